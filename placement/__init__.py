@@ -1,0 +1,1 @@
+"""Design, check and compare meter sets for power grids."""

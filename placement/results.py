@@ -1,0 +1,227 @@
+"""What the five jobs return. Meters and units appear by name, and buses by the user's id."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+from placement.scenario import Losses, Meter, Requirement, Scenario
+
+Names = tuple[str, ...]
+Buses = tuple[Hashable, ...]
+
+Proof = Literal["actual", "structural", "bound"]
+"""``actual``: exact on the reactances given. ``structural``: exact for almost all values of the
+reactances, or of those that were not given. ``bound``: not proved."""
+
+
+class Stop(StrEnum):
+    """Why a job ended."""
+
+    DONE = "done"
+    OPTIMAL = "optimal"
+    ITERATIONS = "iterations"
+    TIME_LIMIT = "time-limit"
+    INTERRUPTED = "interrupted"
+    OUT_OF_REACH = "out-of-reach"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What every result has. `warnings` and `notes` are whole sentences for the user."""
+
+    scenario: Scenario = field(repr=False)
+    stop: Stop = Stop.DONE
+    seconds: float = field(default=0.0, compare=False)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class MeterIndex:
+    """One meter's smallest critical tuple.
+
+    Attributes:
+        index: the size that the method found; None for a meter in no tuple.
+        lower_bound: proved from below on the actual reactances; None for a meter in no tuple.
+        tuple: a critical tuple that contains the meter, checked on the actual reactances.
+        importance: how many meters' reported tuples contain this one.
+        cut_size: for ``mincut``, the best cut's meter count before it was pruned.
+    """
+
+    meter: Meter
+    index: int | None
+    lower_bound: int | None
+    proved: Proof
+    tuple: Names
+    importance: int
+    cut_size: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis(Result):
+    """Every meter's index.
+
+    Attributes:
+        k: the smallest index; 0 if unobservable; None if no loss can end observability.
+        k_lower_bound: what is proved of k from below on the actual reactances.
+        islands: the observable islands.
+    """
+
+    method: str
+    observable: bool
+    k: int | None
+    k_lower_bound: int | None
+    meters: tuple[MeterIndex, ...]
+    islands: tuple[Buses, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Violation:
+    """A loss that the set does not survive, though `requirement` asks it to.
+
+    Attributes:
+        lost: the meters or units; empty if the set is unobservable with nothing lost.
+        outage: the name of the branch that is out, if any.
+    """
+
+    lost: Names
+    requirement: Requirement
+    outage: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check(Result):
+    """Whether the installed set meets ``scenario.target``.
+
+    Attributes:
+        met: None if time ran out first.
+        violations: smallest first.
+        complete: whether `violations` lists all of them.
+        shortfalls: tuples that an ``as-possible`` target allows.
+    """
+
+    met: bool | None
+    proved: Proof
+    observable: bool
+    islands: tuple[Buses, ...]
+    violations: tuple[Violation, ...]
+    complete: bool
+    shortfalls: tuple["Shortfall", ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class BlindSpot:
+    """What the estimator cannot see once some meters are lost.
+
+    Attributes:
+        shift: a change of angles that only those meters see, scaled so that the largest is 1.
+            Buses that do not move are left out.
+        dark: the buses cut off from the clock, or from their island's largest observable part.
+    """
+
+    shift: Mapping[Hashable, float]
+    dark: Buses
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuples(Result):
+    """Every critical tuple up to `max_size`, smallest first.
+
+    Attributes:
+        complete: False if the search was cut short.
+        critical: the tuples of one.
+        critical_sets: the largest groups of which any two members are a tuple.
+    """
+
+    of: Losses
+    max_size: int
+    observable: bool
+    islands: tuple[Buses, ...]
+    proved: Proof
+    complete: bool
+    tuples: tuple[Names, ...]
+    critical: Names
+    critical_sets: tuple[Names, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """One purchase or one drop: a meter, or a unit that is bought whole."""
+
+    action: Literal["add", "drop"]
+    name: str
+    meters: Names
+    cost: float
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Shortfall:
+    """A place where even all the candidates together cannot reach the target.
+
+    Attributes:
+        buses: those that go dark when `lost` is lost.
+        best_k: the most that is possible there.
+        advice: what kind of candidate would help.
+    """
+
+    buses: Buses
+    best_k: int
+    lost: Names
+    advice: str
+    outage: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Quality:
+    """Standard deviations of the estimated angles, in degrees, from the meters' accuracies."""
+
+    worst: float
+    mean: float
+    worst_bus: Hashable
+    ill_conditioned: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(Result):
+    """A meter set for ``scenario.target``. If that is out of reach, the installed set.
+
+    Attributes:
+        met: None if time ran out before any design was certified.
+        k: proved of the final set, in what the first requirement counts: no critical tuple is
+            smaller.
+        cost: of the whole final set.
+        lower_bound: no set that meets the target costs less; None if no set meets it.
+        gap: ``(cost - lower_bound) / cost``.
+        units: the units that the final set uses.
+        steps: drops in the order made, and additions in the order to roll them out.
+        weak_meters: how many meters lie in a tuple of size `k` or less; None if not counted.
+        quality: None if the set is unobservable or too large to estimate.
+    """
+
+    name: str
+    strategy: str
+    met: bool | None
+    k: int
+    proved: Proof
+    cost: float
+    added_cost: float
+    lower_bound: float | None
+    gap: float | None
+    meters: tuple[Meter, ...]
+    added: Names
+    removed: Names
+    units: Names
+    steps: tuple[Step, ...]
+    shortfalls: tuple[Shortfall, ...] = ()
+    weak_meters: int | None = None
+    quality: Quality | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison(Result):
+    """Designs side by side: strategies, the scenario's variants, or a sweep over k."""
+
+    kind: Literal["strategies", "variants", "sweep"]
+    designs: tuple[Design, ...]
