@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
 from ckt_core import Grid
 
@@ -13,6 +15,69 @@ class Ignored:
     kind: str
     name: str
     reason: str
+
+
+class Bus(NamedTuple):
+    """A bus as the input gives it. Everything else refers to it by ``str(id)``."""
+
+    id: int | str
+    in_service: bool = True
+    injects: bool = True
+    star: bool = False
+    area: str | None = None
+    position: tuple[float, float] | None = None
+
+
+class Branch(NamedTuple):
+    """A line, a transformer winding or a switch as the input gives it.
+
+    Attributes:
+        x: in per unit. None is a generic reactance, and 0 fuses the two buses.
+        out: why it carries nothing; empty if it is in service.
+        element: the table and the index that it came from, where the input has them.
+    """
+
+    from_bus: str
+    to_bus: str
+    x: float | Fraction | None = None
+    tap: float | Fraction = 1.0
+    out: str = ""
+    element: tuple[str, int] | None = None
+
+
+class Sensor(NamedTuple):
+    """A measurement that a network file holds.
+
+    Attributes:
+        row: for a flow, its place in `Case.branches`.
+        part_of: sensors that share this name add up to one injection.
+    """
+
+    name: str | None
+    kind: Literal["injection", "flow", "angle"]
+    bus: str
+    row: int = -1
+    sigma: float | None = None
+    part_of: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A network row by row, in the same form whatever format it came in.
+
+    Attributes:
+        source: the case name or absolute path that reads it again; empty if there is none.
+        unused_sensors: measurements that a DC model has no use for.
+        ignored: equipment that is neither a bus nor a branch of a DC model.
+    """
+
+    name: str
+    buses: tuple[Bus, ...]
+    branches: tuple[Branch, ...]
+    source: str = ""
+    sensors: tuple[Sensor, ...] = ()
+    unused_sensors: tuple[Ignored, ...] = ()
+    ignored: tuple[Ignored, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +93,7 @@ class Network:
         areas: the buses of each area.
         coordinates: x and y of the buses whose place the file gives.
         ignored: what the file holds that `grid` leaves out.
+        case: the rows that `grid` was made from.
     """
 
     name: str
@@ -38,3 +104,4 @@ class Network:
     areas: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     ignored: tuple[Ignored, ...] = ()
+    case: Case | None = field(default=None, repr=False)

@@ -95,6 +95,7 @@ class Scenario:
         ignored: everything in the input that takes no part, the network's included.
         name: the file or case name, for headings.
         text: the scenario as it was written.
+        warnings: what had to be assumed to read the input, in whole sentences.
     """
 
     network: Network
@@ -110,3 +111,4 @@ class Scenario:
     ignored: tuple[Ignored, ...] = ()
     name: str = "scenario"
     text: str = ""
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,148 @@
+"""Bytes and text on disk: bounded reads, decoding, and atomic writes."""
+
+import codecs
+import json
+import os
+import re
+import shutil
+import stat
+import uuid
+import zipfile
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from placement.files.log import Log, quoted, refusal
+
+MB = 1_000_000
+MAX_SCENARIO_BYTES = 32 * MB
+MAX_TABLE_BYTES = 32 * MB
+MAX_NETWORK_BYTES = 256 * MB
+MAX_UNPACKED_BYTES = 512 * MB
+
+# The UTF-32 marks come first, because the little-endian one starts like that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """A whole file that is neither empty nor larger than `limit`."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise refusal("This is not a file.", "Give the path of a file.", path)
+        if status.st_size > limit:
+            size = f"The file has {status.st_size / MB:,.0f} MB"
+            raise refusal(f"{size}, and the limit for its kind is {limit // MB} MB.", file=path)
+        data = path.read_bytes()
+    except OSError as error:
+        raise refusal(f"Cannot read the file: {error.strerror}.", file=path) from None
+    if not data.strip():
+        raise refusal("The file is empty.", file=path)
+    return data
+
+
+def read_text(path: Path, limit: int, log: Log, encoding: str | None = None) -> str:
+    """A text file however it was saved, with ``\\n`` at the end of each line.
+
+    A file that is not Unicode does not say which code page it is in. Unless `encoding` does,
+    it is read as Windows-1252, with a warning that shows the first line in doubt.
+    """
+    data = read_bytes(path, limit)
+    known = _marked_encoding(data) or encoding
+    guessed = False
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        mend = "Use a name such as cp1250, cp1251 or shift_jis."
+        raise refusal(f"There is no encoding {quoted(known)}.", mend) from None
+    except UnicodeError:
+        if known:
+            mend = "It may be cut short. Save it again as UTF-8."
+            raise refusal(f"The file is not valid {known} text.", mend, path) from None
+        text, guessed = data.decode("cp1252", errors="replace"), True
+    if _CONTROL.search(text):
+        raise refusal("The file holds binary data, not text.", "Check its name and type.", path)
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if not text.strip():
+        raise refusal("The file is empty.", file=path)
+    if guessed and (doubt := _NOT_ASCII.search(text)):
+        line = text.count("\n", 0, doubt.start()) + 1
+        log.warnings.append(
+            f"{path} is not UTF-8 and was read as Windows-1252, so line {line} has "
+            f"{doubt[0]!r}. If that is wrong, save the file as UTF-8."
+        )
+    return text
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    """What a byte-order mark says, or the zero bytes of UTF-16 that lacks one."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if head.count(0) == zeros.count(0) > len(zeros) / 2:
+            return encoding
+    return None
+
+
+def read_json(path: Path, log: Log) -> Any:
+    try:
+        return json.loads(read_text(path, MAX_NETWORK_BYTES, log))
+    except json.JSONDecodeError as error:
+        message = f"This is not valid JSON: {error.msg.removesuffix(' at')}."
+        raise refusal(message, "The file may be cut short.", path, error.lineno) from None
+    except RecursionError:
+        raise refusal("The JSON is nested too deeply.", file=path) from None
+
+
+def read_archive(path: Path, limit: int) -> bytes:
+    """The bytes of a zip file that is whole and does not unpack to too much."""
+    data = read_bytes(path, limit)
+    try:
+        with zipfile.ZipFile(BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        mend = "It may be cut short, locked with a password, or of another type."
+        raise refusal(f"This is not a valid {path.suffix} file.", mend, path) from None
+    if size > MAX_UNPACKED_BYTES:
+        limit_text = f"the limit is {MAX_UNPACKED_BYTES // MB} MB"
+        raise refusal(f"The file unpacks to {size / MB:,.0f} MB, and {limit_text}.", file=path)
+    return data
+
+
+def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:
+    """Write a whole file or leave the old one as it was. Text is written as UTF-8.
+
+    Raises:
+        InputError: if the path cannot be written.
+    """
+    content = data.encode() if isinstance(data, str) else data
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe cannot be replaced
+            Path(path).write_bytes(content)
+            return
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        mend = "Choose a file name in a folder that exists and that you may write to."
+        raise refusal(f"Cannot write the file: {error.strerror}.", mend, path) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
