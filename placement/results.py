@@ -3,9 +3,15 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Literal
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 from placement.scenario import Losses, Meter, Requirement, Scenario
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 Names = tuple[str, ...]
 Buses = tuple[Hashable, ...]
@@ -35,6 +41,58 @@ class Result:
     seconds: float = field(default=0.0, compare=False)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def summary(self, *, whole: bool = False) -> str:
+        """The verdict and the findings as plain text. Long tables are cut unless `whole`."""
+        from placement.output.terminal import summary
+
+        return summary(self, whole)
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        from placement.report.markup import notebook_html
+
+        return notebook_html(self)
+
+    def to_json(self, *, explain: bool = False) -> dict[str, Any]:
+        """What ``--json`` writes. `explain` adds each tuple's dark buses and angle shift."""
+        from placement.output.document import document
+        from placement.output.explain import blind_spots_of
+
+        return document(self, blind_spots_of(self) if explain else None)
+
+    def to_frame(self) -> "DataFrame":
+        """One row for each meter, violation, tuple or design. Needs pandas."""
+        from placement.output.tables import records
+
+        return records(self).to_frame()
+
+    def save_report(self, path: str | PathLike[str]) -> None:
+        """Write the report: one HTML file that works offline."""
+        from placement.report.page import save_report
+        from placement.report.survey import Survey
+
+        save_report(Survey(self), Path(path))
+
+    def figure(self, chart: str | None = None) -> "Figure":
+        """The report's charts as one matplotlib figure.
+
+        Args:
+            chart: only ``grid``, ``importance``, ``indices``, ``cost`` or ``strategies``.
+        """
+        from placement.report.plot import figure
+        from placement.report.survey import Survey
+
+        return figure(Survey(self), chart)
+
+    def save_plot(self, path: str | PathLike[str], chart: str | None = None) -> None:
+        """Write `figure` as an SVG or PNG file."""
+        from placement.report.plot import save_plot
+        from placement.report.survey import Survey
+
+        save_plot(Survey(self), Path(path), chart)
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,8 +130,8 @@ class Analysis(Result):
     observable: bool
     k: int | None
     k_lower_bound: int | None
-    meters: tuple[MeterIndex, ...]
-    islands: tuple[Buses, ...]
+    meters: tuple[MeterIndex, ...] = field(repr=False)
+    islands: tuple[Buses, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,10 +162,10 @@ class Check(Result):
     met: bool | None
     proved: Proof
     observable: bool
-    islands: tuple[Buses, ...]
-    violations: tuple[Violation, ...]
+    islands: tuple[Buses, ...] = field(repr=False)
+    violations: tuple[Violation, ...] = field(repr=False)
     complete: bool
-    shortfalls: tuple["Shortfall", ...] = ()
+    shortfalls: tuple["Shortfall", ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,12 +195,12 @@ class Tuples(Result):
     of: Losses
     max_size: int
     observable: bool
-    islands: tuple[Buses, ...]
+    islands: tuple[Buses, ...] = field(repr=False)
     proved: Proof
     complete: bool
-    tuples: tuple[Names, ...]
-    critical: Names
-    critical_sets: tuple[Names, ...]
+    tuples: tuple[Names, ...] = field(repr=False)
+    critical: Names = field(repr=False)
+    critical_sets: tuple[Names, ...] = field(repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -209,12 +267,12 @@ class Design(Result):
     added_cost: float
     lower_bound: float | None
     gap: float | None
-    meters: tuple[Meter, ...]
-    added: Names
-    removed: Names
-    units: Names
-    steps: tuple[Step, ...]
-    shortfalls: tuple[Shortfall, ...] = ()
+    meters: tuple[Meter, ...] = field(repr=False)
+    added: Names = field(repr=False)
+    removed: Names = field(repr=False)
+    units: Names = field(repr=False)
+    steps: tuple[Step, ...] = field(repr=False)
+    shortfalls: tuple[Shortfall, ...] = field(default=(), repr=False)
     weak_meters: int | None = None
     quality: Quality | None = None
 

@@ -1,0 +1,1 @@
+"""A result as words, tables, JSON and terminal text. Nothing here decides what is true."""

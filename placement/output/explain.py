@@ -1,0 +1,42 @@
+"""What goes unseen when each of a result's tuples is lost."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from placement.results import Analysis, BlindSpot, Check, Names, Result, Tuples
+from placement.scenario import Scenario
+
+
+class Loss(NamedTuple):
+    """Meters or units that are lost together, perhaps while a branch is out."""
+
+    names: Names
+    outage: str | None = None
+
+
+Explained = Mapping[Loss, BlindSpot]
+
+
+def blind_spots_of(result: Result) -> Explained:
+    """The blind spot of every tuple that `result` reports."""
+    losses = []
+    if isinstance(result, Analysis):
+        losses = [Loss(row.tuple) for row in result.meters if row.tuple]
+    elif isinstance(result, Check) and result.observable:
+        losses = [Loss(violation.lost, violation.outage) for violation in result.violations]
+    elif isinstance(result, Tuples):
+        losses = [Loss(names) for names in result.tuples]
+    return explain_losses(result.scenario, losses)
+
+
+def explain_losses(scenario: Scenario, losses: list[Loss]) -> Explained:
+    from placement.jobs import blind_spot, blind_spots
+
+    distinct = dict.fromkeys(losses)
+    intact = [loss for loss in distinct if loss.outage is None]
+    spots = blind_spots(scenario, [loss.names for loss in intact]) if intact else []
+    found = dict(zip(intact, spots, strict=True))
+    return {
+        loss: found.get(loss) or blind_spot(scenario, loss.names, outage=loss.outage)
+        for loss in distinct
+    }

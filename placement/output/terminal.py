@@ -1,0 +1,88 @@
+"""A result as text for a terminal. Users' words go in as `Text`, and so never as markup."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from placement.output.explain import Explained
+from placement.output.tables import Table, cell_text, findings, ignored, warnings
+from placement.output.verdict import subject, verdict
+from placement.output.words import printable
+from placement.results import Result
+
+MOST_ROWS = 20
+MOST_ITEMS = 11
+_STYLES = {"good": "bold green", "bad": "bold red", "open": "bold yellow", "neutral": "bold"}
+_DASHED_HEAD = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
+
+
+@dataclass(frozen=True)
+class View:
+    """How to print. Unless `whole`, long tables and lists are cut, and `hint` follows them."""
+
+    width: int = 100
+    colour: bool = False
+    whole: bool = False
+    hint: str = ""
+
+
+def render(result: Result, view: View, explained: Explained | None = None) -> str:
+    """The verdict and the findings. Apart from users' own words, the text is ASCII."""
+    page = io.StringIO()
+    console = Console(
+        file=page,
+        width=view.width,
+        color_system="standard" if view.colour else None,
+        force_jupyter=False,
+        legacy_windows=False,
+    )
+    for block in _blocks(result, view, explained):
+        console.print(block)
+    return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
+
+
+def summary(result: Result, whole: bool) -> str:
+    """For Python, where there is no standard error to take the warnings."""
+    text = render(result, View(whole=whole, hint="For the rest, call summary(whole=True)."))
+    return "\n".join([text, *(f"Warning: {printable(each)}" for each in warnings(result))])
+
+
+def _text(words: object, style: str = "") -> Text:
+    return Text(printable(words), style=style, overflow="fold")
+
+
+def _blocks(result: Result, view: View, explained: Explained | None) -> Iterator[RenderableType]:
+    yield _text(subject(result), "dim")
+    if (left_out := ignored(result)).rows:
+        yield from _table(left_out, View(whole=True))
+    found = verdict(result)
+    yield ""
+    yield _text(found.headline, _STYLES[found.tone])
+    points = RichTable.grid(padding=(0, 2))
+    for label, sentence in [*found.points.items(), *(("Note", note) for note in result.notes)]:
+        points.add_row(Text(f"  {label}", "dim", no_wrap=True), _text(sentence))
+    yield points
+    for table in findings(result, explained):
+        yield from _table(table, view)
+
+
+def _table(table: Table, view: View) -> Iterator[RenderableType]:
+    rows = table.rows if view.whole else table.rows[:MOST_ROWS]
+    most = None if view.whole else MOST_ITEMS
+    grid = RichTable(box=_DASHED_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for name, numeric in zip(table.header, table.numeric(), strict=True):
+        grid.add_column(name, justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*(_text(cell_text(cell, most)) for cell in row))
+    yield ""
+    yield _text(table.title, "bold")
+    yield grid
+    if len(rows) < len(table.rows):
+        yield _text(f"The first {len(rows)} rows of {len(table.rows):,}. {view.hint}", "dim")
+    elif any(cell_text(cell, most) != cell_text(cell) for row in rows for cell in row):
+        yield _text(f"Long lists are cut. {view.hint}", "dim")
