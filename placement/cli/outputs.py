@@ -49,7 +49,7 @@ class Outputs:
             "--report": (".html", ".htm"),
             "--plot": (".svg", ".png"),
         }
-        faults = []
+        faults: list[Fault] = []
         taken: dict[str, str] = {}
         for option, path in self.files().items():
             faults += obstacles(option, path, suffixes.get(option, ()))

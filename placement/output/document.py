@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from placement.output.explain import Explained, Loss
+from placement.output.tables import warnings
 from placement.output.verdict import verdict
 from placement.output.words import exact, tool_version
 from placement.results import Analysis, Check, Comparison, Design, Result, Tuples
@@ -29,7 +30,8 @@ def document(result: Result, explained: Explained | None = None) -> Json:
             "job": job,
             "verdict": verdict(result).headline,
             **own_fields(result, explained or {}),
-            **_pick(result, "stop warnings notes"),
+            **_pick(result, "stop notes"),
+            "warnings": warnings(result),
             "seconds": round(result.seconds, 3),
             "scenario": scenario.name,
             "network": scenario.network.name,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from placement.output.explain import Explained
+from placement.output.verdict import outcome
 from placement.output.words import exact, listing, number, percent
 from placement.results import (
     Analysis,
@@ -27,14 +28,18 @@ Cell = str | int | float | bool | tuple[object, ...] | None
 
 @dataclass(frozen=True)
 class Table:
+    """`key` explains the columns that do not explain themselves."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
+    key: str = ""
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align to the right."""
         return [
-            any(type(row[i]) in (int, float) for row in self.rows) for i in range(len(self.header))
+            name == "gap" or any(type(row[i]) in (int, float) for row in self.rows)
+            for i, name in enumerate(self.header)
         ]
 
     def without(self, *names: str) -> "Table":
@@ -45,7 +50,7 @@ class Table:
             if name not in names and any(row[i] is not None for row in self.rows)
         ]
         rows = [[row[i] for i in keep] for row in self.rows]
-        return Table(self.title, [self.header[i] for i in keep], rows)
+        return replace(self, header=[self.header[i] for i in keep], rows=rows)
 
     def to_frame(self) -> "DataFrame":
         try:
@@ -174,7 +179,10 @@ def _findings(result: Result) -> Iterator[Table]:
             yield _shortfalls(result.shortfalls)
         case Tuples():
             rows = [(len(group), group) for group in result.critical_sets]
-            yield Table("Critical sets: any two of one are a tuple", ("size", result.of), rows)
+            key = (
+                "Any two members of a critical set are a tuple, so a bad one cannot be picked out."
+            )
+            yield Table("Critical sets", ("size", result.of), rows, key)
             yield _tuples(result)
         case Design():
             yield _shortfalls(result.shortfalls)
@@ -215,19 +223,18 @@ def _steps(result: Design) -> Table:
 
 
 def _side_by_side(result: Comparison) -> Table:
+    """The records, less the columns that a terminal has no room for."""
     table = _designs(result)
-    met, gap = table.header.index("met"), table.header.index("gap")
-    rows = [list(row) for row in table.rows]
+    rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
     for row, design in zip(rows, result.designs, strict=True):
-        row[met] = "undecided" if design.met is None else design.met
-        row[gap] = None if design.gap is None or not design.met else percent(design.gap)
-    table = replace(table, rows=rows).without("added_cost", "lower_bound", "meters", "stop")
-    if all(design.proved == "actual" for design in result.designs):
-        table = table.without("proved")
-    short = {"weak_meters": "weak", "seconds": "time s"}
-    header = [short.get(name, name).replace("_", " ") for name in table.header]
-    title = "Designs (weak: meters in a tuple of k or fewer; sd: of the angles, in degrees)"
-    return Table(title, header, table.rows)
+        row["met"] = outcome(design)
+        row["gap"] = percent(design.gap) if design.met and design.gap is not None else None
+    names = {"met": "target", "weak_meters": "weak"}
+    header = [names.get(name, name.replace("_", " ")) for name in table.header]
+    key = "weak: meters in a tuple of k or fewer. sd: standard deviation of the angles, in degrees."
+    needless = ["added cost", "lower bound", "meters", "stop"]
+    needless += ["proved"] if all(d.proved == "actual" for d in result.designs) else []
+    return Table("Designs", header, [list(row.values()) for row in rows], key).without(*needless)
 
 
 def _blind_spots(explained: Explained) -> Table:
@@ -254,9 +261,10 @@ def ignored(result: Result) -> Table:
 
 
 def warnings(result: Result) -> list[str]:
-    """The result's warnings, and in a comparison each design's as well."""
-    found = list(result.warnings)
+    """Those of the input and of the result, and in a comparison each design's as well."""
+    shared = list(dict.fromkeys((*result.scenario.warnings, *result.warnings)))
+    found = list(shared)
     for design in result.designs if isinstance(result, Comparison) else ():
-        new = [text for text in design.warnings if not any(text in old for old in result.warnings)]
+        new = [text for text in warnings(design) if not any(text in old for old in shared)]
         found += [f"{design.name}: {text}" for text in new]
     return found

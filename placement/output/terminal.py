@@ -4,8 +4,8 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rich import box
 from rich.console import Console, RenderableType
+from rich.padding import Padding
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -18,7 +18,6 @@ from placement.results import Result
 MOST_ROWS = 20
 MOST_ITEMS = 11
 _STYLES = {"good": "bold green", "bad": "bold red", "open": "bold yellow", "neutral": "bold"}
-_DASHED_HEAD = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 @dataclass(frozen=True)
@@ -74,14 +73,16 @@ def _blocks(result: Result, view: View, explained: Explained | None) -> Iterator
 def _table(table: Table, view: View) -> Iterator[RenderableType]:
     rows = table.rows if view.whole else table.rows[:MOST_ROWS]
     most = None if view.whole else MOST_ITEMS
-    grid = RichTable(box=_DASHED_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    grid = RichTable(box=None, pad_edge=False, padding=(0, 1), header_style="underline")
     for name, numeric in zip(table.header, table.numeric(), strict=True):
         grid.add_column(name, justify="right" if numeric else "left", overflow="fold")
     for row in rows:
         grid.add_row(*(_text(cell_text(cell, most)) for cell in row))
     yield ""
     yield _text(table.title, "bold")
-    yield grid
+    yield Padding(grid, (0, 0, 0, 2), expand=False)
+    if table.key:
+        yield _text(table.key, "dim")
     if len(rows) < len(table.rows):
         yield _text(f"The first {len(rows)} rows of {len(table.rows):,}. {view.hint}", "dim")
     elif any(cell_text(cell, most) != cell_text(cell) for row in rows for cell in row):

@@ -137,7 +137,7 @@ def _claim(met: bool | None, proved: Proof, short: int, scenario: Scenario) -> t
         return "open", f"Target met where it can be, with {count(short, 'place')} falling short."
     first = scenario.target[0]
     how = "" if proved == "actual" else " for almost all reactances"
-    return "good", f"Target met{how}: the grid stays {survival(first, scenario)}."
+    return "good", f"Target met{how}: the grid stays {survival(first, scenario)} (k = {first.k})."
 
 
 def _violation(violation: Violation) -> str:
@@ -244,11 +244,22 @@ def _optimality(result: Design) -> str:
     )
 
 
+def outcome(design: Design) -> str:
+    """How a design stands to its target, in a word or two."""
+    if design.met is None:
+        return "undecided"
+    if not design.met:
+        return "out of reach" if design.stop is Stop.OUT_OF_REACH else "not met"
+    if design.shortfalls:
+        return "met where possible"
+    return "met" if design.k >= design.scenario.target[0].k else f"k = {design.k} only"
+
+
 def preferred(result: Comparison) -> Design | None:
     """The design to show: a sweep's highest k, or else the cheapest that meets its target."""
     met = [design for design in result.designs if design.met]
     if result.kind == "sweep":
-        return max(met, key=lambda design: design.k, default=None)
+        return max(met, key=lambda design: design.scenario.target[0].k, default=None)
     return min(met, key=lambda design: design.cost, default=None)
 
 
@@ -259,7 +270,7 @@ def _comparison(result: Comparison) -> Verdict:
         headline = f"Of {count(n, 'design')}, none is proved to meet its target."
         return Verdict(tone, headline, {}, {"designs": str(n)})
     met = sum(bool(design.met) for design in result.designs)
-    how = "The most robust" if result.kind == "sweep" else "The cheapest"
+    how = "The highest" if result.kind == "sweep" else "The cheapest"
     headline = (
         f"{met} of {count(n, 'design')} met the target. "
         f"{how} is {best.name}, at a cost of {number(best.cost)}."

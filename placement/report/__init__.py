@@ -1,0 +1,1 @@
+"""A result as pictures: the HTML report, its charts, and the notebook view."""

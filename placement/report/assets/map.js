@@ -1,0 +1,267 @@
+// The diagram. Each frame is a few SVG paths in screen coordinates, one for each kind of symbol,
+// so that thousands of meters stay quick to move, and symbols keep a readable size at any zoom.
+
+const MOST_LABELS = 400;
+const NOTHING_LIT = { meters: [], buses: [] };
+
+const SHAPES = {
+  disc: (r) => `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
+  square: (r) => `m${-r} ${-r}h${2 * r}v${2 * r}h${-2 * r}z`,
+  triangle: (r) => `m0 ${-1.4 * r}l${1.3 * r} ${2.25 * r}h${-2.6 * r}z`,
+  cross: (r) => `m${-r} ${-r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`,
+};
+
+class GridMap {
+  /** `onPick` gets `{meter}`, `{bus}`, or null for a click on nothing. */
+  constructor(element, data, onPick) {
+    Object.assign(this, { element, data, onPick, lit: NOTHING_LIT, hovered: null });
+    this.everything = [...data.buses, ...data.meters].map((item) => item.xy);
+    this.zero = data.zeroInjection.map((i) => data.buses[i]);
+    this.measure();
+    this.fit();
+    this.listen();
+    new ResizeObserver(() => this.measure()).observe(element);
+  }
+
+  measure() {
+    if (matchMedia("print").matches && this.width) return;
+    const box = this.element.getBoundingClientRect();
+    [this.width, this.height] = [box.width || 900, box.height || 600];
+    this.element.setAttribute("viewBox", `0 0 ${this.width} ${this.height}`);
+    this.redraw();
+  }
+
+  /** The centre and the scale, in pixels per typical branch, at which `points` fill the view. */
+  framing(points, margin) {
+    const [xs, ys] = [0, 1].map((axis) => {
+      const values = points.map((point) => point[axis]);
+      const [low, high] = [Math.min, Math.max].map((f) => values.reduce((a, b) => f(a, b)));
+      return { middle: (low + high) / 2, span: high - low || 1e-6 };
+    });
+    const scale = Math.min((this.width - margin) / xs.span, (this.height - margin) / ys.span);
+    return { centre: [xs.middle, ys.middle], scale: Math.min(scale, 320) };
+  }
+
+  fit() {
+    Object.assign(this, this.framing(this.everything, 70));
+    this.wholeScale = this.scale;
+    this.redraw();
+  }
+
+  /** Light up meters, dark buses and a branch that is out. With `travel`, bring them into view. */
+  light(lit, travel) {
+    this.lit = lit ?? NOTHING_LIT;
+    const { meters, buses, chosen, outage } = this.lit;
+    const points = [...meters, ...buses, ...(chosen ? [chosen] : [])].map((item) => item.xy);
+    points.push(...(outage?.route ?? []));
+    if (travel && points.length) {
+      const { centre, scale } = this.framing(points, 140);
+      if (this.wholeScale >= 40) this.fit();
+      else Object.assign(this, { centre, scale: Math.min(scale, 110) });
+    }
+    this.redraw();
+  }
+
+  zoom(factor, [x, y] = [this.width / 2, this.height / 2]) {
+    const scale = clamp(this.scale * factor, this.wholeScale / 2, 5000);
+    const shift = 1 / this.scale - 1 / scale;
+    this.centre[0] += (x - this.width / 2) * shift;
+    this.centre[1] += (y - this.height / 2) * shift;
+    this.scale = scale;
+    this.redraw();
+  }
+
+  onScreen([x, y]) {
+    const [cx, cy] = this.centre;
+    return [(x - cx) * this.scale + this.width / 2, (y - cy) * this.scale + this.height / 2];
+  }
+
+  get radius() {
+    return Math.round(clamp(0.085 * this.scale + 0.9, 1.6, 10) * 10) / 10;
+  }
+
+  /** The meter or bus nearest to a point on the screen, if one is within reach. */
+  at([x, y]) {
+    let [best, nearest] = [null, this.radius + 6];
+    for (const [kind, items] of [
+      ["meter", this.data.meters],
+      ["bus", this.data.buses],
+    ]) {
+      for (const item of items) {
+        const [sx, sy] = this.onScreen(item.xy);
+        const distance = Math.hypot(sx - x, sy - y);
+        if (distance < nearest) [best, nearest] = [{ [kind]: item }, distance];
+      }
+    }
+    return best;
+  }
+
+  listen() {
+    const { element } = this;
+    const place = (event) => {
+      const box = element.getBoundingClientRect();
+      return [event.clientX - box.left, event.clientY - box.top];
+    };
+    let drag = null;
+    element.addEventListener("pointerdown", (event) => {
+      if (event.button !== 0) return;
+      drag = { from: place(event), centre: [...this.centre], moved: false };
+      element.setPointerCapture(event.pointerId);
+    });
+    element.addEventListener("pointermove", (event) => {
+      if (!drag) return this.hover(this.at(place(event)));
+      const moved = place(event).map((value, axis) => value - drag.from[axis]);
+      drag.moved ||= Math.hypot(...moved) > 4;
+      if (!drag.moved) return;
+      this.centre = drag.centre.map((value, axis) => value - moved[axis] / this.scale);
+      this.redraw();
+    });
+    element.addEventListener("pointerup", (event) => {
+      if (drag && !drag.moved) this.onPick(this.at(place(event)));
+      drag = null;
+    });
+    element.addEventListener("pointercancel", () => (drag = null));
+    element.addEventListener("pointerleave", () => this.hover(null));
+    const onWheel = (event) => {
+      event.preventDefault();
+      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+      this.zoom(Math.exp(-pixels / (event.ctrlKey ? 100 : 400)), place(event));
+    };
+    element.addEventListener("wheel", onWheel, { passive: false });
+  }
+
+  hover(found) {
+    const item = found?.meter ?? found?.bus ?? null;
+    if (item === this.hovered) return;
+    this.hovered = item;
+    this.element.classList.toggle("pointing", item !== null);
+    this.redraw();
+  }
+
+  redraw() {
+    this.frame ??= requestAnimationFrame(() => {
+      this.frame = null;
+      this.draw();
+    });
+  }
+
+  inView = (item) => {
+    const [x, y] = this.onScreen(item.xy);
+    return x > -60 && y > -60 && x < this.width + 60 && y < this.height + 60;
+  };
+
+  point = (xy) =>
+    this.onScreen(xy)
+      .map((value) => Math.round(value * 10) / 10)
+      .join(" ");
+
+  symbols(items, shape, radius, attributes) {
+    const outline = SHAPES[shape](radius);
+    const d = items.map((item) => `M${this.point(item.xy)}${outline}`).join("");
+    return d ? svg("path", { d, ...attributes }) : null;
+  }
+
+  lines(routes, attributes) {
+    const d = routes.map((route) => `M${route.map(this.point).join("L")}`).join("");
+    return d ? svg("path", { d, ...attributes }) : null;
+  }
+
+  /** Weak meters come last, so that nothing covers them, and never shrink to a speck. */
+  meterSymbols(meters, r) {
+    const layers = this.data.shades.map(({ colour, weak }, shade) => {
+      const own = meters.filter((meter) => meter.shade === shade);
+      const size = weak ? Math.max(r, 2.6) : r;
+      const look = { class: "meter", fill: colour, "stroke-width": clamp(size / 8, 0.2, 1.1) };
+      return [
+        this.symbols(
+          own.filter((meter) => meter.status !== "added"),
+          "disc",
+          size,
+          look,
+        ),
+        this.symbols(
+          own.filter((meter) => meter.status === "added"),
+          "triangle",
+          size,
+          look,
+        ),
+      ];
+    });
+    const removed = meters.filter((meter) => meter.status === "removed");
+    const look = { class: "removed", "stroke-width": clamp(r / 4, 0.4, 2.2) };
+    return [this.symbols(removed, "cross", 0.7 * r, look), ...layers.reverse().flat()];
+  }
+
+  draw() {
+    const { data, lit, radius: r } = this;
+    const [meters, buses] = [data.meters.filter(this.inView), data.buses.filter(this.inView)];
+    const thin = { "stroke-width": clamp(r / 5, 0.8, 1.7) };
+    const stubs = (angle) =>
+      meters
+        .filter((meter) => meter.stub && (meter.kind === "angle") === angle)
+        .map((meter) => [data.buses[meter.bus].xy, meter.xy]);
+    const big = Math.max(r, 4);
+    const layers = [
+      this.symbols(lit.buses, "disc", Math.max(2.9 * r, 6), { class: "dark" }),
+      svg(
+        "g",
+        { class: lit.meters.length || lit.buses.length ? "dimmed" : "" },
+        this.lines(
+          data.branches.map((branch) => branch.route),
+          { class: "branch", ...thin },
+        ),
+        this.lines(stubs(false), { class: "stub", ...thin }),
+        this.lines(stubs(true), { class: "stub angle", ...thin }),
+        this.symbols(buses, "square", 0.62 * r, { class: "bus" }),
+        this.symbols(this.zero, "square", 0.62 * r, { class: "bus zero", ...thin }),
+        this.meterSymbols(meters, r),
+      ),
+      lit.outage && this.lines([lit.outage.route], { class: "outage" }),
+      this.symbols(lit.buses, "square", 0.62 * r, { class: "bus" }),
+      this.meterSymbols(lit.meters, big),
+      this.symbols(lit.meters, "disc", 1.3 * big + 3, { class: "ring" }),
+      lit.chosen && this.symbols([lit.chosen], "disc", 1.3 * big + 3, { class: "ring chosen" }),
+      this.labels(meters, buses, big),
+    ];
+    this.element.replaceChildren(...layers.flat().filter(Boolean));
+  }
+
+  /** Names in order of need, each on the first side of its symbol that is still free. */
+  labels(meters, buses, r) {
+    const { lit, hovered } = this;
+    const urgent = [hovered, lit.chosen, ...lit.meters.slice(0, 40)].filter(Boolean);
+    const wanted = new Map(urgent.filter(this.inView).map((item) => [item, "lit"]));
+    const want = (items, look) =>
+      items.forEach((item) => wanted.has(item) || wanted.set(item, look));
+    if (lit.buses.length <= 40) want(lit.buses.filter(this.inView), "bus-name");
+    const roomy = this.scale >= 28 && buses.length <= MOST_LABELS;
+    if (roomy) want(buses, "bus-name");
+    if (this.scale >= 130 && meters.length <= MOST_LABELS) want(meters, "");
+
+    const symbols = roomy ? [...meters, ...buses] : lit.meters;
+    const taken = symbols.map((item) => [...this.onScreen(item.xy), 0.8 * r, 0.8 * r]);
+    const free = ([x, y, w, h]) =>
+      !taken.some(([tx, ty, tw, th]) => Math.abs(tx - x) < tw + w && Math.abs(ty - y) < th + h);
+    return [...wanted].map(([item, look]) => {
+      const name = item.name.length > 26 ? `${item.name.slice(0, 25)}\u2026` : item.name;
+      const [x, y] = this.onScreen(item.xy);
+      const [w, h] = [3.3 * name.length + 1, 6];
+      const gap = look === "lit" ? 1.3 * r + 6 : r + 2;
+      const sides = [
+        [1, 0],
+        [-1, 0],
+        [0, -1],
+        [0, 1],
+        [0.8, -0.8],
+        [-0.8, -0.8],
+        [0.8, 0.8],
+        [-0.8, 0.8],
+      ];
+      const boxes = sides.map(([dx, dy]) => [x + dx * (gap + w), y + dy * (gap + h), w, h]);
+      const box = boxes.find(free) ?? (look === "lit" ? boxes[0] : null);
+      if (!box) return null;
+      taken.push(box);
+      return svg("text", { x: box[0], y: box[1], class: look }, name);
+    });
+  }
+}

@@ -1,0 +1,159 @@
+// The panel beside the diagram: places to look at, search results, and whatever is selected.
+
+const MOST_CHIPS = 60;
+const MOST_MATCHES = 50;
+const PROOFS = {
+  actual: "exact on the actual reactances",
+  structural: "exact for almost all reactances",
+  bound: "an upper bound only",
+};
+
+class Panel {
+  constructor(element, data) {
+    Object.assign(this, { element, data });
+    this.named = new Map(data.meters.map((meter) => [meter.name, meter]));
+    this.map = new GridMap(byId("map"), data, (found) => {
+      if (found?.meter) this.showMeter(found.meter, false);
+      else if (found?.bus) this.showBus(found.bus, false);
+      else this.showPlaces();
+    });
+    this.showPlaces();
+  }
+
+  show(title, ...parts) {
+    const back = html("button", { class: "back", onclick: () => this.showPlaces() }, "Back");
+    this.element.replaceChildren(html("div", {}, back, html("h3", {}, title), ...parts));
+    this.element.scrollTop = 0;
+  }
+
+  choices(entries) {
+    const item = ([label, note, onclick]) =>
+      html("li", {}, html("button", { onclick }, html("span", {}, label), html("small", {}, note)));
+    return html("ul", { class: "choices" }, entries.map(item));
+  }
+
+  meterChoice = (meter) => {
+    const note = meter.index ? `index ${meter.index}` : meter.status;
+    return [meter.name, note, () => this.showMeter(meter, true)];
+  };
+
+  showPlaces() {
+    const { places } = this.data;
+    const hint = "Click a meter to see its tuple. Drag to pan, and scroll to zoom.";
+    const cut = this.data.morePlaces && ` The first ${places.length} are listed.`;
+    this.element.replaceChildren(
+      html("h3", {}, places.length ? this.element.dataset.title : "No tuple to show"),
+      html("p", { class: "aside" }, hint, cut),
+      this.choices(places.map((place) => [place.label, place.note, () => this.showPlace(place)])),
+    );
+    this.map.light(null);
+  }
+
+  showPlace(place) {
+    const { lit, parts } = this.loss(place.loss);
+    this.show(place.label, html("p", { class: "aside" }, place.note), ...parts);
+    this.map.light(lit, true);
+  }
+
+  showMeter(meter, travel) {
+    const unproved = meter.proved && meter.proved !== "actual";
+    const none = meter.proved && (meter.proved === "bound" ? "not settled" : "in no tuple");
+    const facts = Object.entries({
+      Measures: `${meter.kind} ${meter.at}`,
+      Status: meter.status + (meter.protected ? ", protected" : ""),
+      Unit: meter.unit,
+      Why: meter.reason,
+      Index: meter.index ? `${meter.index}, ${PROOFS[meter.proved]}` : none,
+      Proved: unproved && meter.lower ? `at least ${meter.lower}` : null,
+      Before: meter.before && `index ${meter.before}`,
+      Importance: meter.importance,
+    }).filter(([, value]) => value != null);
+    const rows = facts.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
+    const { lit, parts } =
+      meter.loss == null ? { lit: NOTHING_LIT, parts: [] } : this.loss(meter.loss);
+    this.show(meter.name, html("dl", { class: "points" }, rows), ...parts);
+    this.map.light({ ...lit, chosen: meter }, travel);
+  }
+
+  showBus(bus, travel) {
+    const here = this.data.meters.filter((meter) => this.data.buses[meter.bus] === bus);
+    const words = here.length ? "The meters that stand here:" : "No meter stands here.";
+    this.show(
+      `Bus ${bus.name}`,
+      html("p", { class: "aside" }, words),
+      this.choices(here.map(this.meterChoice)),
+    );
+    this.map.light({ ...NOTHING_LIT, chosen: bus }, travel);
+  }
+
+  /** What to light up for a loss, and the words that go with it. */
+  loss(position) {
+    const { buses, meters, branches, losses, darkSets } = this.data;
+    const { names, outage, dark, meters: members } = losses[position];
+    let last = 0;
+    const lit = {
+      meters: members.map((i) => meters[i]),
+      buses: darkSets[dark].gaps.map((gap) => buses[(last += gap)]),
+      outage: branches.find((branch) => branch.name === outage),
+    };
+    const lost = names.map((name) => {
+      const meter = this.named.get(name);
+      return meter
+        ? html("button", { onclick: () => this.showMeter(meter, false) }, name)
+        : html("span", {}, name);
+    });
+    const unseen = lit.buses
+      .slice(0, MOST_CHIPS)
+      .map((bus) => html("button", { onclick: () => this.showBus(bus, true) }, bus.name));
+    const { size } = darkSets[dark];
+    const chips = (look, items) =>
+      html(
+        "ul",
+        { class: `chips ${look}` },
+        items.map((item) => html("li", {}, item)),
+      );
+    const parts = [
+      outage && html("h4", {}, `With branch ${outage} out`),
+      names.length > 0 && [
+        html("h4", {}, `Critical tuple of ${names.length}`),
+        chips("lost", lost),
+      ],
+      html(
+        "h4",
+        {},
+        `${grouped(size)} ${size === 1 ? "bus" : "buses"} ${names.length ? "left dark" : "cut off from the rest"}`,
+      ),
+      chips("unseen", unseen),
+      size > unseen.length &&
+        html("p", { class: "aside" }, `and ${grouped(size - unseen.length)} more`),
+    ];
+    return { lit, parts };
+  }
+
+  /** List what matches, exact names first, and return a function that opens the best match. */
+  search(query) {
+    const wanted = query.trim().toLowerCase();
+    if (!wanted) return this.showPlaces();
+    const rank = (...words) =>
+      Math.min(
+        ...words.map((word = "") => {
+          const text = word.toLowerCase();
+          return text === wanted ? 0 : text.startsWith(wanted) ? 1 : text.includes(wanted) ? 2 : 3;
+        }),
+      );
+    const busChoice = (bus) => [`Bus ${bus.name}`, "", () => this.showBus(bus, true)];
+    const matches = [
+      ...this.data.buses.map((bus) => [rank(bus.name, `bus ${bus.name}`), busChoice, bus]),
+      ...this.data.meters.map((meter) => [
+        rank(meter.name, meter.at, meter.unit),
+        this.meterChoice,
+        meter,
+      ]),
+    ]
+      .filter(([score]) => score < 3)
+      .sort(([a], [b]) => a - b);
+    const best = matches.slice(0, MOST_MATCHES).map(([, choice, item]) => choice(item));
+    this.show(`${grouped(matches.length)} found`, this.choices(best));
+    return best[0]?.[2];
+  }
+}
