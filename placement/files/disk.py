@@ -96,16 +96,17 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def read_json(path: Path, log: Log) -> Any:
+    text = read_text(path, MAX_NETWORK_BYTES, log)
     try:
-        return json.loads(read_text(path, MAX_NETWORK_BYTES, log))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         message = f"This is not valid JSON: {error.msg.removesuffix(' at')}."
         raise refusal(message, "The file may be cut short.", path, error.lineno) from None
-    except RecursionError:
-        raise refusal("The JSON is nested too deeply.", file=path) from None
+    except (RecursionError, ValueError):
+        raise refusal("The JSON nests too deeply or has an endless number.", file=path) from None
 
 
-def read_archive(path: Path, limit: int) -> bytes:
+def read_archive(path: Path, limit: int, unpacked_limit: int = MAX_UNPACKED_BYTES) -> bytes:
     """The bytes of a zip file that is whole and does not unpack to too much."""
     data = read_bytes(path, limit)
     try:
@@ -114,10 +115,20 @@ def read_archive(path: Path, limit: int) -> bytes:
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         mend = "It may be cut short, locked with a password, or of another type."
         raise refusal(f"This is not a valid {path.suffix} file.", mend, path) from None
-    if size > MAX_UNPACKED_BYTES:
-        limit_text = f"the limit is {MAX_UNPACKED_BYTES // MB} MB"
+    if size > unpacked_limit:
+        limit_text = f"the limit is {unpacked_limit // MB} MB"
         raise refusal(f"The file unpacks to {size / MB:,.0f} MB, and {limit_text}.", file=path)
     return data
+
+
+def check_folder(path: Path, limit: int) -> None:
+    """Refuse a folder that is no CGMES set, or that is larger than `limit`."""
+    files = [file for file in path.glob("*") if file.suffix.lower() in (".xml", ".zip")]
+    if not files:
+        mend = "Name a scenario, a network file, or a folder of CGMES files."
+        raise refusal("This folder holds no network.", mend, path)
+    if sum(file.stat().st_size for file in files if file.is_file()) > limit:
+        raise refusal(f"The folder holds more than the limit of {limit // MB} MB.", file=path)
 
 
 def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:

@@ -6,7 +6,7 @@ The tree is built from the parser's events, so every scalar stays the text that 
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from numbers import Number
 from typing import Any
 
@@ -74,7 +74,7 @@ class _Composer:
     def node(self, event: Any, depth: int) -> Node:
         line = event.start_mark.line + 1
         if isinstance(event, yaml.AliasEvent):
-            return self.alias(event.anchor, line)
+            return self.alias(str(event.anchor), line)
         before = self.count
         self.count += 1
         if depth > MAX_DEPTH:
@@ -141,19 +141,17 @@ class _Composer:
         return own
 
 
-def from_python(value: Any, depth: int = 0) -> Node:
-    """The tree that the same data would give as YAML. Live networks are kept as they are."""
+def from_python(value: Any, file: str = "", depth: int = 0) -> Node:
+    """The tree that the same data would give as YAML. Other objects are kept as they are."""
     if depth > MAX_DEPTH:
-        raise refusal(_TOO_DEEP)
-    if isinstance(value, str | Number | np.generic):
-        return Node(str(value))
-    if isinstance(value, os.PathLike):
-        return Node(os.fspath(value))
-    if is_pandapower(value) or not isinstance(value, Iterable) or hasattr(value, "columns"):
-        return Node(Live(value) if value is not None else None)
-    if isinstance(value, Mapping):
-        return Node({str(key): from_python(item, depth + 1) for key, item in value.items()})
-    return Node([from_python(item, depth + 1) for item in value])
+        raise refusal(_TOO_DEEP, file=file)
+    if isinstance(value, str | Number | np.generic | os.PathLike):
+        return Node(str(value), file)
+    if isinstance(value, Mapping) and not is_pandapower(value):
+        return Node({str(k): from_python(item, file, depth + 1) for k, item in value.items()}, file)
+    if isinstance(value, list | tuple | range | Set | np.ndarray | Iterator):
+        return Node([from_python(item, file, depth + 1) for item in value], file)
+    return Node(None if value is None else Live(value), file)
 
 
 class Live:

@@ -1,7 +1,7 @@
 """Meters while a scenario is read, and how several of them add up to one injection."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from placement.files.locations import Location
@@ -51,29 +51,42 @@ def add_up(
     """
     groups: dict[object, list[Draft]] = defaultdict(list)
     turn: Counter[str] = Counter()
-    for draft in drafts:
+    for draft in _declared_sums(drafts, topology, log):
         _, kind, bus, _ = draft.location
         number = topology.bus_number[bus]
-        shared = kind == "injection" and len(topology.members[number]) > 1 and not draft.parts
-        if draft.part_of is not None:
-            groups[draft.part_of].append(draft)
-        elif shared and topology.buses[bus].injects:
+        fused = kind == "injection" and len(topology.members[number]) > 1
+        if fused and topology.buses[bus].injects and _buses(draft) == {bus}:
             turn[bus] += 1
             groups[number, turn[bus]].append(draft)
         else:
             groups[draft].append(draft)
     readings, unusable = [], []
     for group in groups.values():
-        first = group[0]
-        reading = first if len(group) == 1 else summed(group, first.part_of or "")
-        if (reading.parts or first.part_of) and not _one_injection(reading, topology):
-            name = quoted(first.part_of or reading.label)
-            log.fault(first.origin, f"The parts of {name} must all be injections at one bus.")
-        elif reason := _incomplete(reading, topology):
+        reading = group[0]
+        if len(group) > 1:
+            reading = summed([part for draft in group for part in draft.parts or [draft]])
+        if reason := _incomplete(reading, topology):
             unusable += [(draft, reason) for draft in group]
         else:
             readings.append(reading)
     return readings, unusable
+
+
+def _declared_sums(drafts: list[Draft], topology: Topology, log: Log) -> Iterator[Draft]:
+    groups: dict[object, list[Draft]] = defaultdict(list)
+    for draft in drafts:
+        groups[draft.part_of or draft].append(draft)
+    for first, *others in groups.values():
+        reading = summed([first, *others], first.part_of or "") if others else first
+        if (reading.parts or first.part_of) and not _one_injection(reading, topology):
+            name = quoted(first.part_of or reading.label)
+            log.fault(first.origin, f"The parts of {name} must all be injections at one bus.")
+        else:
+            yield reading
+
+
+def _buses(reading: Draft) -> set[str]:
+    return {part.location.bus for part in reading.parts or [reading]}
 
 
 def _one_injection(reading: Draft, topology: Topology) -> bool:
@@ -87,8 +100,7 @@ def _incomplete(reading: Draft, topology: Topology) -> str:
     number = topology.bus_number[reading.location.bus]
     if reading.location.kind != "injection" or len(topology.members[number]) == 1:
         return ""
-    metered = {part.location.bus for part in reading.parts or [reading]}
-    missing = [bus for bus in topology.injectors(number) if bus not in metered]
+    missing = [bus for bus in topology.injectors(number) if bus not in _buses(reading)]
     if not missing:
         return ""
     return (

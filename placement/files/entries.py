@@ -1,55 +1,90 @@
 """The values of ``meters`` and ``candidates``: presets, locations, mappings and files."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from placement.errors import InputError
+from placement.files.document import Live
 from placement.files.drafts import Draft, summed
 from placement.files.locations import Location, Locator
 from placement.files.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.presets import Presets
-from placement.files.sources import Sources
-from placement.files.syntax import FILE_KEYS, PRESETS
-from placement.files.topology import Topology
+from placement.files.sources import Sources, is_file_name
+from placement.files.syntax import BLANKS, FILE_KEYS, METER_KEYS, PRESETS
+from placement.files.topology import Topology, same_buses
+from placement.network import Case, Sensor
 
 _PLUS = re.compile(r"\s*\+\s*(?=[Pp])")
 
 
-def read_entries(
-    nodes: list[Node], presets: Presets, topology: Topology, sources: Sources, log: Log
-) -> list[Draft]:
-    """The meters that a list names, in its order, wherever they stand."""
-    drafts: list[Draft] = []
-    for node in nodes:
-        with log.at(node):
-            drafts += _expand(node, presets, topology, sources, log)
-    return drafts
+class EntryReader:
+    """Turns a list of entries into the meters that it names, in order, wherever they stand."""
 
+    def __init__(self, presets: Presets, topology: Topology, sources: Sources, log: Log) -> None:
+        self.presets, self.topology, self.sources, self.log = presets, topology, sources, log
 
-def _expand(
-    node: Node, presets: Presets, topology: Topology, sources: Sources, log: Log
-) -> Iterator[Draft]:
-    value = node.value
-    if isinstance(value, str) and (word := value.lower().replace("_", "-")) in PRESETS:
-        yield from presets.expand(word, node)
-    elif isinstance(value, str):
+    def read(self, nodes: list[Node]) -> list[Draft]:
+        drafts: list[Draft] = []
+        for node in nodes:
+            try:
+                drafts += self._expand(node)
+            except InputError as error:
+                self.log.adopt(node, error)
+        return drafts
+
+    def sensors(self, case: Case, origin: Node) -> Iterator[Draft]:
+        """The measurements of a network file, which need not be the scenario's own."""
+        own = self.topology.locator
+        if not same_buses(case, self.topology.case):
+            mend = "Name the same file as 'network'."
+            raise refusal(f"The measurements of {quoted(case.name)} are for other buses.", mend)
+        if not case.sensors and not case.unused_sensors:
+            raise refusal(f"{quoted(case.name)} holds no measurements.", "Use a preset or a list.")
+        theirs = own if case is self.topology.case else Locator(case)
+        self.log.ignored += case.unused_sensors
+        for sensor in case.sensors:
+            place = sensor_location(sensor, theirs)
+            place = place if theirs is own else own.parse(place.at)
+            yield Draft(
+                place, origin, sensor.name or "", sigma=sensor.sigma, part_of=sensor.part_of
+            )
+
+    def _expand(self, node: Node) -> Iterable[Draft]:
+        value = node.value
+        if isinstance(value, dict):
+            stray = value.keys() - (FILE_KEYS if "file" in value else METER_KEYS)
+            if stray:
+                mend = "An entry is either one meter, or a 'file' with its options."
+                raise refusal(f"The key {min(stray)!r} does not belong here.", mend)
+            return self._file(node) if "file" in value else [_draft(node, self.topology.locator)]
+        if isinstance(value, Live) or is_file_name(value):
+            return self._file(node.holding({"file": node}))
+        if (word := value.lower().replace("_", "-")) in PRESETS:
+            return self.presets.expand(word, node)
         try:
-            yield _draft(node.holding({"at": node}), topology.locator)
+            return [_draft(node.holding({"at": node}), self.topology.locator)]
         except InputError:
             if mend := did_you_mean(value, PRESETS):
                 raise refusal(f"There is no preset {quoted(value)}.", mend) from None
             raise
-    elif stray := [key for key in FILE_KEYS if key in value]:
-        raise refusal(f"{stray[0]!r} goes with 'file' only.")
-    else:
-        yield _draft(node, topology.locator)
+
+    def _file(self, options: Node) -> Iterable[Draft]:
+        content = self.sources.meters(options, self.log)
+        return self.sensors(content, options) if isinstance(content, Case) else self.read(content)
+
+
+def sensor_location(sensor: Sensor, locator: Locator) -> Location:
+    if sensor.kind == "flow":
+        return locator.flow(sensor.row, sensor.bus)
+    return locator.angle(sensor.bus) if sensor.kind == "angle" else locator.injection(sensor.bus)
 
 
 def _draft(entry: Node, locator: Locator) -> Draft:
     places = _locations(entry, locator)
     parts = [Draft(place, entry) for place in places]
     draft = parts[0] if len(parts) == 1 else summed(parts)
-    draft.name, draft.unit = entry.get("name", ""), entry.get("unit")
+    draft.name, unit = entry.get("name", ""), entry.get("unit", "none")
+    draft.unit = None if unit.lower() in BLANKS else unit
     draft.cost, draft.sigma = entry.get("cost"), entry.get("sigma")
     draft.protected, draft.part_of = entry.get("protected", False), entry.get("part_of")
     return draft
@@ -63,6 +98,9 @@ def _locations(entry: Node, locator: Locator) -> list[Location]:
     try:
         places = [locator.parse(at)]
     except InputError:
+        if "," in at:
+            mend = "Write a list in brackets: [P1, P2]."
+            raise refusal(f"{quoted(at)} is not a location.", mend) from None
         if not _PLUS.search(at):
             raise
         places = [locator.parse(term) for term in _PLUS.split(at)]

@@ -5,9 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 from ckt_core import Grid
+from placement.files.equipment import OUT_OF_SERVICE, series_reactance
 from placement.files.locations import bus_id
 from placement.files.log import Log, Node, did_you_mean, quoted
-from placement.files.topology import OUT_OF_SERVICE, series_reactance
 from placement.network import Branch, Bus, Case
 
 

@@ -9,7 +9,7 @@ from placement.files.log import did_you_mean, quoted, refusal
 from placement.network import Case
 from placement.scenario import MeterKind
 
-_WHOLE = re.compile(r"(-?\d{1,18})([.,]0+)?")
+_WHOLE = re.compile(r"(-?\d{1,18})([.,](0{1,2}|0{4,}))?")  # 4.000 may be four thousand
 _CIRCUIT = re.compile(r"(.*?)(?:#\s*(\d{1,9}))?", re.DOTALL)
 _DASHES = frozenset("-\u2010\u2011\u2012\u2013\u2014\u2212")
 _MAX_LENGTH = 500

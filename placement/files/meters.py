@@ -9,7 +9,7 @@ from itertools import chain
 
 from placement.errors import InputError
 from placement.files.drafts import Draft, add_up
-from placement.files.entries import read_entries
+from placement.files.entries import EntryReader
 from placement.files.locations import Location
 from placement.files.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.presets import Presets, distinct
@@ -72,9 +72,8 @@ class Inventory:
         return names
 
     def _read(self, key: str, presets: Presets, banned: Callable[[Location], bool]) -> list[Draft]:
-        nodes = self.root.get(key, [self.root.holding("full")])
         usable, unusable = [], []
-        for draft in read_entries(nodes, presets, self.topology, self.sources, self.log):
+        for draft in self._entries(key, presets):
             reason = self.topology.why_unusable(draft.location)
             if not reason and any(banned(part.location) for part in draft.parts or (draft,)):
                 reason = "its location is forbidden"
@@ -87,6 +86,18 @@ class Inventory:
             self.log.ignore(key.removesuffix("s"), draft.label, reason)
             self._unusable.append(draft)
         return readings
+
+    def _entries(self, key: str, presets: Presets) -> list[Draft]:
+        reader, case = (
+            EntryReader(presets, self.topology, self.sources, self.log),
+            self.topology.case,
+        )
+        if key == "meters" and key not in self.root.value and (case.sensors or case.unused_sensors):
+            self.log.warnings.append(
+                f"No 'meters' are given, so the measurements in {case.name} count as installed."
+            )
+            return list(reader.sensors(case, self.root))
+        return reader.read(self.root.get(key, [self.root.holding("full")]))
 
     def _read_candidates(self, zero_injection: Collection[int]) -> list[Draft]:
         banned, number = self._forbidden(), self.topology.bus_number
@@ -156,7 +167,7 @@ class Inventory:
 
     @cached_property
     def _index(self) -> dict[tuple[str, str | None], list[Draft]]:
-        index = defaultdict(list)
+        index: dict[tuple[str, str | None], list[Draft]] = defaultdict(list)
         for draft in chain(self._drafts(), self._unusable):
             index["name", draft.name].append(draft)
             index["at", draft.location.at].append(draft)

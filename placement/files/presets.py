@@ -31,7 +31,7 @@ class Presets:
         self.topology, self.allowed = topology, allowed
         self.copies, self.channels = copies, channels
         self.locator = topology.locator
-        self._injections: Counter[int] = Counter()
+        self._at_bus: Counter[tuple[str, int]] = Counter()
         self._flows: Counter[tuple[int, str]] = Counter()
         self._pmus: Counter[str] = Counter()
         self._units: set[str | None] = set()
@@ -45,33 +45,40 @@ class Presets:
                 self._pmus[bus] += kind == "angle"
             elif kind == "flow":
                 self._flows[row, bus] += 1
-            elif kind == "injection":
-                self._injections[self.topology.bus_number[bus]] += 1
+            else:
+                self._at_bus[kind, self.topology.bus_number[bus]] += 1
 
     def expand(self, preset: str, origin: Node) -> Iterator[Draft]:
         if preset in ("full", "full-both-ends", "injections"):
             yield from self._injection_meters(origin)
         if preset in ("full", "full-both-ends", "flows"):
             yield from self._flow_meters(origin, both_ends=preset == "full-both-ends")
+        if preset == "angles":
+            yield from self._angle_meters(origin)
         if preset == "pmus":
             yield from self._pmu_channels(origin)
 
     def _usable(self, location: Location) -> bool:
         return not self.topology.buses[location.bus].star and self.allowed(location)
 
+    def _bus_meters(self, number: int, places: list[Location], origin: Node) -> Iterator[Draft]:
+        """The meters that a grid bus lacks, each the sum of `places`."""
+        key = places[0].kind, number
+        missing = self.copies - self._at_bus.get(key, 0)
+        if missing > 0 and all(map(self._usable, places)):
+            self._at_bus[key] = self.copies
+            for _ in range(missing):
+                parts = [Draft(place, origin) for place in places]
+                yield parts[0] if len(parts) == 1 else summed(parts)
+
     def _injection_meters(self, origin: Node) -> Iterator[Draft]:
         for number, members in enumerate(self.topology.members):
-            missing = self.copies - self._injections.get(number, 0)
-            if missing <= 0:
-                continue
-            places = [
-                self.locator.injection(b) for b in self.topology.injectors(number) or members[:1]
-            ]
-            if all(map(self._usable, places)):
-                self._injections[number] = self.copies
-                for _ in range(missing):
-                    parts = [Draft(place, origin) for place in places]
-                    yield parts[0] if len(parts) == 1 else summed(parts)
+            buses = self.topology.injectors(number) or members[:1]
+            yield from self._bus_meters(number, list(map(self.locator.injection, buses)), origin)
+
+    def _angle_meters(self, origin: Node) -> Iterator[Draft]:
+        for number, members in enumerate(self.topology.members):
+            yield from self._bus_meters(number, [self.locator.angle(members[0])], origin)
 
     def _flow_meters(self, origin: Node, *, both_ends: bool) -> Iterator[Draft]:
         """With one flow to a branch, a meter at either end counts."""

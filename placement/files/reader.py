@@ -143,10 +143,8 @@ def _zero_injection(root: Node, topology: Topology, log: Log) -> set[int]:
     for node in root.get("zero_injection", []):
         if node.value.lower() == "auto":
             numbers.update(network.idle_buses)
-            if not network.idle_buses and not topology.case.source:
-                log.warnings.append(
-                    "'zero_injection: auto' found no bus, since the network marks none as idle."
-                )
+            if network.idle_buses == network.star_points:
+                log.warnings.append("'zero_injection: auto' found no bus that is known to be idle.")
         elif node.value.lower() != "none":
             listed.append(node)
     buses = _buses_in_grid(listed, "zero injection", topology, log)

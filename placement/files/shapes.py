@@ -17,6 +17,7 @@ _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _RATIO = re.compile(r"[+-]?\d{1,300}/[1-9]\d{0,300}")
 _WHOLE = re.compile(r"\+?(\d{1,30})(\.0*)?")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _YES = ("true", "yes", "y", "on", "1", "1.0", "x", "wahr", "ja", "vrai", "oui")
 _NO = ("false", "no", "n", "off", "0", "0.0", "falsch", "nein", "faux", "non")
 _FLAGS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
@@ -61,8 +62,8 @@ class Text(Shape):
     examples: tuple[str, ...] = ()
 
     def convert(self, node: Node, key: str, log: Log) -> str | None:
-        text: str = node.value.strip()
-        return text or None
+        text: str = node.value.replace("\xa0", " ").strip()
+        return text if text and not _UNWRITABLE.search(text) else None
 
     def schema(self) -> Schema:
         examples = {"examples": list(self.examples)} if self.examples else {}

@@ -20,7 +20,8 @@ from placement.scenario import STRATEGIES
 
 FORMAT = 1
 KINDS = ("injection", "flow", "angle")
-PRESETS = ("full", "full-both-ends", "flows", "injections", "pmus", "none")
+PRESETS = ("full", "full-both-ends", "flows", "injections", "angles", "pmus", "none")
+BLANKS = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "nan", "none", "null")
 
 _BUS = Text("a bus")
 _NAME = Text("a name")

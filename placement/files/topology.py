@@ -1,23 +1,23 @@
 """From the rows of a case to the grid: drop what is out of service, and fuse coupled buses."""
 
+import math
 from collections import Counter, defaultdict
-from fractions import Fraction
 
 import rustworkx as rx
 
 from ckt_core import Grid
 from placement.errors import Fault, InputError
+from placement.files.equipment import OUT_OF_SERVICE
 from placement.files.locations import Location, Locator
 from placement.files.log import quoted, refusal
 from placement.network import Branch, Case, Ignored, Network
 
-OUT_OF_SERVICE = "it is out of service"
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
-def series_reactance(r: float | Fraction, x: float | Fraction | None) -> float | Fraction | None:
-    """A branch with resistance alone still parts its buses, so it gets a generic reactance."""
-    return None if x == 0 and r != 0 else x
+def same_buses(one: Case, other: Case) -> bool:
+    """Whether a location in one case can be taken to mean the same in the other."""
+    return {bus.id for bus in one.buses} == {bus.id for bus in other.buses}
 
 
 class Topology:
@@ -142,9 +142,9 @@ def _validate(case: Case) -> None:
     for a, b, x, tap, out, _ in case.branches:
         if a not in count or b not in count:
             messages.append(f"Branch {a}-{b} ends at a bus that the network does not list.")
-        elif not out and x and not _SMALLEST < abs(x) < _LARGEST:
+        elif not out and x and not _SMALLEST < math.fabs(x) < _LARGEST:
             messages.append(f"Branch {a}-{b} has the reactance {quoted(x)}, which is not usable.")
-        elif not out and not _SMALLEST < abs(tap) < _LARGEST:
+        elif not out and not _SMALLEST < math.fabs(tap) < _LARGEST:
             messages.append(f"Branch {a}-{b} has the tap ratio {quoted(tap)}, which is not usable.")
     if messages:
         raise InputError(Fault(message, file=case.source) for message in messages[:20])
