@@ -121,7 +121,7 @@ def check(k: int | None, **given: Any) -> None:
 )
 @click.option(
     "--big-m",
-    type=options.Amount(min=0, min_open=True),
+    type=options.Amount(min=1),
     metavar="M",
     help="The constant of --method bigm.  [default: 100]",
 )

@@ -105,7 +105,7 @@ common = together(
         "--time-limit",
         type=Amount(min=0),
         metavar="SECONDS",
-        help="Stop after this long, with what is proved by then.",
+        help="Stop after this long, with what is proved by then. For compare: for each design.",
     ),
     click.option(
         "--jobs", type=click.IntRange(min=1), metavar="N", help="Use N cores.  [default: all]"

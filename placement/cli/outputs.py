@@ -122,7 +122,9 @@ def _inputs(source: str, scenario: Scenario) -> Iterator[Path]:
     with suppress(yaml.YAMLError):
         for token in yaml.scan(scenario.text):
             if isinstance(token, yaml.ScalarToken):
-                yield Path(source).parent / os.path.expanduser(token.value.strip())
+                yield Path(source).parent / os.path.expanduser(
+                    token.value.strip().replace("\\", "/")
+                )
 
 
 def _same(path: Path, other: Path) -> bool:

@@ -116,7 +116,9 @@ def _analysis(result: Analysis) -> Verdict:
     headline = f"{claim} (k {'= ' if weakest else ''}{k_words})."
     if len(weakest) == 1:
         headline = "The grid is observable, but one lost meter can end that (k = 1)."
-    lead = {"Proof": f"That k is at least {k} is proved on the grid's actual reactances."}
+    generic = result.scenario.network.grid.generic.any()
+    where = "for almost all values of the missing" if generic else "on the grid's actual"
+    lead = {"Proof": f"k is at least {k}: proved {where} reactances."}
     if weakest:
         weak = sum(len(row.tuple) == len(weakest) for row in result.meters)
         lead["Weakest"] = (
@@ -194,7 +196,10 @@ def _design(result: Design) -> Verdict:
     figures["cost"] = number(result.cost)
     tone: Tone
     if result.stop is Stop.OUT_OF_REACH:
-        tone, headline = "bad", "The target is out of reach with these candidates."
+        limit = "with these candidates"
+        if scenario.budget is not None and not result.shortfalls:
+            limit = f"with a budget of {number(scenario.budget)}"
+        tone, headline = "bad", f"The target is out of reach {limit}."
     elif result.met is not None and not result.shortfalls and result.k < first.k:
         within = "" if scenario.budget is None else " within the budget"
         tone, headline = "bad", f"The design reaches k = {result.k}{within}, not k = {first.k}."
