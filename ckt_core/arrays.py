@@ -44,16 +44,28 @@ class Lists(NamedTuple):
     @classmethod
     def grouped(cls, owner: Ints, item: Ints, size: int) -> "Lists":
         """Put each item in its owner's list, keeping their order."""
-        order = np.argsort(owner, kind="stable")
+        order = np.sort(owner << 32 | np.arange(len(owner))) & 0xFFFFFFFF  # a quick stable argsort
         return cls(offsets(np.bincount(owner, minlength=size)), item[order])
 
     @classmethod
     def distinct(cls, owner: Ints, item: Ints, size: int) -> "Lists":
         """Like `grouped`, but each list is sorted and free of repeats."""
-        width = int(item.max(initial=0)) + 1
-        keys = np.sort(owner * width + item)
-        owner, item = np.divmod(keys[np.diff(keys, prepend=-1) != 0], width)
-        return cls(offsets(np.bincount(owner, minlength=size)), item)
+        keys = np.sort(owner << 32 | item)
+        keys = keys[np.diff(keys, prepend=-1) != 0]
+        return cls(offsets(np.bincount(keys >> 32, minlength=size)), keys & 0xFFFFFFFF)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Lists"]) -> "Lists":
+        """The lists of all the parts, one part after another."""
+        lengths = np.concatenate([zeros(0), *(part.lengths() for part in parts)])
+        items = [part.item[: part.start[-1]] for part in parts]
+        return cls(offsets(lengths), np.concatenate([zeros(0), *items]))
+
+    @classmethod
+    def gathered(cls, pool: Ints, start: Ints, length: Ints) -> "Lists":
+        """List ``i`` is the stretch of `pool` with that start and length."""
+        ends = offsets(length)
+        return cls(ends, pool[np.arange(ends[-1]) + np.repeat(start - ends[:-1], length)])
 
     @property
     def size(self) -> int:
@@ -69,15 +81,18 @@ class Lists(NamedTuple):
         """For each entry of `item`, the list that it is in."""
         return np.repeat(np.arange(self.size), self.lengths())
 
-    def positions(self, which: Ints) -> tuple[Ints, Ints]:
-        """The new starts, and the positions in `item`, of the lists `which`."""
-        lengths = self.start[which + 1] - self.start[which]
-        start = offsets(lengths)
-        return start, np.arange(start[-1]) + np.repeat(self.start[which] - start[:-1], lengths)
-
     def take(self, which: Ints) -> "Lists":
-        start, positions = self.positions(which)
-        return Lists(start, self.item[positions])
+        return Lists.gathered(
+            self.item, self.start[which], self.start[which + 1] - self.start[which]
+        )
+
+    def where(self, keep: Mask) -> "Lists":
+        """The same lists with only the entries of `item` that `keep` marks."""
+        return Lists(offsets(keep)[self.start], self.item[keep])
+
+    def sums(self, values: Ints | Mask) -> Ints:
+        """For each list, the sum of `values`, which has an entry for each entry of `item`."""
+        return np.diff(offsets(values)[self.start])
 
     def transposed(self, size: int) -> "Lists":
         """For each of `size` items, the lists that hold it."""

@@ -99,6 +99,14 @@ class Grid:
             label[list(buses)] = i
         return label
 
+    @cached_property
+    def tour(self) -> Ints:
+        """Each bus's place in a depth-first walk. Work done in this order stays local."""
+        walk = ints(list(dict.fromkeys(bus for edge in rx.dfs_edges(self.graph) for bus in edge)))
+        place = zeros(self.bus_count)
+        place[walk] = np.arange(len(walk))
+        return place
+
     def _validate(self) -> None:
         if len(set(self.buses)) != self.bus_count:
             raise ValueError("bus ids must be distinct")

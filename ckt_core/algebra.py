@@ -1,0 +1,132 @@
+"""Exact linear algebra on the actual reactances, modulo the prime 2**61 - 1.
+
+A rank modulo the prime never exceeds the true rank, so "still observable" is a proof. "Blind" is
+wrong only if the prime divides a determinant or a random vector is unlucky: see docs/methods.md.
+"""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ckt_core.arrays import Ints, Lists, filled, offsets, zeros
+from ckt_core.kernels import elimination as sparse
+from ckt_core.kernels.branching import Checks
+from ckt_core.kernels.field import PRIME, divide
+from ckt_core.kernels.rows import Rows, multiply
+
+MAX_ENTRIES = 2**25
+SHORTEN_PASSES = 6
+SHORTEN_BUDGET = 3000  # entries read in one pass, for each column
+
+
+class TooDenseError(MemoryError):
+    """An elimination filled in beyond `MAX_ENTRIES`."""
+
+
+def random_residues(seed: int, *shape: int) -> Ints:
+    return np.random.default_rng(seed).integers(1, PRIME, shape)
+
+
+def quotient(top: Ints, bottom: Ints) -> Ints:
+    out = zeros(len(top))
+    divide(np.ascontiguousarray(top), np.ascontiguousarray(bottom), out)
+    return out
+
+
+def residues(numbers: NDArray[Any]) -> Ints:
+    """Each number as the exact fraction that it stands for. None and NaN become random."""
+    top, bottom = random_residues(1, len(numbers)), filled(len(numbers), 1)
+    rounded = numbers.astype(float)
+    left = np.flatnonzero(~np.isnan(rounded))
+    for digits in range(16 if numbers.dtype.kind == "f" else 0):
+        # A decimal of up to 15 digits is the only one that short to round to its float.
+        scaled = np.round(rounded[left].clip(-1e16, 1e16) * 10**digits)
+        exact = (np.abs(scaled) < 1e15) & (scaled / 10**digits == rounded[left])
+        top[left[exact]], bottom[left[exact]] = scaled[exact].astype(np.int64) % PRIME, 10**digits
+        left = left[~exact]
+    for i in left.tolist():
+        fraction = Fraction(str(numbers[i]))
+        top[i], bottom[i] = fraction.numerator % PRIME, fraction.denominator % PRIME
+    if not (top.all() and bottom.all()):
+        raise ValueError("a reactance or tap is a multiple or a fraction of 2**61 - 1")
+    return quotient(top, bottom)
+
+
+def readings(rows: Rows, angles: Ints) -> Ints:
+    out = zeros(rows.columns.size)
+    multiply(rows, angles, out)
+    return out
+
+
+class Elimination:
+    """The sparse LU factors of some rows.
+
+    Args:
+        place: each column's new name, from 0 to ``width - 1``, or -1 to fix it at zero.
+        tier: the basis takes as many rows as it can from each tier before the next.
+        track: keep the dependencies, for `checks`.
+    """
+
+    def __init__(
+        self, rows: Rows, place: Ints, width: int, tier: Ints | None = None, track: bool = False
+    ) -> None:
+        self.height, self.width = height, _ = rows.columns.size, width
+        tier = zeros(height) if tier is None else tier
+        room = (8 if track else 4) * (len(rows.value) + height) + 64
+        while True:
+            pool = np.empty((7, room), np.int64)
+            self._matrix = sparse.Matrix(*zeros(3, height), pool[0], pool[1])
+            self._lu = sparse.Factors(*zeros(4, height), *pool[2:5], used=zeros(4))
+            columns = sparse.Columns(
+                count=zeros(width),
+                first=filled(width, -1),
+                row=pool[5],
+                next=pool[6],
+                waiting=np.arange(width),
+                slot=filled(width + height, -1),
+                mark=zeros(width + height),
+            )
+            if sparse.eliminate(rows, place, tier, track, self._matrix, columns, self._lu):
+                break
+            if room >= MAX_ENTRIES:
+                raise TooDenseError(f"exact elimination needs more than {room:,} entries")
+            room = min(4 * room, MAX_ENTRIES)
+        self.rank = int(self._lu.used[sparse.RANK])
+        self.basis = self._lu.pivot_row[: self.rank]
+        self.pivot_columns = self._lu.pivot_column[: self.rank]
+
+    def signatures(self, length: int) -> Ints:
+        """`length` random vectors y with ``y @ H = 0``, as columns."""
+        y = random_residues(2, self.height, length)
+        y[self.basis] = 0
+        sparse.complete_signatures(self._lu, y)
+        return y
+
+    def solve(self, reading: Ints, start: Ints) -> Ints:
+        """Angles that give the basis rows their `reading`, equal to `start` where that is free."""
+        angles = start.copy()
+        sparse.solve(self._matrix, self._lu, reading.copy(), angles)
+        return angles
+
+    def null_vector(self) -> Ints:
+        """Random angles that no row sees. Two are equal only where the rows force it."""
+        return self.solve(zeros(self.height), random_residues(3, self.width))
+
+    def checks(self) -> Checks:
+        """A basis of the dependencies among the rows, made short. Needs ``track=True``."""
+        spare = np.flatnonzero(self._lu.is_pivot == 0)
+        start, length = self._matrix.start[spare], self._matrix.length[spare]
+        column, value = self._matrix.column, self._matrix.value
+        column, value = (Lists.gathered(x, start, length).item for x in (column, value))
+        a = sparse.Matrix(offsets(length)[:-1], length, length, column - self.width, value)
+        for _ in range(SHORTEN_PASSES):
+            holders = Lists.gathered(a.column, a.start, a.length).transposed(self.height)
+            scratch = filled(self.height, -1), filled(len(spare), -1)
+            saved = sparse.shorten(a, holders, *scratch, SHORTEN_BUDGET * self.height)
+            if 50 * saved <= len(holders.item):
+                break
+        order = np.argsort(length, kind="stable")
+        meters, values = (Lists.gathered(x, a.start[order], length[order]) for x in a[3:])
+        return Checks(Rows(meters, values.item), meters.transposed(self.height))

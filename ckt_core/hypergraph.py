@@ -1,0 +1,132 @@
+"""Meters as hyperedges. For generic reactances, the rows of H form their hypergraphic matroid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core.arrays import Ints, Lists, Mask, filled, zeros
+from ckt_core.kernels import paths
+from ckt_core.kernels.orientation import UNLIMITED, orient
+from ckt_core.kernels.partitions import Question, Solver, new_solver, solve_pairs
+from ckt_core.metering import Kind, Metering, components
+from ckt_core.runner import Runner
+
+PIECES = 16  # fixed, so that results do not depend on the number of threads
+LEAST_PIECE = 400
+
+
+class Answers(NamedTuple):
+    """For each pair: its index, and below the cap the partition that gives it."""
+
+    value: Ints
+    parts: Ints
+    crossing: Lists
+
+
+class Pairs(NamedTuple):
+    """Pairs of nodes, neighbours next to each other."""
+
+    table: Ints  # rows (s, t, one hyperedge that holds both)
+    of_meter: Lists  # a meter crosses a partition exactly when one of its pairs is split
+
+
+class Hypergraph:
+    """Hyperedge ``i`` is meter ``i``, whether or not it is present.
+
+    The nodes of each `merged` meter are contracted into one. One bus of each electrical island is
+    made the same node too, which changes no tuple and leaves a single connected problem.
+    """
+
+    def __init__(self, metering: Metering, merged: Mask | None = None) -> None:
+        self.metering = metering
+        owner, pin = metering.pins.owners(), metering.pins.item
+        _, first = np.unique(metering._reference, return_index=True)
+        tied = zeros(0) if merged is None else np.flatnonzero(merged[owner])
+        self.node = components(
+            metering.node_count,
+            np.concatenate((zeros(len(first)), metering.bus[owner[tied]])),
+            np.concatenate((first, pin[tied])),
+        )
+        self.node_count = int(self.node.max(initial=0)) + 1
+        self.pins = metering.pins
+        if self.node_count < metering.node_count:
+            self.pins = Lists.distinct(owner, self.node[pin], metering.size)
+        self.graph = paths.Hypergraph(self.pins, self.pins.transposed(self.node_count))
+
+    def standing(self, meters: Mask) -> Mask:
+        """The meters that count as hyperedges. Copies of one injection have rank 1, not more, so
+        only the first stands, and what is computed is then a lower bound."""
+        injections = np.flatnonzero(meters & (self.metering.kind == Kind.INJECTION))
+        _, first = np.unique(self.metering.bus[injections], return_index=True)
+        standing = meters & (self.metering.kind != Kind.INJECTION)
+        standing[injections[first]] = True
+        return standing & (self.pins.lengths() > 1)
+
+    def spanned_by_edges(self, present: Mask) -> bool:
+        """Whether two-node hyperedges alone connect it. Then two-part cuts give every index."""
+        start = self.pins.start[:-1][present & (self.pins.lengths() == 2)]
+        return not components(self.node_count, *self.pins.item[[start, start + 1]]).any()
+
+    def unoriented(self, present: Mask) -> Ints:
+        """Heads that serve for cuts only."""
+        return np.where(present, self.pins.item[self.pins.start[:-1]], paths.NONE)
+
+    def oriented(self, present: Mask, basis: Ints) -> Ints:
+        """Heads rooted at node 0, from meters whose rows are a basis."""
+        metering, head = self.metering, filled(len(present), paths.NONE)
+        injections = np.flatnonzero(present & (metering.kind == Kind.INJECTION))
+        copy = zeros(metering.grid.bus_count)
+        copy[metering.bus[injections]] = injections
+        basis = np.where(metering.kind[basis] == Kind.INJECTION, copy[metering.bus[basis]], basis)
+        basis = basis[present[basis]]
+        if len(basis) != self.node_count - 1:
+            raise ValueError("an orientation needs an observable set")
+        orient(self.graph, basis, present, paths.new_search(self.node_count), head)
+        return head
+
+    def pairs(self, meters: Ints) -> Pairs:
+        pins, bus = self.pins.take(meters), self.metering.bus[meters]
+        pins = pins.where(pins.item != self.node[bus][pins.owners()])
+        owner = pins.owners()
+        place = zeros(self.node_count)
+        place[self.node[: self.metering.grid.bus_count]] = self.metering.grid.tour
+        ends = np.sort([self.node[bus][owner], pins.item], axis=0)
+        _, first, pair = np.unique(ends[0] << 32 | ends[1], return_index=True, return_inverse=True)
+        table = np.column_stack((*ends[:, first], meters[owner[first]]))
+        order = np.argsort(place[table[:, :2]].max(axis=1, initial=0), kind="stable")
+        return Pairs(table[order], Lists(pins.start, np.argsort(order)[pair]))
+
+    def solve(
+        self, head: Ints, table: Ints, question: Question, runner: Runner, enough: int = UNLIMITED
+    ) -> Answers:
+        """Answer `question` for each pair of `table`, in pieces that run side by side."""
+        count = min(PIECES, len(table) // LEAST_PIECE + 1)
+        pieces = runner.map(
+            "Searching for tuples",
+            lambda piece: answer(new_solver(self.graph, head), piece, question, enough),
+            np.array_split(table, count),
+        )
+        value, parts, crossing = zip(*pieces, strict=True)
+        return Answers(np.concatenate(value), np.concatenate(parts), Lists.joined(crossing))
+
+
+def answer(solver: Solver, table: Ints, question: Question, enough: int = UNLIMITED) -> Answers:
+    """Run the kernel until every pair is done, with fresh room for its output each time."""
+    edges = len(solver.found.edge)
+    value, parts, covered, crossing = zeros(len(table)), zeros(len(table)), zeros(edges), []
+    done = 0
+    while done < len(table):
+        left = len(table) - done
+        out = Lists(zeros(left + 1), np.empty(2 * edges + 24 * left, np.int64))
+        count = solve_pairs(
+            solver, table[done:], question, enough, covered, value[done:], parts[done:], out
+        )
+        crossing.append(Lists(out.start[: count + 1], out.item))
+        done += count
+    return Answers(value, parts, Lists.joined(crossing))
+
+
+def best_pairs(of_meter: Lists, value: Ints) -> Ints:
+    """For each meter, its pair of least value. Every meter must have one."""
+    keys = value[of_meter.item] << 32 | of_meter.item
+    return np.minimum.reduceat(keys, of_meter.start[:-1]) & 0xFFFFFFFF if len(keys) else keys

@@ -1,0 +1,82 @@
+"""Every meter's index, by the method of your choice."""
+
+import contextlib
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ckt_core.algebra import TooDenseError
+from ckt_core.arrays import Ints, ints
+from ckt_core.bounds import Bounds, Indices
+from ckt_core.metering import Metering
+from ckt_core.runner import Runner
+from ckt_core.search import close_by_search
+from ckt_core.structural import apply_dense_theorem, apply_structural
+
+Method = Literal["auto", "structural", "mincut", "milp", "bigm"]
+
+# Search nodes for one meter and one size. Effort is counted in nodes so that runs repeat exactly.
+AUTO_NODES = 20_000_000  # shared among the meters that are open
+LEAST_NODES, MOST_NODES = 2_000, 1_000_000
+
+
+def indices(
+    metering: Metering,
+    method: Method = "auto",
+    meters: ArrayLike | None = None,
+    *,
+    big_m: float = 100.0,
+    runner: Runner | None = None,
+) -> Indices:
+    """Find the smallest critical tuple that holds each of `meters`, by default all of them.
+
+    ``structural`` is exact for almost all reactances, in polynomial time. ``auto`` also settles
+    sizes 1 and 2 on the actual reactances, and searches where protected or repeated injections
+    leave only bounds. ``milp`` is exact on the actual reactances. ``mincut`` and ``bigm`` are the
+    published methods. If the runner stops, the result holds the bounds reached.
+
+    Raises:
+        ValueError: the set is unobservable.
+    """
+    if method not in get_args(Method):
+        raise ValueError(f"method must be one of {', '.join(get_args(Method))}")
+    if not metering.observable:
+        raise ValueError("the meter set is unobservable, so it has no critical tuples")
+    runner = runner or Runner()
+    asked = np.arange(metering.size) if meters is None else np.arange(metering.size)[ints(meters)]
+    if method == "mincut":
+        from ckt_core.mincut import mincut_indices
+
+        return mincut_indices(metering, asked, runner)
+
+    bounds = Bounds(metering)
+    bounds.take_small_tuples()
+    if method == "structural":
+        apply_structural(bounds, asked, runner)
+        _search(bounds, bounds.lacking(asked), runner)
+        return bounds.result(asked, bounds.structural[asked])
+
+    apply_structural(bounds, bounds.unsettled(asked), runner, floor=3)
+    if method == "auto":
+        _search(bounds, asked[bounds.upper[asked] > bounds.structural[asked]], runner)
+        return bounds.result(asked)
+
+    _search(bounds, asked, runner, MOST_NODES)
+    if method == "bigm":
+        from ckt_core.bigm import big_m_indices
+
+        return big_m_indices(bounds, asked, big_m, runner)
+    if len(bounds.unsettled(asked)):
+        from ckt_core.milp import close_by_milp
+
+        close_by_milp(bounds, asked, runner)
+    return bounds.result(asked)
+
+
+def _search(bounds: Bounds, meters: Ints, runner: Runner, nodes: int | None = None) -> None:
+    if len(meters := bounds.unsettled(meters)):
+        apply_dense_theorem(bounds, meters, runner)
+        nodes = nodes or min(max(AUTO_NODES // len(meters), LEAST_NODES), MOST_NODES)
+        with contextlib.suppress(TooDenseError):  # the bounds stand, and the result says so
+            close_by_search(bounds, meters, nodes, runner)

@@ -1,0 +1,197 @@
+"""How long work is run: its time limit, its cores or cluster, its progress and its journal."""
+
+import hashlib
+import json
+import logging
+import math
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+P = TypeVar("P")
+R = TypeVar("R")
+S = TypeVar("S")
+
+JOURNAL_FORMAT = 1
+POLL_SECONDS = 0.1
+
+
+class OutOfTimeError(Exception):
+    """Raised by work that has nothing to return once its runner has stopped."""
+
+
+class Runner:
+    """Runs the pieces of a job. Results do not depend on any of these settings.
+
+    Args:
+        jobs: how many threads to use; by default one a core.
+        progress: called as ``progress(label, done, total)``. A total of 0 is unknown.
+        executor: takes the pieces that can outgrow a machine.
+        journal: a folder in which those pieces are saved as they finish, and looked up first.
+    """
+
+    def __init__(
+        self,
+        jobs: int | None = None,
+        progress: Callable[[str, int, int], None] | None = None,
+        executor: Executor | None = None,
+        journal: str | Path | None = None,
+    ) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.jobs = jobs or cores or 1
+        self._progress, self._executor = progress, executor
+        self._journal = None if journal is None else Path(journal)
+        self._deadline = math.inf
+        self._interrupt = threading.Event()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the deadline travels to another machine."""
+        return Runner, (1,), {"_deadline": self._deadline}
+
+    def limited(self, seconds: float | None) -> "Runner":
+        """The same runner, but stopping after `seconds` from now if that is sooner."""
+        runner = Runner.__new__(Runner)
+        vars(runner).update(vars(self))
+        if seconds is not None:
+            runner._deadline = min(self._deadline, time.time() + seconds)
+        return runner
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._deadline - time.time())
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt.is_set()
+
+    @property
+    def stopped(self) -> bool:
+        return self.remaining == 0
+
+    def interrupt(self) -> None:
+        """Ask all work to end and to return what it has."""
+        self._interrupt.set()
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Turn a first Ctrl-C into `interrupt`. A second one raises as usual."""
+        mine = threading.current_thread() is threading.main_thread()
+        if not mine or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def handle(*_: object) -> None:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            self.interrupt()
+
+        signal.signal(signal.SIGINT, handle)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def report(self, label: str, done: int, total: int) -> None:
+        if self._progress:
+            self._progress(label, done, total)
+
+    def alone(self) -> "Runner":
+        """A quiet runner with one thread, for work inside a piece."""
+        runner = self.limited(None)
+        runner.jobs, runner._progress, runner._executor, runner._journal = 1, None, None, None
+        return runner
+
+    def map(self, label: str, work: Callable[[P], R], pieces: Sequence[P]) -> list[R]:
+        """Run all the pieces on this machine's threads. Compiled work releases the GIL."""
+        if len(pieces) < 2:
+            return list(map(work, pieces))
+        results: list[R] = []
+        pool = ThreadPoolExecutor(self.jobs)
+        try:
+            for result in pool.map(work, pieces) if self.jobs > 1 else map(work, pieces):
+                results.append(result)
+                self.report(label, len(results), len(pieces))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return results
+
+    def spread(
+        self,
+        label: str,
+        work: Callable[[S, P, "Runner"], R],
+        shared: S,
+        pieces: Sequence[P],
+        identity: str,
+        threads: int | None = None,
+    ) -> list[R | None]:
+        """Run ``work(shared, piece, runner)`` on the executor, or else on threads.
+
+        Pieces and results must be plain JSON values, and `identity` must tell `shared` apart from
+        any other. Once the runner stops, a piece that has no result gives None.
+        """
+        files = [self._file(label, identity, piece) for piece in pieces]
+        results: list[Any] = [_recall(file) for file in files]
+        pool = self._executor or ThreadPoolExecutor(threads or self.jobs)
+        running: dict[Future[tuple[R | None, bool]], int] = {}
+        try:
+            for i in (i for i, result in enumerate(results) if result is None):
+                running[pool.submit(_run_piece, work, shared, pieces[i], self.alone())] = i
+            while running and not (self._executor and self.interrupted):
+                for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
+                    i = running.pop(future)
+                    results[i], whole = future.result()
+                    if whole:
+                        _record(files[i], results[i])
+                self.report(label, len(pieces) - len(running), len(pieces))
+        except BaseException:
+            self.interrupt()
+            raise
+        finally:
+            for future in running:
+                future.cancel()
+            if pool is not self._executor:
+                pool.shutdown()
+        return results
+
+    def _file(self, *key: object) -> Path | None:
+        if self._journal is None:
+            return None
+        digest = hashlib.sha256(json.dumps([JOURNAL_FORMAT, *key]).encode()).hexdigest()
+        return self._journal / f"{digest[:32]}.json"
+
+
+def _run_piece(
+    work: Callable[[S, P, Runner], R], shared: S, piece: P, runner: Runner
+) -> tuple[R | None, bool]:
+    """The result, and whether the piece had all the time that it wanted."""
+    try:
+        return None if runner.stopped else work(shared, piece, runner), not runner.stopped
+    except OutOfTimeError:
+        return None, False
+
+
+def _recall(file: Path | None) -> Any:
+    if file is None or not file.exists():
+        return None
+    try:
+        return json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        logging.getLogger("ckt_core").warning("%s is unreadable, so that piece is redone.", file)
+        return None
+
+
+def _record(file: Path | None, result: object) -> None:
+    if file is None:
+        return
+    draft = file.with_suffix(f".{os.getpid()}.part")
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(json.dumps(result))
+        draft.replace(file)
+    except OSError as error:
+        logging.getLogger("ckt_core").warning("Cannot save %s: %s.", file, error.strerror)

@@ -1,0 +1,227 @@
+"""Complete lists of critical tuples, of single meters or of groups that fail together."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations, islice
+
+import numpy as np
+
+from ckt_core.algebra import random_residues
+from ckt_core.arrays import Ints, Lists, ints, zeros
+from ckt_core.bounds import Bounds
+from ckt_core.kernels import branching
+from ckt_core.kernels.branching import EXHAUSTED, NODES, SETS, Checks, Groups
+from ckt_core.metering import Metering
+from ckt_core.runner import Runner
+from ckt_core.search import NODES_PER_CALL, MeterSearch, Sweep, split
+from ckt_core.signatures import MAX_LENGTH, small_tuples, tuples_within
+from ckt_core.structural import apply_dense_theorem
+
+MAX_TUPLES = 2_000_000
+MAX_NODES = 2_000_000_000
+
+
+class TooManyTuplesError(ValueError):
+    """A complete list would be too long, or take too long.
+
+    Attributes:
+        tuples, steps: estimates for the request.
+        feasible_size: the largest size that is known to be within reach.
+    """
+
+    def __init__(self, tuples: float, steps: float, feasible_size: int) -> None:
+        super().__init__(tuples, steps, feasible_size)
+        self.tuples, self.steps, self.feasible_size = tuples, steps, feasible_size
+
+    def __str__(self) -> str:
+        return (
+            f"it would take about {self.steps:.0e} search steps and list about {self.tuples:.0e} "
+            f"tuples; the limits are {MAX_NODES:.0e} and {MAX_TUPLES:.0e}"
+        )
+
+
+@dataclass(frozen=True)
+class TupleList:
+    """Critical tuples, smallest first. If it is not `complete`, a limit cut it short."""
+
+    tuples: list[tuple[int, ...]]
+    complete: bool
+
+
+def critical_tuples(
+    metering: Metering,
+    max_size: int,
+    groups: Iterable[Sequence[int]] | None = None,
+    *,
+    runner: Runner | None = None,
+) -> TupleList:
+    """Every critical tuple of up to `max_size` meters, or of `groups` of meters if given.
+
+    Raises:
+        ValueError: the set is unobservable.
+        TooManyTuplesError: the growth over the first sizes shows that the request is explosive.
+    """
+    if not metering.observable:
+        raise ValueError("the meter set is unobservable, so it has no critical tuples")
+    runner = runner or Runner()
+    if groups is None:
+        return meter_tuples(metering, max_size, runner)
+    failing = as_groups(metering, Lists.of(groups))
+    checks, forecast = all_checks(metering), _Forecast(min(max_size, failing.meters.size))
+    found = TupleList([], True)
+    for size in range(1, forecast.max_size + 1):
+        found, nodes = group_tuples(checks, failing, (size, 0), runner, MAX_TUPLES)
+        if runner.stopped:
+            break
+        forecast.note(size, len(found.tuples), nodes)
+    return TupleList(found.tuples, found.complete)
+
+
+class _Forecast:
+    """Extrapolates the work done so far, and refuses a request that would explode."""
+
+    def __init__(self, max_size: int) -> None:
+        self.max_size, self.history = max_size, [(1, 1)] * 2
+
+    def note(self, size: int, tuples: int, nodes: int) -> None:
+        self.history.append((max(tuples, 1), max(nodes, 1)))
+        if tuples < MAX_TUPLES / 50 and nodes < MAX_NODES / 500:
+            return  # small grids run out of tuples before the growth means anything
+        span = min(2, len(self.history) - 3)
+        ahead = min(self.max_size - size, 30) / max(span, 1) * bool(span)
+        (old_tuples, old_nodes), (tuples, nodes) = self.history[-1 - span], self.history[-1]
+        listed, steps = (
+            tuples * (tuples / old_tuples) ** ahead,
+            nodes * (nodes / old_nodes) ** ahead,
+        )
+        if listed >= MAX_TUPLES or (steps > MAX_NODES and size < self.max_size):
+            raise TooManyTuplesError(listed, steps, size - (tuples >= MAX_TUPLES))
+
+
+def meter_tuples(
+    metering: Metering, max_size: int, runner: Runner, enough: int | None = None
+) -> TupleList:
+    """Size by size. With `enough`, it stops at the first size to pass that many and never refuses."""
+    critical, sets = small_tuples(metering)
+    found: list[tuple[int, ...]] = [(meter,) for meter in critical.tolist() if max_size > 0]
+    room, count = enough or MAX_TUPLES, len(found)
+    if max_size > 1:
+        count += sum(math.comb(size, 2) for size in sets.lengths().tolist())
+        if count > room and not enough:
+            raise TooManyTuplesError(count, count, 1)
+        pairs = (pair for meters in sets.tolist() for pair in combinations(meters, 2))
+        found += sorted(islice(pairs, room))
+    max_size = min(max_size, metering.size - metering.rank + 1)
+    if max_size < 3 or count > room:
+        return TupleList(found, max_size < 3 and count == len(found))
+
+    bounds = Bounds(metering)
+    apply_dense_theorem(bounds, np.flatnonzero(bounds.lower == 3), runner, cap=max_size + 1)
+    bounds.lower[critical] = 0
+    if not ((bounds.lower > 0) & (bounds.lower <= max_size)).any():
+        return TupleList(found, True)
+    search, forecast = MeterSearch(metering), _Forecast(max_size)
+    floor = search.floors(bounds)
+    for size in range(3, max_size + 1):
+        sweeps = _sweep_all(search, floor, size, room, runner)
+        found += _tuples_of_size(metering, search, Lists.joined([s.sets for s in sweeps]), size)
+        complete = all((s.ended == EXHAUSTED).all() for s in sweeps) and size <= MAX_LENGTH
+        if not enough and not runner.stopped:
+            forecast.note(size, len(found) if complete else room, sum(s.nodes for s in sweeps))
+        if not complete or (enough and found and size < max_size and _costly(found, sweeps, room)):
+            return TupleList(found, False)
+    return TupleList(found, True)
+
+
+def _costly(found: list[tuple[int, ...]], sweeps: list[Sweep], room: int) -> bool:
+    return len(found) > room or sum(sweep.nodes for sweep in sweeps) > NODES_PER_CALL // 4
+
+
+def _sweep_all(
+    search: MeterSearch, floor: Ints, size: int, room: int, runner: Runner
+) -> list[Sweep]:
+    """Each tuple is found from its first quantity, so the pieces do not overlap."""
+    roots = np.flatnonzero(floor <= size)
+
+    def sweep(piece: Ints) -> Sweep:
+        later = np.where(np.arange(len(floor)) < piece[:1].sum(), size + 1, floor)
+        return search.sweep(later, piece, size, branching.NEVER, runner, room + len(floor))
+
+    return runner.map(f"Listing tuples of {size}", sweep, split(roots))
+
+
+def _tuples_of_size(
+    metering: Metering, search: MeterSearch, sets: Lists, size: int
+) -> list[tuple[int, ...]]:
+    """The blind sets that have this size and are minimal."""
+    sets = search.meters_in(sets)
+    sets = sets.take(np.flatnonzero(sets.lengths() == size))
+    table = sets.item.reshape(-1, size)
+    minimal = tuples_within(metering, table[:, 0], sets, np.arange(len(table))).lengths() == size
+    return sorted(map(tuple, np.sort(table[minimal]).tolist()))
+
+
+def as_groups(metering: Metering, meters: Lists, account: Ints | None = None) -> Groups:
+    """Protected meters outlive their groups."""
+    meters = meters.where(~metering.protected[meters.item])
+    account = zeros(meters.size) if account is None else account
+    return Groups(meters, meters.transposed(metering.size), account)
+
+
+def all_checks(metering: Metering) -> Checks:
+    return metering._eliminate(np.arange(metering.size), track=True).checks()
+
+
+class GroupSearch:
+    """The arrays of one search over groups, of which an `allowance` may be lost by account."""
+
+    def __init__(self, checks: Checks, groups: Groups, allowance: Sequence[int], room: int) -> None:
+        self.checks, self.groups, self.allowance = checks, groups, ints(allowance)
+        meters, depth = checks.through.size, min(sum(allowance), groups.meters.size)
+        width = min(int(np.sort(groups.meters.lengths())[::-1][:depth].sum()), meters)
+        self.loss, self.tree = (
+            branching.new_loss(meters, width),
+            branching.new_tree(groups.meters.size, depth),
+        )
+        self.times_lost, self.relied_on = zeros(2, meters)
+        self.out = Lists(zeros(room + 1), np.empty(room * depth, np.int64))
+        self.probe = np.resize(_PROBE, width) if width <= len(_PROBE) else random_residues(5, width)
+
+    def run(self, roots: Ints, budget: int, first_only: bool = False) -> bool:
+        """Returns whether every root was exhausted."""
+        done = branching.search_groups(
+            *(self.checks, self.groups, roots, self.probe, self.allowance, first_only, budget),
+            *(self.loss, self.tree, self.times_lost, self.relied_on, self.out),
+        )
+        return done == len(roots)
+
+    def found(self) -> list[list[int]]:
+        start = self.out.start[: self.tree.tally[SETS] + 1]
+        return Lists(start, self.out.item[: start[-1]]).tolist()
+
+
+_PROBE = random_residues(5, 256)
+
+
+def group_tuples(
+    checks: Checks, groups: Groups, allowance: Sequence[int], runner: Runner, room: int
+) -> tuple[TupleList, int]:
+    """The least blind sets of groups within `allowance`, and the number of nodes searched."""
+    search = GroupSearch(checks, groups, allowance, room + groups.meters.size)
+    roots = np.flatnonzero((groups.meters.lengths() > 0) & (ints(allowance)[groups.account] > 0))
+    complete = True
+    for done in range(0, len(roots), 16):
+        runner.report("Losing units", done, len(roots))
+        complete = not runner.stopped and search.run(roots[done : done + 16], MAX_NODES)
+        if not complete:
+            break
+    blind = {tuple(sorted(found)) for found in search.found()}
+    least = [
+        found
+        for found in blind
+        if not any(part in blind for n in range(1, len(found)) for part in combinations(found, n))
+    ]
+    return TupleList(sorted(least, key=lambda t: (len(t), t)), complete), int(
+        search.tree.tally[NODES]
+    )
