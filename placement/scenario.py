@@ -8,6 +8,7 @@ from placement.network import Ignored, Network
 
 MeterKind = Literal["injection", "flow", "angle"]
 Losses = Literal["meters", "units"]
+Method = Literal["auto", "structural", "mincut", "milp", "bigm"]
 
 STRATEGIES = ("auto", "removal", "addition", "local-search", "optimal")
 

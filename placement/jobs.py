@@ -1,0 +1,169 @@
+"""The five jobs. Each takes a scenario and returns a frozen result that says what was proved.
+
+A scenario is a YAML file, a network file, a MATPOWER case name, a mapping with the keys of the
+YAML file, a pandapower net, or what `load_scenario` made of one of these. Bad input raises
+`InputError`. When `time_limit` seconds have passed, or on Ctrl-C, a job returns what it has.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, TypeVar, get_args
+
+from ckt_core import Runner
+from placement import audits, comparison
+from placement.designs import finish
+from placement.errors import Fault, InputError
+from placement.files import load_scenario
+from placement.planning import certifier_for, plan, with_k
+from placement.results import Analysis, BlindSpot, Check, Comparison, Design, Result, Tuples
+from placement.scenario import STRATEGIES, Losses, Method, Scenario
+
+R = TypeVar("R", bound=Result)
+
+
+def design(
+    scenario: Any,
+    *,
+    k: int | None = None,
+    strategy: str | None = None,
+    budget: float | None = None,
+    seed: int | None = None,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    runner: Runner | None = None,
+) -> Design:
+    """Choose a cheap meter set that is certified to meet the target.
+
+    `k`, `strategy`, `budget` and `seed` override the scenario's. `iterations` bounds the moves of
+    the local search.
+    """
+    _require_number("iterations", iterations, 0, whole=True)
+    loaded = _load(scenario, k=k, strategy=strategy, budget=budget, seed=seed)
+
+    def job(runner: Runner) -> Design:
+        certifier = certifier_for(loaded, runner)
+        return finish(loaded, certifier, plan(certifier, runner, iterations), runner)
+
+    return _run(job, time_limit, runner)
+
+
+def check(
+    scenario: Any,
+    *,
+    k: int | None = None,
+    time_limit: float | None = None,
+    runner: Runner | None = None,
+) -> Check:
+    """Prove that the installed meters meet the target, or name the tuples that break it."""
+    loaded = _load(scenario, k=k)
+    return _run(lambda runner: audits.check(loaded, runner), time_limit, runner)
+
+
+def analyze(
+    scenario: Any,
+    *,
+    method: Method = "auto",
+    meters: Iterable[str] | None = None,
+    big_m: float = 100.0,
+    time_limit: float | None = None,
+    runner: Runner | None = None,
+) -> Analysis:
+    """Find the smallest critical tuple of each installed meter, or of the named `meters`."""
+    _require_choice("method", method, get_args(Method))
+    _require_number("big_m", big_m, 1)
+    loaded = _load(scenario)
+    return _run(lambda r: audits.analyze(loaded, method, meters, big_m, r), time_limit, runner)
+
+
+def tuples(
+    scenario: Any,
+    max_size: int,
+    *,
+    of: Losses = "meters",
+    time_limit: float | None = None,
+    runner: Runner | None = None,
+) -> Tuples:
+    """List every critical tuple of up to `max_size` installed meters or units."""
+    _require_number("max_size", max_size, 1, whole=True)
+    _require_choice("of", of, get_args(Losses))
+    loaded = _load(scenario)
+    return _run(lambda runner: audits.tuples(loaded, max_size, of, runner), time_limit, runner)
+
+
+def compare(
+    scenario: Any,
+    *,
+    k: int | None = None,
+    sweep: Iterable[int] | None = None,
+    seed: int | None = None,
+    time_limit: float | None = None,
+    runner: Runner | None = None,
+) -> Comparison:
+    """Design once for each k of `sweep`, or else for each variant, or else with each strategy.
+
+    `time_limit` is for each design. Without one, ``optimal`` gets a minute.
+    """
+    levels = None if sweep is None else list(sweep)
+    for level in levels or ():
+        _require_number("sweep", level, 1, whole=True)
+    _require_number("time_limit", time_limit, 0)
+    loaded = _load(scenario, k=k, seed=seed)
+    variants = {name: _load(variant, k=k, seed=seed) for name, variant in loaded.variants.items()}
+    loaded = replace(loaded, variants=variants)
+    return _run(lambda r: comparison.compare(loaded, levels, time_limit, r), None, runner)
+
+
+def blind_spot(scenario: Any, lost: Iterable[str], *, outage: str | None = None) -> BlindSpot:
+    """The buses that go dark without the named meters or units, and a shift that only they see."""
+    return audits.blind_spots(_load(scenario), [[lost] if isinstance(lost, str) else lost], outage)[
+        0
+    ]
+
+
+def blind_spots(scenario: Any, losses: Iterable[Iterable[str]]) -> list[BlindSpot]:
+    """`blind_spot` for many losses at once."""
+    return audits.blind_spots(_load(scenario), losses, None)
+
+
+def _run(job: Callable[[Runner], R], time_limit: float | None, runner: Runner | None) -> R:
+    _require_number("time_limit", time_limit, 0)
+    runner, start = (runner or Runner()).limited(time_limit), time.perf_counter()
+    with runner.interruptible():
+        result = job(runner)
+    return replace(result, seconds=time.perf_counter() - start)
+
+
+def _load(
+    source: Any,
+    k: int | None = None,
+    strategy: str | None = None,
+    budget: float | None = None,
+    seed: int | None = None,
+) -> Scenario:
+    _require_number("k", k, 1, whole=True)
+    _require_number("budget", budget, 0)
+    _require_number("seed", seed, 0, whole=True)
+    _require_choice("strategy", strategy or "auto", STRATEGIES)
+    scenario = load_scenario(source)
+    changes: dict[str, Any] = {"strategy": strategy, "budget": budget, "seed": seed}
+    scenario = replace(scenario, **{key: x for key, x in changes.items() if x is not None})
+    return scenario if k is None else with_k(scenario, int(k))
+
+
+def _require_number(name: str, value: Any, least: int, whole: bool = False) -> None:
+    if value is None:
+        return
+    kind = Integral if whole else Real
+    if not isinstance(value, kind) or not least <= float(value) < math.inf:
+        mend = f"Give a {'whole ' * whole}number of {least} or more."
+        raise InputError(Fault(f"{name} cannot be {value!r}.", mend))
+
+
+def _require_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(
+            Fault(f"There is no {name} {value!r}.", f"Choose one of {', '.join(choices)}.")
+        )

@@ -1,0 +1,136 @@
+"""From a scenario to a plan: run its strategy for its target, or for as much as its budget buys."""
+
+import time
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core import Runner
+from placement.budget import strengthen
+from placement.certificate import Certifier
+from placement.cover import greedy_cover
+from placement.inequalities import Inequalities
+from placement.problem import Mask, Problem
+from placement.results import Stop
+from placement.scenario import Scenario
+from placement.strategies import BY_NAME, Task
+from placement.strength import MAX_K
+
+LEAST_GRACE = 5.0  # seconds for certifying what was found when time runs out
+
+
+class Plan(NamedTuple):
+    """A strategy's outcome as plain values, so that it can be saved or sent between machines.
+
+    Attributes:
+        k: the first requirement's k that it was made for.
+        chosen: the items; None if it found no design.
+        steps: the item, ``add`` or ``drop``, and the reason.
+    """
+
+    k: int
+    stop: str
+    chosen: list[int] | None = None
+    bound: float | None = None
+    steps: tuple[tuple[int, str, str], ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def with_k(scenario: Scenario, k: int) -> Scenario:
+    first, *others = scenario.target
+    return replace(scenario, target=(replace(first, k=k), *others))
+
+
+def certifier_for(scenario: Scenario, runner: Runner) -> Certifier:
+    if scenario.budget is not None:  # dropping a meter refunds nothing, so all of them stay
+        meters = tuple(replace(meter, removable=False) for meter in scenario.meters)
+        scenario = replace(scenario, meters=meters)
+    return Certifier(Problem(scenario, scenario.candidates), runner)
+
+
+def plan(certifier: Certifier, runner: Runner, iterations: int | None = None) -> Plan:
+    scenario = certifier.problem.scenario
+    k = scenario.target[0].k
+    task, stop = _run(certifier, runner, iterations)
+    if task is None:
+        return Plan(k, stop)
+    if scenario.budget is not None:
+        return _plan_for_budget(task, scenario.budget, iterations)
+    if scenario.strategy == "removal":
+        steps = tuple((item, "drop", reason) for item, reason in task.drops.items())
+    else:
+        steps = _roll_out(task.pool, task.best, runner)
+    return Plan(k, stop, np.flatnonzero(task.best).tolist(), task.bound, steps)
+
+
+def halted(runner: Runner) -> Stop:
+    return Stop.INTERRUPTED if runner.interrupted else Stop.TIME_LIMIT
+
+
+def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[Task | None, Stop]:
+    scenario, start = certifier.problem.scenario, time.perf_counter()
+    reach = certifier.certify(certifier.everything).met
+    if not reach:
+        return None, halted(runner) if reach is None else Stop.OUT_OF_REACH
+    grace = LEAST_GRACE + 3 * (time.perf_counter() - start)
+    task = Task(certifier, runner, scenario.seed, iterations, grace)
+    stop = BY_NAME[scenario.strategy](task)
+    if task.cost <= task.bound and not runner.interrupted:
+        return task, Stop.OPTIMAL
+    return task, halted(runner) if runner.stopped else stop
+
+
+def _plan_for_budget(task: Task, budget: float, iterations: int | None) -> Plan:
+    """Raise k while its cheapest design found is affordable, and then spend what is left."""
+    scenario, runner = task.problem.scenario, task.runner
+    k, sunk = scenario.target[0].k, task.problem.cost(task.problem.installed)
+
+    def verdict(attempt: Task | None, k: int) -> tuple[bool, str]:
+        """Whether `k` is proved to be unaffordable, and what is known of its price."""
+        if attempt is None:
+            return (
+                not runner.stopped,
+                f"k = {k} is {'undecided' if runner.stopped else 'out of reach of the candidates'}.",
+            )
+        least, found = round(attempt.bound - sunk, 9), task.problem.added_cost(attempt.best)
+        price = f"{found:g}" if least >= found else f"between {least:g} and {found:g}"
+        return least > budget, f"k = {k} takes an added cost of {price}; the budget is {budget:g}."
+
+    if task.problem.added_cost(task.best) > budget:
+        proved, note = verdict(task, k)
+        return Plan(
+            k, Stop.OUT_OF_REACH if proved else halted(runner), bound=task.bound, notes=(note,)
+        )
+    while True:
+        harder = certifier_for(with_k(scenario, k + 1), runner)
+        attempt, _ = _run(harder, runner.limited(runner.remaining / 2), iterations)
+        if attempt is None or task.problem.added_cost(attempt.best) > budget or k >= MAX_K:
+            break
+        task, k = attempt, k + 1
+    choice = strengthen(task.pool.certifier, harder, task.best, k, budget, runner)
+    steps = _roll_out(Inequalities(harder), choice, runner)
+    stop = halted(runner) if runner.stopped else Stop.DONE
+    notes = (verdict(attempt, k + 1)[1],)
+    return Plan(k, stop, np.flatnonzero(choice).tolist(), task.bound, steps, notes)
+
+
+def _roll_out(pool: Inequalities, choice: Mask, runner: Runner) -> tuple[tuple[int, str, str], ...]:
+    """The additions, those that mend the most for their cost first, and then the drops."""
+    problem = pool.problem
+    start = problem.installed & choice
+    pool.seed(1)
+    pool.structurally_broken_by(start, start, runner)
+    grid, reasons = problem.grid, {}
+    for item in np.flatnonzero(pool.forced & ~start).tolist():
+        reasons[item] = f"every candidate is needed at bus {grid.buses[problem.bus[item]]}"
+    for item, helped, closed in greedy_cover(problem, pool.rows, start | pool.forced, choice):
+        places = f"{helped} weak {'place' if helped == 1 else 'places'}"
+        reasons[item] = (
+            f"strengthens {places} near bus {grid.buses[problem.bus[item]]} and closes {closed}"
+        )
+    for item in np.flatnonzero(choice & ~start).tolist():
+        reasons.setdefault(item, "mends tuples that the earlier additions leave")
+    dropped = np.flatnonzero(problem.installed & ~choice).tolist()
+    adds = ((item, "add", reason) for item, reason in reasons.items())
+    return (*adds, *((item, "drop", "the target holds without it") for item in dropped))

@@ -1,0 +1,79 @@
+"""Start from everything, and drop the least important item for its cost while the target holds."""
+
+import numpy as np
+
+from ckt_core import Kind, Metering, indices
+from placement.problem import Floats, Ints, Mask
+from placement.results import Stop
+from placement.strategies.task import Draft, Task
+
+REFRESH_EVERY_DROP = 200  # up to this many items
+REFRESHES = 6  # beyond it
+
+
+def removal(task: Task) -> Stop:
+    by_importance(task)
+    task.raise_bound(set_size=1, rounds=0)
+    return Stop.DONE
+
+
+def by_importance(task: Task) -> None:
+    """An item that is refused once is not tried again, because indices only fall as meters go."""
+    problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
+    tour, open_items = problem.grid.tour[problem.bus], ~task.pool.forced
+    total, drops = int(open_items.sum()), drop_whole_units(task, draft)
+    open_items &= draft.choice
+    while open_items.any() and not task.runner.stopped:
+        importance, price = _importance(task, draft.choice), problem.marginal_price(draft.choice)
+        items = np.flatnonzero(open_items)
+        order = items[np.lexsort((tour[items], (importance / price.clip(1e-9))[items]))]
+        for item in order[
+            : total if total <= REFRESH_EVERY_DROP else -(-total // REFRESHES)
+        ].tolist():
+            if task.runner.stopped:
+                break
+            open_items[item] = False
+            if draft.try_drop(item):
+                drops[item] = (
+                    f"importance {importance[item]:g} for a cost of {price[item]:g}, "
+                    "and the target holds without it"
+                )
+                if total <= REFRESH_EVERY_DROP:
+                    break
+        task.runner.report("Dropping meters", total - int(open_items.sum()), total)
+    task.submit(draft.choice, drops)
+
+
+def by_kind(task: Task, first: Kind) -> None:
+    """Dearest first, and among equals one kind of meter before the others.
+
+    An injection is in every cut that a flow at its bus is in, so at equal cost the flows go first.
+    """
+    problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
+    drop_whole_units(task, draft)
+    kind = problem.metering.kind[problem.items.item[problem.items.start[:-1]]]
+    order = sorted(task.dearest_first(draft.choice), key=lambda item: kind[item] != first)
+    task.submit(task.thin(draft.choice, order))
+
+
+def drop_whole_units(task: Task, draft: Draft) -> dict[int, str]:
+    """A shared fee is saved only with the last meter, so units with a fee are tried whole first."""
+    problem, drops = task.problem, {}
+    size: Ints = problem.fee_items.lengths()
+    for unit in np.argsort(size / problem.fee, kind="stable").tolist():
+        items = [item for item in problem.fee_items.at(unit).tolist() if draft.choice[item]]
+        if not (task.runner.stopped or task.pool.forced[items].any()) and draft.try_drop(*items):
+            drops |= dict.fromkeys(items, "the target holds without its whole unit")
+    return drops
+
+
+def _importance(task: Task, choice: Mask) -> Floats:
+    """How many of the sparsest tuples hold each item's meters, were none of them protected."""
+    problem, full = task.problem, task.problem.metering
+    rows = np.flatnonzero(problem.present(choice))
+    plain = Metering(
+        full.grid, full.kind[rows], full.bus[rows], full.branch[rows], clock=full.clock
+    )
+    importance = indices(plain, runner=task.runner.limited(0)).importance
+    meters = rows < len(problem.meters)
+    return np.bincount(problem.item_of[rows[meters]], importance[meters], len(choice)).astype(float)

@@ -1,0 +1,161 @@
+"""What every strategy works with: one guard, one way to a certificate, and the best design yet."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ckt_core import Guard, OutOfTimeError, Row, Runner
+from placement.certificate import Certifier
+from placement.cover import greedy_cover
+from placement.inequalities import Inequalities
+from placement.problem import Ints, Mask
+from placement.relaxation import Relaxation
+
+TRIMMED_REPAIRS = 8  # after this many, repairs only add, so that they are sure to end
+
+
+class Draft:
+    """A choice that is being thinned. It keeps the target as far as the guard can tell."""
+
+    def __init__(self, pool: Inequalities, choice: Mask) -> None:
+        self.pool, self.problem, self.choice = pool, pool.problem, choice.copy()
+        rules = [rule for _, rule in pool.certifier.rules]
+        self._guard = Guard(self.problem.metering, self.problem.present(choice), rules)
+        self._learned: dict[int, list[Row]] = {}
+        for row in pool.learned:
+            for item in row.columns.tolist():
+                self._learned.setdefault(item, []).append(row)
+
+    def add(self, items: Ints) -> None:
+        self._guard.add(self._rows(items.tolist()))
+        self.choice[items] = True
+
+    def undo(self, items: Ints) -> None:
+        """Take out items whose absence is known to do no harm."""
+        self._guard.drop(self._rows(items.tolist()))
+        self.choice[items] = False
+
+    def try_drop(self, *items: int) -> bool:
+        """Drop these items together if the target holds without them."""
+        held = [item for item in items if self.choice[item] and not self.pool.forced[item]]
+        self.choice[held] = False
+        rows = (row for item in held for row in self._learned.get(item, ()))
+        if (
+            held
+            and all(row.shortfall(self.choice) <= 0 for row in rows)
+            and self._guard.try_drop(self._rows(held))
+        ):
+            return True
+        self.choice[held] = True
+        return False
+
+    def _rows(self, items: list[int]) -> list[int]:
+        return [row for item in items for row in self.problem.items.at(item).tolist()]
+
+
+class Task:
+    """One design job, whose target all the items together are certified to meet.
+
+    Attributes:
+        best: the cheapest certified choice so far.
+        drops: if `best` came from thinning, why each item went, in order.
+        bound: no certified choice costs less.
+        iterations: the user's limit on the moves of a local search.
+    """
+
+    def __init__(
+        self, certifier: Certifier, runner: Runner, seed: int, iterations: int | None, grace: float
+    ) -> None:
+        self.problem, self.runner, self.seed = certifier.problem, runner, seed
+        self.iterations, self._grace = iterations, grace
+        self.rng, self.pool = np.random.default_rng(seed), Inequalities(certifier)
+        self.best = certifier.everything
+        self.drops: Mapping[int, str] = {}
+        self.bound = self.problem.cost(self.pool.forced)
+
+    @property
+    def cost(self) -> float:
+        return self.problem.cost(self.best)
+
+    @property
+    def over(self) -> bool:
+        """Whether there is no time left, or nothing left to gain."""
+        return self.runner.stopped or self.cost <= self.bound
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.pool)
+
+    def raise_bound(self, set_size: int, rounds: int) -> None:
+        """Solve the relaxation on sets of up to `set_size` buses, with `rounds` of cuts."""
+        if self.cost > self.bound:
+            self.pool.seed(1 if self.runner.stopped else set_size)
+            bound = self.relaxation.improve(self.cost, rounds, self.runner, self.seed)
+            self.bound = max(self.bound, bound)
+
+    def thin(self, choice: Mask, order: Iterable[int]) -> Mask:
+        draft = Draft(self.pool, choice)
+        for item in order:
+            if self.runner.stopped:
+                break
+            draft.try_drop(item)
+        return draft.choice
+
+    def dearest_first(self, items: Mask) -> list[int]:
+        """Ties go along the grid, which keeps the guard's work local."""
+        found = np.flatnonzero(items & ~self.pool.forced)
+        tour = self.problem.grid.tour[self.problem.bus[found]]
+        return list(found[np.lexsort((tour, -self.problem.marginal_price(items)[found]))].tolist())
+
+    def submit(self, choice: Mask, drops: Mapping[int, str] | None = None) -> None:
+        """Certify a choice, repairing it where it fails, and keep it if it is the best.
+
+        Work that was cut short gets a period of grace for this, so that it is not lost.
+        """
+        runner, repairs = self.runner, 0
+        try:
+            while self._beats_best(choice):
+                if runner.stopped and runner is self.runner:
+                    runner = Runner(runner.jobs).limited(self._grace)
+                rows = self._broken(choice, runner)
+                if rows is None:
+                    continue
+                if not rows:
+                    kept = {item: why for item, why in (drops or {}).items() if not choice[item]}
+                    self.best, self.drops = choice, kept
+                    return
+                added = [pick.item for pick in greedy_cover(self.problem, rows, choice, ~choice)]
+                before, choice, repairs = choice, choice.copy(), repairs + 1
+                choice[added] = True
+                if repairs <= TRIMMED_REPAIRS and self._is_observable(choice):
+                    thinned = self.thin(choice, [*self.dearest_first(before), *added])
+                    why = "needless once a weak place elsewhere was mended"
+                    gone = np.flatnonzero(before & ~thinned).tolist()
+                    choice, drops = thinned, drops and {**drops, **dict.fromkeys(gone, why)}
+        except OutOfTimeError:
+            return
+
+    def _broken(self, choice: Mask, runner: Runner) -> list[Row] | None:
+        """None if the time ran out just now, so that the period of grace is still to come."""
+        if runner.stopped:
+            raise OutOfTimeError
+        if self.pool.certifier.certify(choice, runner).met:
+            return []
+        try:
+            return self.pool.broken_by(choice, runner)
+        except OutOfTimeError:
+            if runner.stopped and runner is self.runner:
+                return None
+            raise
+
+    def _beats_best(self, choice: Mask) -> bool:
+        """Among equal costs, fewer changes to what is installed are better."""
+
+        def rank(x: Mask) -> tuple[float, int]:
+            return self.problem.cost(x), int((x != self.problem.installed).sum())
+
+        return rank(choice) < rank(self.best) or (self.best.all() and not choice.all())
+
+    def _is_observable(self, choice: Mask) -> bool:
+        return self.problem.metering.take(np.flatnonzero(self.problem.present(choice))).observable

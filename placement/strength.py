@@ -1,0 +1,97 @@
+"""How robust a set is beyond its target, and where and why a grid falls short of one."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core import Breach, Guard, Kind, Metering, Rule, Runner, blind_spot, breaches
+from placement.certificate import Failure
+from placement.problem import Ints, Mask, Problem
+from placement.results import Shortfall
+
+EXACT_COUNT = 1_500  # meters, up to which larger tuples are listed to count the weak ones
+MAX_K = 12
+
+
+class Strength(NamedTuple):
+    k: int
+    weak_meters: int | None
+
+
+def strength(problem: Problem, choice: Mask, known: int, runner: Runner) -> Strength:
+    """Raise a proved k while the next one is proved too, and count the meters in the way."""
+    metering, present = problem.metering, problem.present(choice)
+    rule, k = problem.rules[0][1], known
+    while k < max(MAX_K, known + 1):
+        if rule.units is None and k >= 3 and present.sum() > EXACT_COUNT:
+            guard = Guard(metering, present, [Rule(k)])
+            failing = np.flatnonzero(present & ~metering.protected).tolist()
+            if weak := sum(not guard.is_spare(row) for row in failing if not runner.stopped):
+                return Strength(k, None if runner.stopped else weak)
+        for outages in dict.fromkeys([(), rule.outages]):
+            harder = replace(rule, k=k + 1, outages=outages)
+            result = breaches(metering, harder, present, enough=200_000, runner=runner)
+            if result.found or not result.complete:
+                return Strength(
+                    k, _count(problem, rule, result.found, present) if result.complete else None
+                )
+        k += 1
+    return Strength(k, None)
+
+
+def _count(problem: Problem, rule: Rule, found: list[Breach], present: Mask) -> int | None:
+    if any(not (breach.meters or breach.units) for breach in found):
+        return None
+    meters, units = (tuple({i for breach in found for i in breach[side]}) for side in (0, 1))
+    return int(present[Breach(meters, units).lost(problem.metering, rule)].sum())
+
+
+def bus_ids(metering: Metering, buses: Iterable[int]) -> tuple[Hashable, ...]:
+    return tuple(metering.grid.buses[bus] for bus in buses)
+
+
+def shortfalls(problem: Problem, failures: Sequence[Failure]) -> tuple[Shortfall, ...]:
+    """Describe failures of all the items together, once for each set of dark buses."""
+    metering, branch_names = problem.metering, problem.scenario.network.branch_names
+    rows = np.flatnonzero(problem.present(np.ones(len(problem.price), bool)))
+    offered, found = metering.take(rows), {}
+    for _, rule, breach in failures:
+        lost = np.searchsorted(rows, breach.lost(metering, rule))
+        on_grid = offered if breach.outage < 0 else metering.take(rows, breach.outage)
+        dark = blind_spot(on_grid, lost).dark
+        if (key := (dark.tobytes(), breach.outage)) not in found:
+            names = problem.lost_names(breach)
+            found[key] = Shortfall(
+                buses=bus_ids(metering, dark.tolist()),
+                best_k=len(breach.units if rule.units else names),
+                lost=names,
+                advice=_advice(on_grid, dark, rule),
+                outage=branch_names[breach.outage] if breach.outage >= 0 else None,
+            )
+    return tuple(found.values())
+
+
+def _advice(offered: Metering, dark: Ints, rule: Rule) -> str:
+    """Name the locations that would see the dark buses move and have no meter on offer."""
+    grid, is_dark = offered.grid, np.zeros(offered.grid.bus_count, bool)
+    is_dark[dark] = True
+    edge = np.flatnonzero(is_dark[grid.from_bus] != is_dark[grid.to_bus])
+    edge = edge[edge != offered.outage]
+    if not len(edge):
+        return "Offer another angle meter or a PMU among these buses."
+    near = np.isin(offered.bus, (grid.from_bus[edge], grid.to_bus[edge]))
+    injections = set(offered.bus[near & (offered.kind == Kind.INJECTION)].tolist())
+    flows = set(zip(offered.bus[near].tolist(), offered.branch[near].tolist(), strict=True))
+    missing = []
+    for branch in edge[:2].tolist():
+        ends = int(grid.from_bus[branch]), int(grid.to_bus[branch])
+        for here, there in (ends, ends[::-1]):
+            at, to = grid.buses[here], grid.buses[there]
+            missing += [f"an injection meter at bus {at}"] * (here not in injections)
+            missing += [f"a flow meter at bus {at} towards {to}"] * ((here, branch) not in flows)
+    if rule.units is not None:
+        return "Offer a meter there in a unit of its own, or protect one of these meters."
+    options = [*list(dict.fromkeys(missing))[:2], "a second meter at one of these locations"]
+    return f"Offer {', '.join(options)}, or protect one of these meters."
