@@ -30,6 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 
 
@@ -68,7 +69,7 @@ def read_text(path: Path, limit: int, log: Log, encoding: str | None = None) -> 
         if known:
             mend = "It may be cut short. Save it again as UTF-8."
             raise refusal(f"The file is not valid {known} text.", mend, path) from None
-        text, guessed = data.decode("cp1252", errors="replace"), True
+        text, guessed = _as_windows_1252(data), True
     if _CONTROL.search(text):
         raise refusal("The file holds binary data, not text.", "Check its name and type.", path)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
@@ -81,6 +82,14 @@ def read_text(path: Path, limit: int, log: Log, encoding: str | None = None) -> 
             f"{doubt[0]!r}. If that is wrong, save the file as UTF-8."
         )
     return text
+
+
+def _as_windows_1252(data: bytes) -> str:
+    """If most of the text is UTF-8 after all, only the stray bytes are taken as Windows-1252."""
+    text = data.decode("utf-8", errors="surrogateescape")
+    if 2 * len(_STRAY_BYTE.findall(text)) > len(_NOT_ASCII.findall(text)):
+        return data.decode("cp1252", errors="replace")
+    return _STRAY_BYTE.sub(lambda byte: _as_windows_1252(bytes([ord(byte[0]) - 0xDC00])), text)
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -101,7 +110,7 @@ def read_json(path: Path, log: Log) -> Any:
         return json.loads(text)
     except json.JSONDecodeError as error:
         message = f"This is not valid JSON: {error.msg.removesuffix(' at')}."
-        raise refusal(message, "The file may be cut short.", path, error.lineno) from None
+        raise refusal(message, "Is it cut short?", path, error.lineno) from None
     except (RecursionError, ValueError):
         raise refusal("The JSON nests too deeply or has an endless number.", file=path) from None
 

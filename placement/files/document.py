@@ -16,7 +16,7 @@ import yaml
 from placement.files.log import Log, Node, quoted, refusal
 
 MAX_DEPTH = 20
-MAX_VALUES = 5_000_000
+MAX_VALUES = 2_000_000
 MAX_ALIASED_VALUES = 500_000
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -25,11 +25,14 @@ _PLAIN_TAGS = frozenset(
     (None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map")))
 )
 _CIRCUIT_AS_COMMENT = re.compile(r" +#(\d+) *($|[,\]}#])")
+_TOO_MANY = f"The file has more than {MAX_VALUES:,} values.", "Move the lists to CSV files."
 _TOO_DEEP = f"Lists and mappings are nested more than {MAX_DEPTH} deep."
 
 
 def parse_yaml(text: str, file: str, log: Log) -> Node:
     """Faults that leave the rest readable go to `log`; the others are raised."""
+    if max(text.count(","), text.count("\n")) > MAX_VALUES:  # seen without parsing
+        raise refusal(*_TOO_MANY, file)
     text = text.replace("\xa0", " ")
     lines = text.split("\n")
     try:
@@ -80,8 +83,7 @@ class _Composer:
         if depth > MAX_DEPTH:
             raise refusal(_TOO_DEEP, "", self.file, line)
         if self.count > MAX_VALUES:
-            message = f"The file has more than {MAX_VALUES:,} values."
-            raise refusal(message, "Move the lists to CSV files.", self.file, line)
+            raise refusal(*_TOO_MANY, self.file, line)
         if isinstance(event, yaml.ScalarEvent):
             node = self.scalar(event, line)
         elif isinstance(event, yaml.SequenceStartEvent):

@@ -49,6 +49,9 @@ def add_up(
     Returns:
         The readings, and the meters that complete none, each with the reason.
     """
+    nothing_is_fused = len(topology.members) == len(topology.bus_number)
+    if nothing_is_fused and not any(draft.part_of or draft.parts for draft in drafts):
+        return drafts, []
     groups: dict[object, list[Draft]] = defaultdict(list)
     turn: Counter[str] = Counter()
     for draft in _declared_sums(drafts, topology, log):

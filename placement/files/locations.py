@@ -96,6 +96,9 @@ class Locator:
             raise refusal(f"{quoted(text)} is a bus, not a branch.", "Write 2-5 or 2-5#2.")
         return self.row(near, far, circuit)
 
+    def names_branch(self, text: str) -> bool:
+        return any(reading.far is not None for reading in self._readings(text))
+
     def bus(self, text: str) -> str:
         if (bus := self.find_bus(text)) is not None:
             return bus

@@ -51,13 +51,15 @@ def with_products_worked_out(text: str) -> str:
     return _PRODUCT.sub(value, text)
 
 
-def gives_ohms(text: str, path: Path) -> bool:
-    """Whether the case converts its impedances from ohms, as the distribution cases do.
+def vetted(text: str, path: Path) -> tuple[str, bool]:
+    """The text less its conversion of impedances from ohms, and whether it had one.
+
+    The distribution cases have it. powerio would work it out in floats, which rounds.
 
     Raises:
         InputError: if other code could change the topology, a reactance or what injects.
     """
-    ohms, tables = False, set()
+    conversion, tables = "", set()
     for match in _ASSIGNMENT.finditer(text):
         table, cells, _ = match.groups()
         before = text[text.rfind("\n", 0, match.start()) + 1 : match.start()]
@@ -66,10 +68,8 @@ def gives_ohms(text: str, path: Path) -> bool:
         statement = _squeezed(match[0])
         if table and not cells and table not in tables:
             tables.add(table)
-        elif (
-            statement == _OHMS_TO_PER_UNIT and not ohms and all(map(_squeezed(text).count, _BASES))
-        ):
-            ohms = True
+        elif statement == _OHMS_TO_PER_UNIT and not conversion and _has_usual_bases(text):
+            conversion = match[0]
         elif not _HARMLESS.fullmatch(statement):
             raise refusal(
                 "This line changes the case with code, and code is never run.",
@@ -77,7 +77,11 @@ def gives_ohms(text: str, path: Path) -> bool:
                 path,
                 text.count("\n", 0, match.start()) + 1,
             )
-    return ohms
+    return (text.replace(conversion, "%"), True) if conversion else (text, False)
+
+
+def _has_usual_bases(text: str) -> bool:
+    return all(base in _squeezed(text) for base in _BASES)
 
 
 def per_ohm(base_mva: float, base_kv: float) -> Fraction:

@@ -177,6 +177,7 @@ def _rows(
     header: Line, body: list[Line], columns: dict[str, int], file: str, log: Log
 ) -> Iterator[Node]:
     """Each row as a dict of its cells that are filled in."""
+    width = max(i + 1 for i, heading in enumerate(header.cells) if heading != "")
     for line in body:
         cells, filled = line.cells, [cell for cell in line.cells if cell != ""]
         values = {key: cell for key, i in columns.items() if (cell := line.cell(i)) != ""}
@@ -184,7 +185,7 @@ def _rows(
         errors = [cell for cell in row.value.values() if _ERROR_CELL.fullmatch(str(cell))]
         if cells == header.cells or (len(filled) == 1 and str(filled[0]).startswith("# ")):
             continue
-        if any(cell != "" for cell in cells[len(header.cells) :]):
+        if any(cell != "" for cell in cells[width:]):
             mend = "Quote any cell that holds the delimiter, such as a decimal comma."
             log.fault(row, "This row has more cells than the header.", mend)
         elif _runs_on(row):
@@ -206,9 +207,9 @@ def _runs_on(row: Node) -> bool:
 def _normalise(row: Node, log: Log) -> bool:
     """Bring a row's words to those of a scenario. False if it is no meter of a DC model."""
     cells = row.value
-    for key in [key for key in cells if key not in ("at", "bus", "name")]:
-        if str(cells[key]).lower() in BLANKS:
-            del cells[key]
+    for key in ("kind", "to", "circuit", "protected", "part_of"):  # a dash for a cost may mean 0
+        if str(cells.get(key)).lower() in BLANKS:
+            cells.pop(key, None)
     if _squeezed(cells.get("unit")) in _PHYSICAL_UNITS:
         mend = "That column names the RTU or PMU that a meter fails with. Rename or delete it."
         raise refusal(f"The 'unit' column holds {quoted(cells['unit'])}.", mend, row.file, row.line)

@@ -12,7 +12,8 @@ from placement.files.drafts import Draft, add_up
 from placement.files.entries import EntryReader
 from placement.files.locations import Location
 from placement.files.log import Log, Node, did_you_mean, quoted, refusal
-from placement.files.presets import Presets, distinct
+from placement.files.names import Names
+from placement.files.presets import Presets
 from placement.files.sources import Sources
 from placement.files.syntax import KINDS
 from placement.files.topology import Topology
@@ -116,16 +117,14 @@ class Inventory:
         locator = self.topology.locator
         buses, rows, places = set(), set(), set()
         for node in self.root.get("forbidden", []):
+            text = node.value
             with self.log.at(node):
-                if (bus := locator.find_bus(node.value)) is not None:
+                if (bus := locator.find_bus(text)) is not None:
                     buses.add(bus)
-                elif place := self._location(node.value):
-                    places.add(place)
-                elif node.value.lower() != "none":
-                    with suppress(InputError):
-                        rows.add(locator.branch(node.value))
-                        continue
-                    (locator.parse if node.value[0] in "PpAa" else locator.branch)(node.value)
+                elif text[0] in "PpAa" and not locator.names_branch(text):
+                    places.add(locator.parse(text))
+                elif text.lower() != "none":
+                    rows.add(locator.branch(text))
         return lambda place: place.bus in buses or place.row in rows or place in places
 
     def _location(self, text: str) -> Location | None:
@@ -148,11 +147,11 @@ class Inventory:
                 there = f" at {file}:{line}" if line else ""
                 message = f"The name {quoted(draft.name)} is already used{there}."
                 self.log.fault(draft.origin, message, "Give each meter its own.")
-        taken: set[str | None] = set(given)
+        names = Names(given)
         for draft in self._drafts():
             if not draft.name:
                 stem = "+".join(part.name for part in draft.parts) or draft.location.at
-                draft.name = distinct(f"{draft.unit}/{stem}" if draft.channel else stem, taken)
+                draft.name = names.claim(f"{draft.unit}/{stem}" if draft.channel else stem)
 
     def _group_by_bus(self) -> None:
         by_bus = any(item.value == "by-bus" for item in self.root.get("units", []))

@@ -25,7 +25,7 @@ from placement.files.equipment import (
     transformer,
 )
 from placement.files.log import quoted, refusal
-from placement.files.presets import distinct
+from placement.files.names import Names
 from placement.files.rows import Row, whole_number
 from placement.network import Branch, Bus, Case, Ignored, Sensor
 
@@ -204,11 +204,11 @@ class _Net:
     def sensors(self, branches: list[Branch]) -> tuple[list[Sensor], list[Ignored]]:
         row_at = {(b.element, end): i for i, b in enumerate(branches) for end in b[:2]}
         sensors, on_appliances, unused = [], [], []
-        taken: set[str | None] = set()
+        names = Names()
         for row in self.rows("measurement").values():
             quantity, table = str(row.get("measurement_type")).lower(), str(row.get("element_type"))
             own = "".join(filter(str.isprintable, " ".join(str(row.get("name") or "").split())))
-            name = distinct(own, taken) if own else None
+            name = names.claim(own) if own else None
             if quantity in _QUANTITIES or table == "shunt":
                 reason = f"it measures {_QUANTITIES.get(quantity, 'a shunt')}"
                 unused.append(Ignored("meter", name or str(row), reason))
@@ -227,7 +227,7 @@ class _Net:
                 bus = self.side(row, element)
                 sensors.append(sensor._replace(kind="flow", bus=bus, row=row_at[element.key, bus]))
             else:
-                name, bus = name or distinct(str(element), taken), self.bus(element, "bus")
+                name, bus = name or names.claim(str(element)), self.bus(element, "bus")
                 on_appliances.append((element.key, sensor._replace(name=name, bus=bus)))
         summed, incomplete = sum_appliances(on_appliances, self.appliances)
         return sensors + summed, unused + incomplete

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from placement.errors import InputError
-from placement.files import matpower_text
+from placement.files import matpower_text, raw_text
 from placement.files.disk import (
     MAX_NETWORK_BYTES,
     check_folder,
@@ -30,15 +30,13 @@ from placement.files.locations import bus_id
 from placement.files.log import Log, refusal
 from placement.network import Branch, Bus, Case, Ignored
 
-_RAW_TERMINATOR = re.compile(r"^[ \t]*0[ \t]*(?:/|$)", re.MULTILINE)
-_RAW_SECTIONS = 14  # the fewest that any revision has
 _RAW_ACTIVE_SECTION = re.compile(r"PSS/E (.*(?:CONVERTER|VSC|DC|FACTS|INDUCTION|GNE).*) section")
 
 
 def read_matpower(path: Path, log: Log) -> Case:
     # Only comments and bus names can be in a code page, and neither is used.
     text = matpower_text.without_block_comments(read_text(path, MAX_NETWORK_BYTES, Log()))
-    in_ohms = matpower_text.gives_ohms(text, path)
+    text, in_ohms = matpower_text.vetted(text, path)
     try:
         net = _parse(StringIO(text), "matpower", path).value
     except InputError:
@@ -55,14 +53,14 @@ def read_matpower(path: Path, log: Log) -> Case:
 
 def read_raw(path: Path, log: Log) -> Case:
     text = read_text(path, MAX_NETWORK_BYTES, Log())
-    module = _parse(StringIO(text), "psse", path)
-    closed = re.search(r"^[ \t]*Q[ \t]*(/|$)", text, re.MULTILINE)
-    if not closed and len(_RAW_TERMINATOR.findall(text)) < _RAW_SECTIONS:
-        mend = "A whole RAW file ends with a line 'Q'. Export it again."
-        raise refusal("The file is cut short, or is not a PSS/E RAW file.", mend, path)
+    module = _parse(StringIO(raw_text.with_sections_labelled(text, path)), "psse", path)
     case = _case(path, module.value, module.value.loads)
-    if not _states_revision(text):
-        case = _old_raw(case, text, path, log)
+    if raw_text.revision(text) is None:  # before revision 30, a bus has other columns
+        case = replace(case, buses=tuple(bus._replace(area=None) for bus in case.buses))
+        log.warnings.append(
+            f"{path} states no PSS/E revision, so its areas and bus shunts are not read. "
+            "Revisions 32 to 35 are read in full."
+        )
     notes = (_RAW_ACTIVE_SECTION.match(note.message) for note in module.diagnostics)
     if unread := [note[1] for note in notes if note]:
         reason = "it is not read, so any bus may have an injection"
@@ -72,23 +70,6 @@ def read_raw(path: Path, log: Log) -> Case:
             ignored=(*case.ignored, *(Ignored("section", name, reason) for name in unread)),
         )
     return case
-
-
-def _states_revision(text: str) -> bool:
-    header = next((line for line in text.split("\n", 50) if not line.startswith("@!")), "")
-    return len(header.partition("/")[0].replace(",", " ").split()) > 2
-
-
-def _old_raw(case: Case, text: str, path: Path, log: Log) -> Case:
-    """Before revision 30 the sections come in another order, and a bus has other columns."""
-    if "BEGIN GENERATOR DATA" not in text.upper() or "BEGIN BRANCH DATA" not in text.upper():
-        mend = "Save it as revision 32 to 35."
-        raise refusal("The file states neither its revision nor its sections.", mend, path, 1)
-    log.warnings.append(
-        f"{path} states no PSS/E revision, so its areas and bus shunts are not read. "
-        "Revisions 32 to 35 are read in full."
-    )
-    return replace(case, buses=tuple(bus._replace(area=None) for bus in case.buses))
 
 
 def read_xml(path: Path, log: Log) -> Case:

@@ -8,6 +8,7 @@ from math import comb
 from placement.files.drafts import Draft, summed
 from placement.files.locations import Location
 from placement.files.log import Node, refusal
+from placement.files.names import Names
 from placement.files.topology import Topology
 
 MAX_PMU_CHANNELS = 1_000_000
@@ -34,13 +35,14 @@ class Presets:
         self._at_bus: Counter[tuple[str, int]] = Counter()
         self._flows: Counter[tuple[int, str]] = Counter()
         self._pmus: Counter[str] = Counter()
-        self._units: set[str | None] = set()
+        self._units = Names()
 
     def count(self, drafts: Iterable[Draft], devices: set[str]) -> None:
         """Take note of meters that exist. Those of the units `devices` count only as PMUs."""
         for draft in drafts:
             _, kind, bus, row = draft.location
-            self._units.add(draft.unit)
+            if draft.unit:
+                self._units.add(draft.unit)
             if draft.channel or draft.unit in devices:
                 self._pmus[bus] += kind == "angle"
             elif kind == "flow":
@@ -101,7 +103,7 @@ class Presets:
                 self._pmus[angle.bus] += 1
                 for i, chosen in enumerate(combinations(flows, limit), 1):
                     stem = f"PMU{angle.bus}" + (f".{i}" if limit < len(flows) and limit else "")
-                    unit = distinct(stem, self._units)
+                    unit = self._units.claim(stem)
                     for place in (angle, *chosen):
                         yield Draft(place, origin, unit=unit, channel=True)
 
@@ -129,13 +131,3 @@ class Presets:
                     "Lower 'pmu_channels', leave it out, or list that bus under 'forbidden'.",
                 )
         return sites
-
-
-def distinct(name: str, taken: set[str | None]) -> str:
-    """`name`, or else the first of ``name~2``, ``name~3``, ... that is free. It is then taken."""
-    free, copy = name, 1
-    while free in taken:
-        copy += 1
-        free = f"{name}~{copy}"
-    taken.add(free)
-    return free

@@ -1,7 +1,9 @@
 """From whatever the user has to a `Scenario`."""
 
+import gc
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -48,6 +50,19 @@ def load_scenario(source: Source) -> Scenario:
     return replace(scenario, name=scenario.network.name)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large grid is a million small objects, and looking for cycles takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def _read(document: Node, folder: Path, name: str, log: Log) -> Scenario:
     _refuse_newer_format(document)
     root = SCENARIO.read(document, "scenario", log)
@@ -127,11 +142,10 @@ def _build(
 
 
 def _with_areas(root: Node, topology: Topology, log: Log) -> Network:
-    areas = {
-        area: tuple(dict.fromkeys(map(topology.bus_number.__getitem__, buses)))
-        for area, node in root.get("areas", {}).items()
-        for buses in [_buses_in_grid(node.value, f"area {area}", topology, log)]
-    }
+    areas = {}
+    for area, node in root.get("areas", {}).items():
+        buses = _buses_in_grid(node.value, f"bus of area {area}", topology, log)
+        areas[area] = tuple(dict.fromkeys(topology.bus_number[bus] for bus in buses))
     network = topology.network
     return replace(network, areas={**network.areas, **areas}) if areas else network
 

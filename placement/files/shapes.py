@@ -165,7 +165,7 @@ class Many(Shape):
     holds = object
 
     def __post_init__(self) -> None:
-        self.expected = f"a list, each item {self.item.expected}"
+        self.expected = f"{self.item.expected}, or a list of these"
 
     def convert(self, node: Node, key: str, log: Log) -> list[Node] | None:
         if node.value is None:

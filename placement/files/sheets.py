@@ -43,6 +43,8 @@ class Line(NamedTuple):
 
 
 def csv_lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
+    if text.count("\n") > MAX_ROWS:
+        raise refusal(f"The file has more than {MAX_ROWS:,} rows.", file=path)
     # A quote that is never closed would swallow the rest of the file, this mark included.
     reader = csv.reader(StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
     number = 1
@@ -52,8 +54,6 @@ def csv_lines(text: str, delimiter: str, path: Path) -> Iterator[Line]:
                 return
             if cells and cells[-1].endswith(_END):
                 raise csv.Error("it ends inside a quoted cell")
-            if number > MAX_ROWS:
-                raise refusal(f"The file has more than {MAX_ROWS:,} rows.", file=path)
             if any(texts := [_ESCAPED.sub(r"\1", cell.strip()) for cell in cells]):
                 yield Line(number, list(texts))
             number = reader.line_num + 1

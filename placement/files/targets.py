@@ -18,7 +18,7 @@ def read_budget(root: Node, log: Log) -> float | None:
 
 
 class TargetReader:
-    """Args: `meter_names` gives the meters that a node of ``meters`` stands for."""
+    """Resolves requirements. `meter_names` gives the meters that an item of a list stands for."""
 
     def __init__(
         self,

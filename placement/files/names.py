@@ -1,0 +1,22 @@
+"""Names that are made up for the user, and must not clash."""
+
+from collections.abc import Iterable
+
+
+class Names:
+    """The names in use."""
+
+    def __init__(self, taken: Iterable[str] = ()) -> None:
+        self._last_copy = dict.fromkeys(taken, 1)
+
+    def add(self, name: str) -> None:
+        self._last_copy.setdefault(name, 1)
+
+    def claim(self, name: str) -> str:
+        """Take `name`, or else the first of ``name~2``, ``name~3``, ... that is free."""
+        free = name
+        while free in self._last_copy:
+            self._last_copy[name] += 1
+            free = f"{name}~{self._last_copy[name]}"
+        self.add(free)
+        return free
