@@ -136,7 +136,7 @@ def test_an_analysis_that_found_no_tuple_in_time_does_not_say_that_none_exists()
         (replace(TUPLES, complete=False), 3, "Found 0 critical tuples of up to 2 meters so far"),
         (DESIGN, 0, "Target met: "),
         (replace(DESIGN, met=None, k=0), 3, "Undecided"),
-        (replace(DESIGN, met=False, k=2), 1, "The design reaches k = 2, not k = 3"),
+        (replace(DESIGN, met=False, k=2), 1, "No design was found"),
         (replace(DESIGN, met=False, stop=Stop.OUT_OF_REACH), 1, "The target is out of reach"),
         (replace(DESIGN, k=2, shortfalls=SHORT), 0, "Target met where it can be"),
         (COMPARISON, 0, "1 of 1 design met the target"),
@@ -154,6 +154,23 @@ def test_only_a_closed_gap_is_called_the_cheapest():
     assert "less than 3, so at most 25%" in words(replace(DESIGN, lower_bound=3, gap=0.25))
     assert "No cheaper set" not in words(replace(DESIGN, lower_bound=None, gap=None))
     assert "No cheaper set" not in words(replace(DESIGN, met=False, k=2))
+
+
+def test_a_missed_check_says_what_is_reached_only_if_its_list_is_complete():
+    missed = replace(CHECK, met=False, violations=(Violation(NAMES[:2], Requirement(3)),))
+    assert "loss of any 1 meter (k = 2)" in verdict(missed).points["Reached"]
+    assert "Reached" not in verdict(replace(missed, complete=False)).points
+
+
+def test_a_comparison_gives_no_cost_for_a_target_that_was_not_met():
+    missed = replace(DESIGN, name="dear", met=False, cost=987, stop=Stop.OUT_OF_REACH)
+    text = str(replace(COMPARISON, designs=(DESIGN, missed)))
+    assert "out of reach" in text and "987" not in text
+
+
+def test_meters_to_buy_are_shown_even_if_no_step_adds_them():
+    assert "Changes to the installed set" in (text := str(replace(DESIGN, added=("New MW",))))
+    assert "New MW" in text
 
 
 def test_a_verdict_names_what_it_assumes():

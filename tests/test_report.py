@@ -71,6 +71,14 @@ def test_a_design_tells_kept_added_and_removed_apart():
     assert gaps(np.array([complex(*m["xy"]) for m in meters])).min() > 0.1
 
 
+def test_a_certified_design_has_no_meter_in_doubt():
+    pairs = [(1, 2), (1, 4), (1, 5), (2, 3), (2, 4), (2, 5), (2, 6), (3, 5), (3, 6), (4, 5), (5, 6)]
+    mesh = scenario([(a, b, 0.1 + a * b / 97) for a, b in pairs], meters="none")
+    survey = Survey(placement.design(mesh, k=4, strategy="removal"))
+    assert {shade.colour for shade in survey.shades.values()} <= set(shades.BLUES)
+    assert min(row.lower_bound for row in survey.rows.values()) == 4
+
+
 def test_a_lost_unit_lights_all_of_its_meters():
     result = placement.check(scenario(units="by-bus", target={"k": 3, "of": "units"}))
     data = unpacked(result)

@@ -91,6 +91,17 @@ def test_clicking_a_meter_shows_its_tuple_and_its_dark_buses(opened):
     assert HOSTILE in page.inner_text("header") and HOSTILE in column(page, "name")
 
 
+def test_a_tuple_whose_dark_buses_were_not_reached_says_so(opened, monkeypatch):
+    monkeypatch.setattr("placement.output.explain.FIRST_BATCH", 1)
+    monkeypatch.setattr("placement.report.payload.DARK_SECONDS", 0)
+    page = opened(placement.analyze(SCENARIO))
+    page.click("#panel .choices li:first-child button")
+    assert "1 bus left dark" in page.inner_text("#panel")
+    page.click("#panel .back")
+    page.click("#panel .choices li:last-child button")
+    assert "ran out of time" in page.inner_text("#panel")
+
+
 def test_pan_and_zoom(opened):
     page = opened(placement.analyze(SCENARIO))
     start = box(page, "#map .branch")

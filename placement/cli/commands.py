@@ -129,13 +129,13 @@ def check(k: int | None, **given: Any) -> None:
 @options.table_out
 @options.pictures()
 @options.common
-def analyze(method: str, meters: tuple[str, ...], big_m: float | None, **given: Any) -> None:
+def analyze(meters: tuple[str, ...], big_m: float | None, **given: Any) -> None:
     """Find every meter's smallest critical tuple."""
-    if big_m is not None and method != "bigm":
+    own = _take(given, "method") | ({"big_m": big_m} if big_m else {})
+    if big_m and own["method"] != "bigm":
         raise click.UsageError("--big-m goes with --method bigm.")
-    own: dict[str, Any] = {"big_m": big_m} if big_m else {}
     given["explain"] |= bool(meters)
-    run(partial(placement.analyze, method=method, meters=meters or None, **own), **given)
+    run(partial(placement.analyze, meters=meters or None, **own), **given)
 
 
 @main.command()

@@ -137,12 +137,12 @@ def _same(path: Path, other: Path) -> bool:
 def _save_records(result: Result, path: Path) -> None:
     from placement.files import save_design, save_table
     from placement.output.tables import records
-    from placement.results import Design, Stop
+    from placement.results import Design
 
     if not isinstance(result, Design):
         table = records(result)
         save_table(list(table.header), table.flat_rows(), path)
-    elif result.met is None or result.stop is Stop.OUT_OF_REACH:
+    elif not result.met:
         tell(f"{path} was not written, since no design is certified.")
         return
     else:

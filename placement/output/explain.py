@@ -1,10 +1,14 @@
 """What goes unseen when each of a result's tuples is lost."""
 
+import math
+import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from placement.results import Analysis, BlindSpot, Check, Names, Result, Tuples
 from placement.scenario import Scenario
+
+FIRST_BATCH = 32
 
 
 class Loss(NamedTuple):
@@ -29,14 +33,24 @@ def blind_spots_of(result: Result) -> Explained:
     return explain_losses(result.scenario, losses)
 
 
-def explain_losses(scenario: Scenario, losses: list[Loss]) -> Explained:
+def explain_losses(scenario: Scenario, losses: list[Loss], seconds: float = math.inf) -> Explained:
+    """Their blind spots, in order, for as many as can be worked out in about `seconds`."""
+    waiting, size, start = list(dict.fromkeys(losses)), FIRST_BATCH, time.monotonic()
+    found: dict[Loss, BlindSpot] = {}
+    while batch := waiting[len(found) : len(found) + size]:
+        found |= _blind_spots(scenario, batch)
+        spent = max(time.monotonic() - start, 1e-9)
+        size = int(max(0, min(8 * size, len(found) * (seconds - spent) / spent)))
+    return found
+
+
+def _blind_spots(scenario: Scenario, losses: list[Loss]) -> Explained:
     from placement.jobs import blind_spot, blind_spots
 
-    distinct = dict.fromkeys(losses)
-    intact = [loss for loss in distinct if loss.outage is None]
+    intact = [loss for loss in losses if loss.outage is None]
     spots = blind_spots(scenario, [loss.names for loss in intact]) if intact else []
     found = dict(zip(intact, spots, strict=True))
     return {
         loss: found.get(loss) or blind_spot(scenario, loss.names, outage=loss.outage)
-        for loss in distinct
+        for loss in losses
     }

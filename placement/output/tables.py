@@ -186,6 +186,7 @@ def _findings(result: Result) -> Iterator[Table]:
             yield _tuples(result)
         case Design():
             yield _shortfalls(result.shortfalls)
+            yield _changes(result)
             yield _steps(result)
         case Comparison():
             yield _side_by_side(result)
@@ -214,12 +215,26 @@ def _shortfalls(shortfalls: tuple[Shortfall, ...]) -> Table:
     return Table("Places that cannot reach the target", header, rows)
 
 
+def _changes(result: Design) -> Table:
+    """Needed only if the steps do not tell: removal starts from all the candidates."""
+    stepped = {name for step in result.steps for name in step.meters}
+    changes = {"add": result.added, "remove": result.removed}
+    rows = [(action, len(names), names) for action, names in changes.items() if names]
+    told = stepped.issuperset(result.added + result.removed)
+    return Table(
+        "Changes to the installed set", ("action", "count", "meters"), [] if told else rows
+    )
+
+
 def _steps(result: Design) -> Table:
     rows = [
         (i, s.action, s.name, None if s.meters == (s.name,) else s.meters, exact(s.cost), s.reason)
         for i, s in enumerate(result.steps, 1)
     ]
-    return Table("Steps, in order", ("step", "action", "name", "meters", "cost", "reason"), rows)
+    dropped = {name for step in result.steps if step.action == "drop" for name in step.meters}
+    key = "The search started from every candidate, so a drop may be of one that is not installed."
+    header = ("step", "action", "name", "meters", "cost", "reason")
+    return Table("Steps, in order", header, rows, key if dropped - set(result.removed) else "")
 
 
 def _side_by_side(result: Comparison) -> Table:
@@ -227,13 +242,15 @@ def _side_by_side(result: Comparison) -> Table:
     table = _designs(result)
     rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
     for row, design in zip(rows, result.designs, strict=True):
+        row["gap"] = None if design.gap is None else percent(design.gap)
+        if not design.met:  # Its figures are those of the installed set.
+            row.update(dict.fromkeys(row.keys() - {"name", "seconds"}))
         row["met"] = outcome(design)
-        row["gap"] = percent(design.gap) if design.met and design.gap is not None else None
-    names = {"met": "target", "weak_meters": "weak"}
+    names = {"met": "target", "weak_meters": "weak", "seconds": "time"}
     header = [names.get(name, name.replace("_", " ")) for name in table.header]
-    key = "weak: meters in a tuple of k or fewer. sd: standard deviation of the angles, in degrees."
+    key = "weak: meters in a tuple of k or fewer. sd: of the angles, in degrees. time: in seconds."
     needless = ["added cost", "lower bound", "meters", "stop"]
-    needless += ["proved"] if all(d.proved == "actual" for d in result.designs) else []
+    needless += ["proved"] if all(d.proved == "actual" for d in result.designs if d.met) else []
     return Table("Designs", header, [list(row.values()) for row in rows], key).without(*needless)
 
 

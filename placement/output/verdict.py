@@ -45,12 +45,12 @@ def verdict(result: Result) -> Verdict:
 
 
 def subject(result: Result) -> str:
-    """``case118: 118 buses, 186 branches, 304 meters installed``."""
-    scenario, grid = result.scenario, result.scenario.network.grid
-    return (
-        f"{scenario.name}: {count(grid.bus_count, 'bus')}, {count(grid.branch_count, 'branch')}, "
-        f"{count(len(scenario.meters), 'meter')} installed"
-    )
+    """``plan (case118): 118 buses, 186 branches, 304 meters installed``."""
+    scenario, network = result.scenario, result.scenario.network
+    name = scenario.name + ("" if scenario.name == network.name else f" ({network.name})")
+    buses, branches = network.grid.bus_count, network.grid.branch_count
+    meters = count(len(scenario.meters), "meter")
+    return f"{name}: {count(buses, 'bus')}, {count(branches, 'branch')}, {meters} installed"
 
 
 _STOPS = {
@@ -81,7 +81,10 @@ def _assumptions(result: Result) -> str:
     return "; ".join(parts) + "."
 
 
-def _target(scenario: Scenario) -> str:
+def _target(scenario: Scenario, tone: Tone) -> str:
+    """Empty if the headline has said it all."""
+    if tone == "good" and len(scenario.target) == 1:
+        return ""
     return f"Keep {'; and '.join(goal(each, scenario) for each in scenario.target)}."
 
 
@@ -152,23 +155,28 @@ def _violation(violation: Violation) -> str:
 
 
 def _check(result: Check) -> Verdict:
-    scenario = result.scenario
-    points = {"Target": _target(scenario)}
+    scenario, first = result.scenario, result.scenario.target[0]
+    points = {"Target": _target(scenario, "bad")}
     if not result.observable:
         found = _unobservable(result.islands)
         return replace(found, points=points | found.points)
-    figures = {"target k": str(scenario.target[0].k), "meters": number(len(scenario.meters))}
+    figures = {"target k": str(first.k), "meters": number(len(scenario.meters))}
     if result.met is not False:
         tone, headline = _claim(result.met, result.proved, len(result.shortfalls), scenario)
-        points["Proof"] = _PROOFS[result.proved if result.met else "bound"]
-        return Verdict(tone, headline, points, figures)
-    n = len(result.violations)
-    losses = count(n, "loss") if result.complete else f"at least {count(max(n, 1), 'loss')}"
+        proof = _PROOFS[result.proved if result.met else "bound"]
+        return Verdict(tone, headline, {"Target": _target(scenario, tone), "Proof": proof}, figures)
+    n = max(len(result.violations), 1)
+    ways = f"{'is' if n == 1 else 'are'} {'' if result.complete else 'at least '}{count(n, 'way')}"
     if result.violations:
         points["For example"] = _violation(result.violations[0])
+    # Only a complete list of plain tuples shows that nothing smaller exists.
+    smallest = min((len(each.lost) for each in result.violations), default=0)
+    if result.complete and smallest and scenario.target == (Requirement(first.k, first.of),):
+        points["Reached"] = f"The set keeps {goal(replace(first, k=smallest), scenario)}."
+        figures = {"k": str(smallest)} | figures
     points["Proof"] = _PROOFS[result.proved]
     figures["violations" if result.complete else "violations found"] = number(n)
-    return Verdict("bad", f"Target missed: the set does not survive {losses}.", points, figures)
+    return Verdict("bad", f"Target missed: there {ways} to lose observability.", points, figures)
 
 
 def _tuples(result: Tuples) -> Verdict:
@@ -191,34 +199,32 @@ def _tuples(result: Tuples) -> Verdict:
 
 
 def _design(result: Design) -> Verdict:
-    scenario, first = result.scenario, result.scenario.target[0]
-    figures = {"k": str(result.k), "meters": number(len(result.meters))}
-    figures["cost"] = number(result.cost)
-    tone: Tone
+    scenario = result.scenario
+    tone, headline = _claim(result.met, result.proved, len(result.shortfalls), scenario)
+    if result.met is False:
+        tone, headline = "bad", "No design was found that meets the target."
     if result.stop is Stop.OUT_OF_REACH:
         limit = "with these candidates"
         if scenario.budget is not None and not result.shortfalls:
             limit = f"with a budget of {number(scenario.budget)}"
-        tone, headline = "bad", f"The target is out of reach {limit}."
-    elif result.met is not None and not result.shortfalls and result.k < first.k:
-        within = "" if scenario.budget is None else " within the budget"
-        tone, headline = "bad", f"The design reaches k = {result.k}{within}, not k = {first.k}."
-    elif result.met is False:
-        tone, headline = "bad", "No design was found that meets the whole target."
-    else:
-        tone, headline = _claim(result.met, result.proved, len(result.shortfalls), scenario)
+        headline = f"The target is out of reach {limit}."
+    figures = {"k": str(result.k), "meters": number(len(result.meters))}
+    if result.met:
+        figures["cost"] = number(result.cost)
     if result.met and result.gap is not None:
         figures["gap to the best possible"] = percent(result.gap)
-    return Verdict(tone, headline, dict(_design_points(result, tone == "good")), figures)
+    return Verdict(tone, headline, dict(_design_points(result, tone)), figures)
 
 
-def _design_points(result: Design, claimed: bool) -> Iterator[tuple[str, str]]:
+def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     scenario = result.scenario
-    yield "Target", _target(scenario)
-    if result.k > 0 and not claimed and result.proved != "bound":
+    yield "Target", _target(scenario, tone)
+    stated = tone == "good" and result.k == scenario.target[0].k
+    if result.k > 0 and not stated and result.proved != "bound":
+        which = "The design" if result.added or result.removed else "The installed set"
         reached = Requirement(result.k, scenario.target[0].of)
-        yield "Reached", f"This set keeps {goal(reached, scenario)}."
-    if result.stop is Stop.OUT_OF_REACH or result.met is None:
+        yield "Reached", f"{which} keeps {goal(reached, scenario)}."
+    if not result.met:
         yield "Meters", "No design is certified, so there is nothing to buy or to remove."
         return
     kept = len(result.meters) - len(result.added)
@@ -227,15 +233,14 @@ def _design_points(result: Design, claimed: bool) -> Iterator[tuple[str, str]]:
     yield "Meters", f"{len(result.meters):,}{units}: {changes} (strategy {result.strategy})."
     budget = "" if scenario.budget is None else f" The budget is {number(scenario.budget)}."
     yield "Cost", f"{number(result.cost)} in all, {number(result.added_cost)} of it new.{budget}"
-    if result.met:
-        yield "Best possible", _optimality(result)
+    yield "Best possible", _optimality(result)
     yield "Proof", _PROOFS[result.proved]
     if quality := result.quality:
-        text = (
-            f"Estimated angles have a standard deviation of {number(quality.mean)} degrees on "
-            f"average, and {number(quality.worst)} at worst, at bus {quality.worst_bus}."
+        spread = f"{quality.mean:.3g} degrees on average, and {quality.worst:.3g} at worst"
+        yield (
+            "Accuracy",
+            f"Angles have a standard deviation of {spread}, at bus {quality.worst_bus}.",
         )
-        yield "Accuracy", text + (" The set is ill-conditioned." if quality.ill_conditioned else "")
 
 
 def _optimality(result: Design) -> str:
@@ -255,9 +260,7 @@ def outcome(design: Design) -> str:
         return "undecided"
     if not design.met:
         return "out of reach" if design.stop is Stop.OUT_OF_REACH else "not met"
-    if design.shortfalls:
-        return "met where possible"
-    return "met" if design.k >= design.scenario.target[0].k else f"k = {design.k} only"
+    return "met where possible" if design.shortfalls else "met"
 
 
 def preferred(result: Comparison) -> Design | None:
@@ -275,7 +278,7 @@ def _comparison(result: Comparison) -> Verdict:
         headline = f"Of {count(n, 'design')}, none is proved to meet its target."
         return Verdict(tone, headline, {}, {"designs": str(n)})
     met = sum(bool(design.met) for design in result.designs)
-    how = "The highest" if result.kind == "sweep" else "The cheapest"
+    how = "The strongest" if result.kind == "sweep" else "The cheapest"
     headline = (
         f"{met} of {count(n, 'design')} met the target. "
         f"{how} is {best.name}, at a cost of {number(best.cost)}."

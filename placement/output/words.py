@@ -27,8 +27,8 @@ def exact(value: float) -> int | float:
 
 
 def number(value: float) -> str:
-    """Thousands grouped; two decimals, or three significant digits below 1."""
-    if abs(value) < 1:
+    """Thousands grouped; two decimals, or three significant digits if it is tiny or vast."""
+    if not 1 <= abs(value) < 1e12:
         return f"{value:.3g}"
     return f"{value:,.2f}".removesuffix(".00")
 

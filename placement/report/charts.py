@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from placement.output.verdict import outcome
 from placement.output.words import listing, number, printable
 from placement.report.diagram import diagram
-from placement.report.shades import BLUES, FAINT, INK, RULE, size_of
+from placement.report.shades import BLUES, FAINT, INK, REDS, RULE, size_of
 from placement.report.survey import Survey
 from placement.results import Analysis, Comparison, Design
 
@@ -49,7 +49,8 @@ def _axes(canvas: FigureBase, x: str, y: str) -> Axes:
 
 
 def _legend(axes: Axes) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, borderpad=0)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderpad=0)
 
 
 def _nothing(canvas: FigureBase) -> None:
@@ -82,8 +83,8 @@ def indices(survey: Survey, canvas: FigureBase) -> None:
     found = [size for each in sizes.values() for size in each]
     if not found:
         return _nothing(canvas)
-    first = min(found)
-    last = min(max(found), first + MOST_INDEX_BARS - 1)
+    first = max(min(found) - 1, 1)
+    last = min(max(*found, first + 4), first + MOST_INDEX_BARS - 1)
     xs = range(first, last + 1)
     axes = _axes(canvas, "index: size of the smallest tuple found", "meters")
     width = 0.8 / len(sizes)
@@ -94,8 +95,11 @@ def indices(survey: Survey, canvas: FigureBase) -> None:
             [tally[x] for x in xs],
             width,
             color=BAR if i == len(sizes) - 1 else RULE,
-            label=name if each else f"{name}: no indices",
+            label="" if len(sizes) == 1 else name if each else f"{name}: no indices",
         )
+        if len(sizes) == 1:
+            for bar in bars[: max(survey.enough - first, 0)]:
+                bar.set_facecolor(REDS[1])
         if len(sizes) * len(xs) <= MOST_INDEX_BARS:
             axes.bar_label(bars, [f"{tally[x]:,}" if tally[x] else "" for x in xs], fontsize=8)
     axes.set_xticks(xs, [f"{x}+" if x == last < max(found) else str(x) for x in xs])
@@ -151,10 +155,10 @@ def strategies(survey: Survey, canvas: FigureBase) -> None:
     }
     row = canvas.subplots(1, len(panels), sharey=True, width_ratios=[2, 1, 1.2, 1])
     ys = range(len(designs))
-    for axes, (title, values) in zip(row, panels.items(), strict=True):
-        colours = [(BAR if axes is row[0] else BLUES[1]) if d.met else "white" for d in designs]
-        edges = ["none" if d.met else FAINT for d in designs]
-        bars = axes.barh(ys, [v or 0 for v in values], 0.62, color=colours, edgecolor=edges)
+    for axes, (title, column) in zip(row, panels.items(), strict=True):
+        values = [v if d.met else None for v, d in zip(column, designs, strict=True)]
+        colour = BAR if axes is row[0] else BLUES[1]
+        bars = axes.barh(ys, [v or 0 for v in values], 0.62, color=colour)
         axes.bar_label(bars, ["-" if v is None else number(v) for v in values], padding=5)
         axes.set(title=title, xticks=[], xlim=(0, 1.35 * max(filter(None, values), default=1)))
         axes.spines[["bottom"]].set_visible(False)

@@ -19,6 +19,9 @@ from placement.results import Buses
 
 Json = dict[str, Any]
 
+DARK_SECONDS = 6.0
+"""For finding dark buses, the weakest tuples' first. The page says so of any that are left."""
+
 
 def packed(data: Json) -> str:
     """Gzip in base64: small, and with no character that means anything in a page."""
@@ -72,7 +75,7 @@ def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
         "shades": [{"colour": shade.colour, "weak": shade.weak} for shade in legend],
         "meters": [meter(mark) for mark in drawn.marks],
         "places": [
-            {"label": place.label, "note": place.note}
+            {"label": place.label, "note": place.note, "advice": place.advice}
             | {"loss": losses.position(place.loss, place.buses)}
             for place in places
         ],
@@ -92,9 +95,9 @@ class _Losses:
 
     def __init__(self, survey: Survey, drawn: Diagram, places: list[Place]) -> None:
         rows = (survey.rows.get(mark.meter.name) for mark in drawn.marks)
-        asked = [Loss(row.tuple) for row in rows if row and row.tuple]
-        asked += [place.loss for place in places if place.buses is None]
-        self._spots = explain_losses(survey.scenario, asked)
+        asked = [place.loss for place in places if place.buses is None]
+        asked += map(Loss, sorted((row.tuple for row in rows if row and row.tuple), key=len))
+        self._spots = explain_losses(survey.scenario, asked, DARK_SECONDS)
         ids = survey.scenario.network.grid.buses
         self._bus = {ids[bus]: i for i, bus in enumerate(drawn.buses)}
         self._meters = defaultdict(list)
@@ -109,6 +112,8 @@ class _Losses:
         self.dark_sets: list[Json] = []
 
     def position(self, loss: Loss, dark: Buses | None = None) -> int:
+        if dark is None and loss in self._spots:
+            dark = self._spots[loss].dark
         if (loss, dark) not in self._known:
             self._known[loss, dark] = len(self.entries)
             self.entries.append(
@@ -116,7 +121,7 @@ class _Losses:
                     "names": loss.names,
                     "outage": loss.outage,
                     "meters": [i for name in loss.names for i in self._meters.get(name, ())],
-                    "dark": self._dark(self._spots[loss].dark if dark is None else dark),
+                    "dark": None if dark is None else self._dark(dark),
                 }
             )
         return self._known[loss, dark]

@@ -19,6 +19,7 @@ class Place(NamedTuple):
     note: str
     loss: Loss
     buses: Buses | None = None
+    advice: str = ""
 
 
 def places(survey: Survey) -> tuple[str, list[Place]]:
@@ -46,7 +47,7 @@ def _violations(result: object) -> list[Place]:
     return [
         Place(
             listing(each.lost, 5) or "nothing lost",
-            f"branch {each.outage} out" if each.outage else f"needs k = {each.requirement.k}",
+            f"branch {each.outage} out" if each.outage else f"tuple of {len(each.lost)}",
             Loss(each.lost, each.outage),
         )
         for each in (result.violations[:MOST_PLACES] if isinstance(result, Check) else ())
@@ -56,7 +57,8 @@ def _violations(result: object) -> list[Place]:
 def _shortfalls(result: Design | Check) -> Iterator[Place]:
     for each in result.shortfalls:
         label = f"{'Bus' if len(each.buses) == 1 else 'Buses'} {listing(each.buses, 5)}"
-        yield Place(label, f"k = {each.best_k} at best", Loss(each.lost, each.outage), each.buses)
+        loss = Loss(each.lost, each.outage)
+        yield Place(label, f"k = {each.best_k} at best", loss, each.buses, each.advice)
 
 
 def _islands(islands: tuple[Buses, ...]) -> Iterator[Place]:

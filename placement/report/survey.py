@@ -8,7 +8,7 @@ from placement.jobs import analyze
 from placement.output.tables import meter_statuses
 from placement.output.verdict import preferred
 from placement.report.shades import Shade, shades
-from placement.results import Analysis, Comparison, Design, MeterIndex, Result
+from placement.results import Analysis, Check, Comparison, Design, MeterIndex, Proof, Result
 from placement.scenario import Meter
 
 ANALYSIS_SECONDS = 2.0
@@ -26,7 +26,7 @@ class Survey:
     def __init__(self, result: Result) -> None:
         self.result = result
         shown = preferred(result) if isinstance(result, Comparison) else result
-        self.design = shown if isinstance(shown, Design) else None
+        self.design = shown if isinstance(shown, Design) and shown.met else None
         self.scenario = result.scenario
         if self.design:
             self.scenario = replace(self.design.scenario, meters=self.design.meters, candidates=())
@@ -55,7 +55,23 @@ class Survey:
     @cached_property
     def rows(self) -> dict[str, MeterIndex]:
         """By meter name. Empty if the set is unobservable, for then no meter has an index."""
-        return by_name(self.after)
+        rows, (floor, proof) = by_name(self.after), self._certified()
+        for name, row in rows.items():
+            if row.lower_bound and row.lower_bound < floor:
+                proved = proof if row.index == floor else row.proved
+                rows[name] = replace(row, lower_bound=floor, proved=proved)
+        return rows
+
+    def _certified(self) -> tuple[int, Proof]:
+        """What the result proves of every index, which may be more than a quick analysis does.
+
+        To survive the loss of some units is also to survive the loss of as many meters.
+        """
+        if self.design:
+            return self.design.k, self.design.proved
+        if isinstance(self.result, Check) and self.result.met and not self.result.shortfalls:
+            return self.scenario.target[0].k, self.result.proved
+        return 0, "bound"
 
     @cached_property
     def enough(self) -> int:

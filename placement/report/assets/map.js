@@ -11,6 +11,23 @@ const SHAPES = {
   cross: (r) => `m${-r} ${-r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`,
 };
 
+const SIDES = [
+  [1, 0],
+  [-1, 0],
+  [0, -1],
+  [0, 1],
+  [0.8, -0.8],
+  [-0.8, -0.8],
+  [0.8, 0.8],
+  [-0.8, 0.8],
+];
+
+/** A box is its centre, half its width and half its height. */
+const clearOf = (boxes) => (box) =>
+  !boxes.some((other) =>
+    [0, 1].every((i) => Math.abs(other[i] - box[i]) < other[i + 2] + box[i + 2]),
+  );
+
 class GridMap {
   /** `onPick` gets `{meter}`, `{bus}`, or null for a click on nothing. */
   constructor(element, data, onPick) {
@@ -56,7 +73,7 @@ class GridMap {
     points.push(...(outage?.route ?? []));
     if (travel && points.length) {
       const { centre, scale } = this.framing(points, 140);
-      if (this.wholeScale >= 40) this.fit();
+      if (this.wholeScale >= 110) this.fit();
       else Object.assign(this, { centre, scale: Math.min(scale, 110) });
     }
     this.redraw();
@@ -238,30 +255,36 @@ class GridMap {
     if (roomy) want(buses, "bus-name");
     if (this.scale >= 130 && meters.length <= MOST_LABELS) want(meters, "");
 
-    const symbols = roomy ? [...meters, ...buses] : lit.meters;
-    const taken = symbols.map((item) => [...this.onScreen(item.xy), 0.8 * r, 0.8 * r]);
-    const free = ([x, y, w, h]) =>
-      !taken.some(([tx, ty, tw, th]) => Math.abs(tx - x) < tw + w && Math.abs(ty - y) < th + h);
+    const boxOf = (item, size) => [...this.onScreen(item.xy), size, size];
+    const taken = lit.meters.map((item) => boxOf(item, 1.3 * r + 3));
+    const symbols = roomy ? [...meters, ...buses].map((item) => boxOf(item, 0.8 * r)) : [];
+    const lines = this.data.branches.length <= 40 ? this.dotsAlongBranches() : [];
     return [...wanted].map(([item, look]) => {
       const name = item.name.length > 26 ? `${item.name.slice(0, 25)}\u2026` : item.name;
       const [x, y] = this.onScreen(item.xy);
       const [w, h] = [3.3 * name.length + 1, 6];
-      const gap = look === "lit" ? 1.3 * r + 6 : r + 2;
-      const sides = [
-        [1, 0],
-        [-1, 0],
-        [0, -1],
-        [0, 1],
-        [0.8, -0.8],
-        [-0.8, -0.8],
-        [0.8, 0.8],
-        [-0.8, 0.8],
-      ];
-      const boxes = sides.map(([dx, dy]) => [x + dx * (gap + w), y + dy * (gap + h), w, h]);
-      const box = boxes.find(free) ?? (look === "lit" ? boxes[0] : null);
+      const gap = look === "lit" ? 1.3 * r + 6 : r + 3;
+      const open = SIDES.map(([dx, dy]) => [x + dx * (gap + w), y + dy * (gap + h), w, h]).filter(
+        clearOf(taken),
+      );
+      const clear = open.filter(clearOf(symbols));
+      const box = clear.find(clearOf(lines)) ?? clear[0] ?? (look === "lit" && open[0]);
       if (!box) return null;
       taken.push(box);
       return svg("text", { x: box[0], y: box[1], class: look }, name);
+    });
+  }
+
+  /** Small boxes for labels to avoid, on a grid that is small enough to afford it. */
+  dotsAlongBranches() {
+    return this.data.branches.flatMap(({ route }) => {
+      const [[ax, ay], [bx, by]] = [route[0], route.at(-1)].map((xy) => this.onScreen(xy));
+      return Array.from({ length: 50 }, (_, i) => [
+        ax + ((bx - ax) * i) / 50,
+        ay + ((by - ay) * i) / 50,
+        2,
+        2,
+      ]);
     });
   }
 }

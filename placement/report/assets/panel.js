@@ -7,6 +7,15 @@ const PROOFS = {
   structural: "exact for almost all reactances",
   bound: "an upper bound only",
 };
+const NO_DARK_SET =
+  "The report ran out of time to find its dark buses. The command line's --explain lists them.";
+
+const chips = (look, items) =>
+  html(
+    "ul",
+    { class: `chips ${look}` },
+    items.map((item) => html("li", {}, item)),
+  );
 
 class Panel {
   constructor(element, data) {
@@ -51,6 +60,7 @@ class Panel {
 
   showPlace(place) {
     const { lit, parts } = this.loss(place.loss);
+    if (place.advice) parts.push(html("h4", {}, "What would help"), html("p", {}, place.advice));
     this.show(place.label, html("p", { class: "aside" }, place.note), ...parts);
     this.map.light(lit, true);
   }
@@ -93,41 +103,36 @@ class Panel {
     let last = 0;
     const lit = {
       meters: members.map((i) => meters[i]),
-      buses: darkSets[dark].gaps.map((gap) => buses[(last += gap)]),
+      buses: darkSets[dark]?.gaps.map((gap) => buses[(last += gap)]) ?? [],
       outage: branches.find((branch) => branch.name === outage),
     };
     const lost = names.map((name) => {
       const meter = this.named.get(name);
-      return meter
-        ? html("button", { onclick: () => this.showMeter(meter, false) }, name)
-        : html("span", {}, name);
+      if (!meter) return html("span", {}, name);
+      return html("button", { onclick: () => this.showMeter(meter, false) }, name);
     });
-    const unseen = lit.buses
-      .slice(0, MOST_CHIPS)
-      .map((bus) => html("button", { onclick: () => this.showBus(bus, true) }, bus.name));
-    const { size } = darkSets[dark];
-    const chips = (look, items) =>
-      html(
-        "ul",
-        { class: `chips ${look}` },
-        items.map((item) => html("li", {}, item)),
-      );
     const parts = [
       outage && html("h4", {}, `With branch ${outage} out`),
       names.length > 0 && [
         html("h4", {}, `Critical tuple of ${names.length}`),
         chips("lost", lost),
       ],
-      html(
-        "h4",
-        {},
-        `${grouped(size)} ${size === 1 ? "bus" : "buses"} ${names.length ? "left dark" : "cut off from the rest"}`,
-      ),
-      chips("unseen", unseen),
-      size > unseen.length &&
-        html("p", { class: "aside" }, `and ${grouped(size - unseen.length)} more`),
+      this.darkness(darkSets[dark]?.size, lit.buses, names.length ? "left dark" : "cut off"),
     ];
     return { lit, parts };
+  }
+
+  darkness(size, buses, how) {
+    if (size === undefined) return html("p", { class: "aside" }, NO_DARK_SET);
+    const shown = buses
+      .slice(0, MOST_CHIPS)
+      .map((bus) => html("button", { onclick: () => this.showBus(bus, true) }, bus.name));
+    return [
+      html("h4", {}, `${grouped(size)} ${size === 1 ? "bus" : "buses"} ${how}`),
+      chips("unseen", shown),
+      size > shown.length &&
+        html("p", { class: "aside" }, `and ${grouped(size - shown.length)} more`),
+    ];
   }
 
   /** List what matches, exact names first, and return a function that opens the best match. */
