@@ -71,6 +71,13 @@ def test_a_code_page_is_a_guess_unless_it_is_stated(read):
     assert (stated.meters[0].name, stated.warnings) == ("Łódź", ())
 
 
+def test_one_stray_byte_does_not_spoil_utf_8(tmp_path):
+    (tmp_path / "m.csv").write_bytes("at,name\nP4,Łódź\nP1,".encode() + b"S\xfcd\n")
+    scenario = load(tmp_path / "m.csv")
+    assert [meter.name for meter in scenario.meters] == ["Łódź", "Süd"]
+    assert "line 3 has 'ü'" in scenario.warnings[0]
+
+
 def test_thousands_or_decimals(read):
     assert read("at,cost\nP4,1.250\n").meters[0].cost == 1.25
     assert read("at;cost\nP4;1,250\n").meters[0].cost == 1.25
@@ -79,7 +86,7 @@ def test_thousands_or_decimals(read):
 
 
 def test_what_is_not_used_is_listed(read):
-    scenario = read("name,kind,bus,remark\nx,P,4,old\ny,Q,4,\n")
+    scenario = read("name,kind,bus,remark\nx,inj,4,old\ny,Q,4,\n")
     assert [meter.name for meter in scenario.meters] == ["x"]
     assert [(each.kind, each.name) for each in scenario.ignored] == [
         ("column", "remark"),
@@ -96,7 +103,8 @@ def test_what_is_not_used_is_listed(read):
         ("at,cost\nP1,1\nP4,2,5\n", 3, "more cells than the header"),
         ("at,cost,\nP4,2,5\n", 2, "more cells than the header"),
         ("at,cost\nP4,-\n", 2, "must be a number"),
-        ("bus;cost\n1.000;1\n", 2, "no bus '1.000'"),
+        ("bus;kind\n1.000;angle\n", 2, "no bus '1.000'"),
+        ("kind,bus,remote\nP,1,4\n", 1, "Nothing tells flows from injections"),
         ("at,unit\nP4,MW\n", 2, "names the RTU"),
         ("at,unit\nP4,#N/A\n", 2, "holds the error"),
         ("at,protcted\nP4,yes\n", 1, "Did you mean 'protected'"),

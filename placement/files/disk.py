@@ -59,27 +59,28 @@ def read_text(path: Path, limit: int, log: Log, encoding: str | None = None) -> 
     """
     data = read_bytes(path, limit)
     known = _marked_encoding(data) or encoding
-    guessed = False
+    doubt = None
     try:
         text = data.decode(known or "utf-8")
     except LookupError:
         mend = "Use a name such as cp1250, cp1251 or shift_jis."
         raise refusal(f"There is no encoding {quoted(known)}.", mend) from None
-    except UnicodeError:
+    except UnicodeError as error:
         if known:
             mend = "It may be cut short. Save it again as UTF-8."
             raise refusal(f"The file is not valid {known} text.", mend, path) from None
-        text, guessed = _as_windows_1252(data), True
+        text, doubt = _as_windows_1252(data), getattr(error, "start", 0)
     if _CONTROL.search(text):
         raise refusal("The file holds binary data, not text.", "Check its name and type.", path)
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():
         raise refusal("The file is empty.", file=path)
-    if guessed and (doubt := _NOT_ASCII.search(text)):
-        line = text.count("\n", 0, doubt.start()) + 1
+    if doubt is not None:
+        line = len(data[: doubt + 1].splitlines())
+        letter = _as_windows_1252(data[doubt : doubt + 1])
         log.warnings.append(
             f"{path} is not UTF-8 and was read as Windows-1252, so line {line} has "
-            f"{doubt[0]!r}. If that is wrong, save the file as UTF-8."
+            f"{letter!r}. If that is wrong, save the file as UTF-8."
         )
     return text
 

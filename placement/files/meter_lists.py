@@ -137,20 +137,26 @@ def _entries(lines: list[Line], file: str, options: Node, usual: str, log: Log) 
             log.fault(Node(None, file, line.number), "This meter is above the header.", "Move it.")
     columns = _columns(header, body, file, log)
     rows = list(_rows(header, body, columns, file, log))
-    amounts = [
-        (row, key) for row in rows for key in _AMOUNTS if isinstance(row.value.get(key), str)
-    ]
-    stated = {"point": ".", "comma": ","}.get(options.get("decimal"))
-    mark = stated or decimal_mark(row.value[key] for row, key in amounts)
-    for row, key in amounts:
-        with log.at(row):
-            row.value[key] = plain_number(row.value.pop(key), mark, usual)
+    _settle_amounts(rows, options, usual, log)
     if not body:
         log.warnings.append(f"{file} has a header and no meters.")
-    usable = (row for row in rows if _normalise(row, log))
+    rows = [row for row in rows if _normalise(row, log)]
+    if not columns.keys() & {"at", "to"} and any("kind" not in row.value for row in rows):
+        mend = "Head the far bus's column 'to', or give each row's 'kind' in full."
+        raise refusal("Nothing tells flows from injections.", mend, file, header.number)
     return _checked(
-        (row.holding({k: row.holding(str(v)) for k, v in row.value.items()}) for row in usable), log
+        (row.holding({k: row.holding(str(v)) for k, v in row.value.items()}) for row in rows), log
     )
+
+
+def _settle_amounts(rows: list[Node], options: Node, usual_mark: str, log: Log) -> None:
+    """Rewrite costs and sigmas with a decimal point, going by all of them together."""
+    texts = [(row, key) for row in rows for key in _AMOUNTS if isinstance(row.value.get(key), str)]
+    stated = {"point": ".", "comma": ","}.get(options.get("decimal"))
+    mark = stated or decimal_mark(row.value[key] for row, key in texts)
+    for row, key in texts:
+        with log.at(row):
+            row.value[key] = plain_number(row.value.pop(key), mark, usual_mark)
 
 
 def _columns(header: Line, body: list[Line], file: str, log: Log) -> dict[str, int]:

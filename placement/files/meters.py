@@ -94,9 +94,14 @@ class Inventory:
             self.topology.case,
         )
         if key == "meters" and key not in self.root.value and (case.sensors or case.unused_sensors):
-            self.log.warnings.append(
-                f"No 'meters' are given, so the measurements in {case.name} count as installed."
-            )
+            warning = f"No 'meters' are given, so those in {case.name} count as installed."
+            network = self.topology.network
+            if (
+                "zero_injection" not in self.root.value
+                and network.idle_buses != network.star_points
+            ):
+                warning += " Its idle buses count as zero injections only with 'zero_injection'."
+            self.log.warnings.append(warning)
             return list(reader.sensors(case, self.root))
         return reader.read(self.root.get(key, [self.root.holding("full")]))
 
