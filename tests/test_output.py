@@ -9,6 +9,7 @@ import pytest
 from placement.cli.status import status_of
 from placement.files import load_scenario
 from placement.network import Ignored
+from placement.output.document import json_text
 from placement.output.verdict import verdict
 from placement.output.words import count, exact, goal, number, percent, printable
 from placement.results import (
@@ -194,7 +195,7 @@ def test_violations_are_lists_of_names_with_their_outages_beside_them():
 @pytest.mark.parametrize("result", EVERY_KIND)
 def test_json_is_plain_data(result):
     data = result.to_json()
-    assert json.loads(json.dumps(data, allow_nan=False)) == data
+    assert json.loads(json_text(data)) == data
     assert data["format"] == 1
 
 
@@ -225,7 +226,7 @@ def test_long_tables_are_cut_but_everything_ignored_is_listed():
     text = str(result)
     assert all(item.name in text for item in ignored) and "out of service" in text
     assert "M59" not in text and "The first 20 rows of 60" in text
-    assert "M59" in result.summary(whole=True)
+    assert result.summary(whole=True).endswith("\n    60  add     M59      1  mends a tuple")
     assert result.to_json()["ignored"][59]["name"] == "59-99"
 
 

@@ -170,6 +170,16 @@ def test_the_importance_chart_has_each_meters_importance():
     assert [bar.get_height() for bar in axes.patches] == [r.importance for r in analysis.meters]
 
 
+def test_the_importance_chart_of_many_meters_is_small_and_keeps_its_peak():
+    analysis = placement.analyze(scenario())
+    row = analysis.meters[0]
+    rows = [replace(row, meter=replace(row.meter, name=f"M{i}"), importance=1) for i in range(5001)]
+    rows[-1] = replace(rows[-1], importance=9)
+    (axes,) = replace(analysis, meters=tuple(rows)).figure("importance").axes
+    heights = axes.patches[0].get_data().values
+    assert len(heights) <= 1000 and heights[-1] == 9
+
+
 def test_the_cost_chart_leaves_out_what_was_not_met():
     sweep = placement.compare(scenario(meters="none"), sweep=[1, 2, 4])
     (axes,) = sweep.figure("cost").axes

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import sys
 from collections.abc import Iterator
@@ -72,10 +71,10 @@ class Outputs:
 
     def save_data(self, result: Result, explained: Explained) -> None:
         from placement.files import write_atomically
-        from placement.output.document import document
+        from placement.output.document import document, json_text
 
         if self.json_file:
-            text = json.dumps(document(result, explained), indent=1, allow_nan=False)
+            text = json_text(document(result, explained))
             if self.json_alone:
                 write(text, sys.stdout)
             else:

@@ -1,5 +1,6 @@
 """A result as JSON data. Scripts depend on these fields: add to them, but never rename one."""
 
+import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
@@ -44,12 +45,25 @@ def document(result: Result, explained: Explained | None = None) -> Json:
     return data
 
 
+def json_text(data: Json) -> str:
+    """A line for each field, and for each meter or tuple: short, and easy to grep and to diff."""
+    encode = json.JSONEncoder(allow_nan=False).encode
+
+    def value_text(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], list | dict):
+            return "[\n    " + ",\n    ".join(map(encode, value)) + "\n  ]"
+        return encode(value)
+
+    lines = (f"  {encode(name)}: {value_text(value)}" for name, value in data.items())
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
 def _plain(value: Any) -> Any:
     """Only what JSON has: no tuples, no NaN, no NumPy, and whole numbers as integers."""
     if value is None or type(value) in (str, int, bool):
         return value
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [item if type(item) is str else _plain(item) for item in value]
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if is_dataclass(value):

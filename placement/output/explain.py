@@ -35,12 +35,14 @@ def blind_spots_of(result: Result) -> Explained:
 
 def explain_losses(scenario: Scenario, losses: list[Loss], seconds: float = math.inf) -> Explained:
     """Their blind spots, in order, for as many as can be worked out in about `seconds`."""
-    waiting, size, start = list(dict.fromkeys(losses)), FIRST_BATCH, time.monotonic()
+    waiting, size = list(dict.fromkeys(losses)), FIRST_BATCH
     found: dict[Loss, BlindSpot] = {}
     while batch := waiting[len(found) : len(found) + size]:
+        start = time.perf_counter()
         found |= _blind_spots(scenario, batch)
-        spent = max(time.monotonic() - start, 1e-9)
-        size = int(max(0, min(8 * size, len(found) * (seconds - spent) / spent)))
+        seconds -= (spent := time.perf_counter() - start + 1e-9)
+        # Each call has a fixed cost, so batches grow, but never past half of the time left.
+        size = int(size * max(0, min(4, seconds / 2 / spent)))
     return found
 
 

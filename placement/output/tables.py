@@ -75,7 +75,7 @@ def cell_text(cell: Cell, most: int | None = None) -> str:
         return "yes" if cell else "no"
     if isinstance(cell, tuple):
         return listing(cell, most) or "-"
-    return number(cell) if isinstance(cell, int | float) else cell
+    return number(cell).replace(",", "") if isinstance(cell, int | float) else cell
 
 
 def records(result: Result) -> Table:
@@ -228,7 +228,14 @@ def _changes(result: Design) -> Table:
 
 def _steps(result: Design) -> Table:
     rows = [
-        (i, s.action, s.name, None if s.meters == (s.name,) else s.meters, exact(s.cost), s.reason)
+        (
+            i,
+            s.action,
+            s.name,
+            None if s.meters == (s.name,) else len(s.meters),
+            exact(s.cost),
+            s.reason,
+        )
         for i, s in enumerate(result.steps, 1)
     ]
     dropped = {name for step in result.steps if step.action == "drop" for name in step.meters}
@@ -246,9 +253,13 @@ def _side_by_side(result: Comparison) -> Table:
         if not design.met:  # Its figures are those of the installed set.
             row.update(dict.fromkeys(row.keys() - {"name", "seconds"}))
         row["met"] = outcome(design)
-    names = {"met": "target", "weak_meters": "weak", "seconds": "time"}
+    names = {"met": "target", "weak_meters": "weak", "worst_sd": "worst", "mean_sd": "mean"}
+    names["seconds"] = "time"
     header = [names.get(name, name.replace("_", " ")) for name in table.header]
-    key = "weak: meters in a tuple of k or fewer. sd: of the angles, in degrees. time: in seconds."
+    key = (
+        "weak: meters in a tuple of k or fewer. "
+        "worst, mean: standard deviation of the angles, in degrees. time: in seconds."
+    )
     needless = ["added cost", "lower bound", "meters", "stop"]
     needless += ["proved"] if all(d.proved == "actual" for d in result.designs if d.met) else []
     return Table("Designs", header, [list(row.values()) for row in rows], key).without(*needless)

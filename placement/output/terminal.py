@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from rich.console import Console, RenderableType
 from rich.padding import Padding
+from rich.segment import Segment, Segments
 from rich.table import Table as RichTable
 from rich.text import Text
 
@@ -17,6 +18,7 @@ from placement.results import Result
 
 MOST_ROWS = 20
 MOST_ITEMS = 11
+MOST_WRAPPED_ROWS = 50
 _STYLES = {"good": "bold green", "bad": "bold red", "open": "bold yellow", "neutral": "bold"}
 
 
@@ -41,7 +43,7 @@ def render(result: Result, view: View, explained: Explained | None = None) -> st
         legacy_windows=False,
     )
     for block in _blocks(result, view, explained):
-        console.print(block)
+        console.print(block, crop=False)
     return "\n".join(line.rstrip() for line in page.getvalue().splitlines())
 
 
@@ -73,17 +75,33 @@ def _blocks(result: Result, view: View, explained: Explained | None) -> Iterator
 def _table(table: Table, view: View) -> Iterator[RenderableType]:
     rows = table.rows if view.whole else table.rows[:MOST_ROWS]
     most = None if view.whole else MOST_ITEMS
-    grid = RichTable(box=None, pad_edge=False, padding=(0, 1), header_style="underline")
-    for name, numeric in zip(table.header, table.numeric(), strict=True):
-        grid.add_column(name, justify="right" if numeric else "left", overflow="fold")
-    for row in rows:
-        grid.add_row(*(_text(cell_text(cell, most)) for cell in row))
+    cells = [[printable(cell_text(cell, most)) for cell in row] for row in rows]
     yield ""
     yield _text(table.title, "bold")
-    yield Padding(grid, (0, 0, 0, 2), expand=False)
+    yield _wrapped(table, cells) if len(rows) <= MOST_WRAPPED_ROWS else _unwrapped(table, cells)
     if table.key:
         yield _text(table.key, "dim")
     if len(rows) < len(table.rows):
         yield _text(f"The first {len(rows)} rows of {len(table.rows):,}. {view.hint}", "dim")
     elif any(cell_text(cell, most) != cell_text(cell) for row in rows for cell in row):
         yield _text(f"Long lists are cut. {view.hint}", "dim")
+
+
+def _wrapped(table: Table, cells: list[list[str]]) -> RenderableType:
+    grid = RichTable(box=None, pad_edge=False, padding=(0, 1), header_style="underline")
+    for name, numeric in zip(table.header, table.numeric(), strict=True):
+        grid.add_column(name, justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        grid.add_row(*map(_text, row))
+    return Padding(grid, (0, 0, 0, 2), expand=False)
+
+
+def _unwrapped(table: Table, cells: list[list[str]]) -> RenderableType:
+    """A line for each row, however long. Wrapping takes a millisecond a row, and spoils grep."""
+    rows = [list(table.header), *cells]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "".join(
+        f"  {{:{'>' if numeric else '<'}{width}}}"
+        for numeric, width in zip(table.numeric(), widths, strict=True)
+    )
+    return Segments([Segment("".join(layout.format(*row).rstrip() + "\n" for row in rows))])

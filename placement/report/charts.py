@@ -19,6 +19,7 @@ from placement.results import Analysis, Comparison, Design
 
 BAR = "#2f6fa7"
 MOST_NAMED_BARS = 30
+MOST_COLUMNS = 1000
 MOST_INDEX_BARS = 12
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 """For users' words, in which a dollar sign is only a dollar sign."""
@@ -69,7 +70,11 @@ def importance(survey: Survey, canvas: FigureBase) -> None:
         names = [_short(row.meter.name, 14) for row in rows]
         axes.set_xticks(range(len(rows)), names, rotation=90, **AS_TEXT)
     else:
-        axes.stairs(heights, np.arange(len(rows) + 1) + 0.5, fill=True, fc=BAR, ec=BAR, lw=0.3)
+        # Where meters outnumber the pixels, a column shows the tallest of those that share it.
+        starts = np.arange(0, len(rows), len(rows) // MOST_COLUMNS + 1)
+        tallest = np.maximum.reduceat(heights, starts)
+        edges = np.append(starts, len(rows)) + 0.5
+        axes.stairs(tallest, edges, fill=True, fc=BAR, ec=BAR, lw=0.3)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     axes.margins(x=0.01)
     axes.set_ylim(bottom=0)

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from placement.output import tables
 from placement.output.verdict import subject, verdict
-from placement.output.words import printable
+from placement.output.words import number, printable
 from placement.results import Result
 
 
@@ -20,7 +20,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"cell": tables.cell_text, "printable": printable}
+    templates.filters |= {"cell": tables.cell_text, "grouped": number, "printable": printable}
     return templates
 
 

@@ -28,6 +28,8 @@ _STYLE = {
     "axes.titlecolor": FAINT,
     "axes.titlelocation": "left",
     "axes.titlesize": 9,
+    "figure.constrained_layout.h_pad": 0.09,
+    "figure.constrained_layout.w_pad": 0.09,
     "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
     "font.size": 9,
     "grid.color": "#e6e9ed",
@@ -70,7 +72,7 @@ def figure(survey: Survey, name: str | None = None) -> Figure:
         whole = _Figure((WIDE, sum(heights)), layout="constrained")
         parts = whole.subfigures(len(charts), squeeze=False, height_ratios=heights)
         for chart, part in zip(charts, parts.flat, strict=True):
-            part.suptitle(chart.title, x=0.005, ha="left", fontsize=12, fontweight="bold")
+            part.suptitle(chart.title, x=0.008, ha="left", fontsize=12, fontweight="bold")
             chart.draw(survey, part)
     return whole
 

@@ -73,7 +73,7 @@ class GridMap {
     points.push(...(outage?.route ?? []));
     if (travel && points.length) {
       const { centre, scale } = this.framing(points, 140);
-      if (this.wholeScale >= 110) this.fit();
+      if (this.wholeScale >= 70) this.fit();
       else Object.assign(this, { centre, scale: Math.min(scale, 110) });
     }
     this.redraw();
@@ -94,7 +94,8 @@ class GridMap {
   }
 
   get radius() {
-    return Math.round(clamp(0.085 * this.scale + 0.9, 1.6, 10) * 10) / 10;
+    const least = this.everything.length < 1000 ? 3 : 1.6;
+    return Math.round(clamp(0.085 * this.scale + 0.9, least, 10) * 10) / 10;
   }
 
   /** The meter or bus nearest to a point on the screen, if one is within reach. */
