@@ -78,6 +78,12 @@ def test_one_stray_byte_does_not_spoil_utf_8(tmp_path):
     assert "line 3 has 'ü'" in scenario.warnings[0]
 
 
+def test_one_unit_spelled_in_several_ways(read):
+    scenario = read("at,unit\nP1,Süd 1\nP4,Su\N{COMBINING DIAERESIS}d 1\nA1,SÜD  1\n")
+    assert [meter.unit for meter in scenario.meters] == ["Süd 1"] * 3
+    assert scenario.warnings == ("The unit 'SÜD  1' is taken to be 'Süd 1'.",)
+
+
 def test_thousands_or_decimals(read):
     assert read("at,cost\nP4,1.250\n").meters[0].cost == 1.25
     assert read("at;cost\nP4;1,250\n").meters[0].cost == 1.25

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from placement.files.log import did_you_mean, quoted, refusal
+from placement.files.names import folded
 from placement.network import Case
 from placement.scenario import MeterKind
 
@@ -189,4 +190,4 @@ def _pair(a: str, b: str) -> tuple[str, str]:
 
 def _loose(text: str) -> str:
     match = _WHOLE.fullmatch(text)
-    return str(int(match[1])) if match else " ".join(text.casefold().split())
+    return str(int(match[1])) if match else folded(text)

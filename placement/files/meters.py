@@ -12,7 +12,7 @@ from placement.files.drafts import Draft, add_up
 from placement.files.entries import EntryReader
 from placement.files.locations import Location
 from placement.files.log import Log, Node, did_you_mean, quoted, refusal
-from placement.files.names import Names
+from placement.files.names import Names, folded
 from placement.files.presets import Presets
 from placement.files.sources import Sources
 from placement.files.syntax import KINDS
@@ -54,6 +54,7 @@ class Inventory:
         self._offered = self._read_candidates(zero_injection)
         self._lists_are_whole = len(log.faults) == faults
         self._name()
+        self._spell_units_alike()
         self._group_by_bus()
         self._mark()
         self._price()
@@ -157,6 +158,16 @@ class Inventory:
             if not draft.name:
                 stem = "+".join(part.name for part in draft.parts) or draft.location.at
                 draft.name = names.claim(f"{draft.unit}/{stem}" if draft.channel else stem)
+
+    def _spell_units_alike(self) -> None:
+        """Two spellings of one RTU would pass for two that fail apart."""
+        spelling: dict[str, str] = {}
+        for draft in self._drafts():
+            if draft.unit and not draft.channel:
+                first = spelling.setdefault(folded(draft.unit), draft.unit)
+                if first != draft.unit:
+                    self.log.warnings.append(f"The unit {draft.unit!r} is taken to be {first!r}.")
+                    draft.unit = first
 
     def _group_by_bus(self) -> None:
         by_bus = any(item.value == "by-bus" for item in self.root.get("units", []))

@@ -1,6 +1,12 @@
-"""Names that are made up for the user, and must not clash."""
+"""Names: when two are the same, and how to make up one that does not clash."""
 
+import unicodedata
 from collections.abc import Iterable
+
+
+def folded(name: str) -> str:
+    """What is left of a name without its letter case and its stray spaces."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 class Names:

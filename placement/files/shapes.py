@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -62,7 +63,7 @@ class Text(Shape):
     examples: tuple[str, ...] = ()
 
     def convert(self, node: Node, key: str, log: Log) -> str | None:
-        text: str = node.value.replace("\xa0", " ").strip()
+        text = _trimmed(node.value)
         return text if text and not _UNWRITABLE.search(text) else None
 
     def schema(self) -> Schema:
@@ -187,7 +188,7 @@ class Named(Shape):
 
     def convert(self, node: Node, key: str, log: Log) -> dict[str, Node]:
         items = ((name, self.item.read(child, name, log)) for name, child in node.value.items())
-        return {name.strip(): item for name, item in items if item}
+        return {_trimmed(name): item for name, item in items if item}
 
     def schema(self) -> Schema:
         return {"type": "object", "additionalProperties": self.item.schema()}
@@ -265,6 +266,11 @@ class Either(Shape):
 
     def schema(self) -> Schema:
         return {"anyOf": [form for shape in self.shapes if (form := shape.schema())]}
+
+
+def _trimmed(text: str) -> str:
+    """Text that looks the same is the same, however its accents and spaces were encoded."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip()
 
 
 def _decimal(text: str) -> float | None:

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -106,8 +107,8 @@ class Sources:
         return os.path.isdir(path) and any(path.glob("*.xml"))
 
     def _find(self, text: str) -> Path:
-        """A path may have been typed on Windows."""
-        for spelling in (text, text.replace("\\", "/")):
+        """A path may have been typed on Windows, or the file named on macOS."""
+        for spelling in (text, unicodedata.normalize("NFD", text), text.replace("\\", "/")):
             if os.path.exists(path := self.folder / os.path.expanduser(spelling)):
                 return path
         beside: list[str] = []
