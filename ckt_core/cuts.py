@@ -20,7 +20,6 @@ from ckt_core.kernels.partitions import Question
 from ckt_core.metering import Metering, components
 from ckt_core.runner import Runner
 
-LARGE_PARTITION = 40  # one this large is found once, not once for every pair that it splits
 SINGLE_CHANGES = 3  # of a dark region that has several
 
 
@@ -98,9 +97,9 @@ class Separator:
         if question.cap == 1:
             return []
         head = graph.oriented(standing, basis)
-        value, parts, crossing = graph.solve(head, table, question, runner, LARGE_PARTITION)
+        value, parts, source, crossing = graph.solve(head, table, question, runner)
         crossing = crossing.where(self.offered[crossing.item])
-        weak = np.flatnonzero(value < question.cap).tolist()
+        weak = np.unique(source[value < question.cap]).tolist()
         cuts = (Cut(np.sort(crossing.at(i)), int(parts[i]) - 1) for i in weak)
         return list({(cut.meters.tobytes(), cut.rank): cut for cut in cuts}.values())
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core.arrays import Ints, Lists, Mask, filled, zeros
+from ckt_core.arrays import Ints, Lists, Mask, filled, offsets, zeros
 from ckt_core.kernels import paths
-from ckt_core.kernels.orientation import UNLIMITED, orient
-from ckt_core.kernels.partitions import Question, Solver, new_solver, solve_pairs
+from ckt_core.kernels.orientation import orient
+from ckt_core.kernels.partitions import Question, Record, new_solver, solve_pairs
 from ckt_core.metering import Kind, Metering, components
 from ckt_core.runner import Runner
 
@@ -16,17 +16,18 @@ LEAST_PIECE = 400
 
 
 class Answers(NamedTuple):
-    """For each pair: its index, and below the cap the partition that gives it."""
+    """For each pair its index. Below the cap, the partition that gives it is that of `source`."""
 
     value: Ints
     parts: Ints
+    source: Ints
     crossing: Lists
 
 
 class Pairs(NamedTuple):
     """Pairs of nodes, neighbours next to each other."""
 
-    table: Ints  # rows (s, t, one hyperedge that holds both)
+    table: Ints  # rows (s, t)
     of_meter: Lists  # a meter crosses a partition exactly when one of its pairs is split
 
 
@@ -92,38 +93,31 @@ class Hypergraph:
         place[self.node[: self.metering.grid.bus_count]] = self.metering.grid.tour
         ends = np.sort([self.node[bus][owner], pins.item], axis=0)
         _, first, pair = np.unique(ends[0] << 32 | ends[1], return_index=True, return_inverse=True)
-        table = np.column_stack((*ends[:, first], meters[owner[first]]))
-        order = np.argsort(place[table[:, :2]].max(axis=1, initial=0), kind="stable")
+        table = np.ascontiguousarray(ends[:, first].T)
+        order = np.argsort(place[table].max(axis=1, initial=0), kind="stable")
         return Pairs(table[order], Lists(pins.start, np.argsort(order)[pair]))
 
-    def solve(
-        self, head: Ints, table: Ints, question: Question, runner: Runner, enough: int = UNLIMITED
-    ) -> Answers:
+    def solve(self, head: Ints, table: Ints, question: Question, runner: Runner) -> Answers:
         """Answer `question` for each pair of `table`, in pieces that run side by side."""
-        count = min(PIECES, len(table) // LEAST_PIECE + 1)
+        tables = np.array_split(table, min(PIECES, len(table) // LEAST_PIECE + 1))
         pieces = runner.map(
-            "Searching for tuples",
-            lambda piece: answer(new_solver(self.graph, head), piece, question, enough),
-            np.array_split(table, count),
+            "Searching for tuples", lambda piece: self._answer(head, piece, question), tables
         )
-        value, parts, crossing = zip(*pieces, strict=True)
-        return Answers(np.concatenate(value), np.concatenate(parts), Lists.joined(crossing))
+        value, parts, source, crossing = zip(*pieces, strict=True)
+        first = offsets([len(piece) for piece in tables])
+        source = tuple(local + start for local, start in zip(source, first[:-1], strict=True))
+        return Answers(*map(np.concatenate, (value, parts, source)), Lists.joined(crossing))
 
-
-def answer(solver: Solver, table: Ints, question: Question, enough: int = UNLIMITED) -> Answers:
-    """Run the kernel until every pair is done, with fresh room for its output each time."""
-    edges = len(solver.found.edge)
-    value, parts, covered, crossing = zeros(len(table)), zeros(len(table)), zeros(edges), []
-    done = 0
-    while done < len(table):
-        left = len(table) - done
-        out = Lists(zeros(left + 1), np.empty(2 * edges + 24 * left, np.int64))
-        count = solve_pairs(
-            solver, table[done:], question, enough, covered, value[done:], parts[done:], out
-        )
-        crossing.append(Lists(out.start[: count + 1], out.item))
-        done += count
-    return Answers(value, parts, Lists.joined(crossing))
+    def _answer(self, head: Ints, table: Ints, question: Question) -> Answers:
+        """Run the kernel until every pair is done, with fresh room for its output each time."""
+        solver, nodes = new_solver(self.graph, head), self.node_count
+        record = Record(*zeros(3, len(table)), filled(nodes, -1), zeros(nodes))
+        done, crossing = 0, []
+        while done < len(table):
+            out = Lists(zeros(len(table) + 1), np.empty(2 * len(head) + 24 * len(table), np.int64))
+            first, done = done, solve_pairs(solver, table, done, question, record, out)
+            crossing.append(Lists(out.start[: done - first + 1], out.item))
+        return Answers(record.value, record.parts, record.source, Lists.joined(crossing))
 
 
 def best_pairs(of_meter: Lists, value: Ints) -> Ints:

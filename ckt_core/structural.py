@@ -55,7 +55,7 @@ def _solve(
 ) -> tuple[Answers, Ints]:
     pairs = graph.pairs(meters)
     answers = graph.solve(head, pairs.table, question, runner)
-    return answers, best_pairs(pairs.of_meter, answers.value)
+    return answers, answers.source[best_pairs(pairs.of_meter, answers.value)]
 
 
 def _contract_protected_flows(metering: Metering) -> Hypergraph:

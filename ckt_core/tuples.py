@@ -19,7 +19,8 @@ from ckt_core.signatures import MAX_LENGTH, small_tuples, tuples_within
 from ckt_core.structural import apply_dense_theorem
 
 MAX_TUPLES = 2_000_000
-MAX_NODES = 2_000_000_000
+MAX_NODES = 1_000_000_000
+SAMPLE, SAMPLE_NODES = 8, 100_000
 
 
 class TooManyTuplesError(ValueError):
@@ -99,10 +100,27 @@ class _Forecast:
             raise TooManyTuplesError(listed, steps, size - (tuples >= MAX_TUPLES))
 
 
+def _refuse_early(search: MeterSearch, floor: Ints, max_size: int, runner: Runner) -> None:
+    """Forecast from a sample of the roots, size by size, for as long as that is quick."""
+    forecast = _Forecast(max_size)
+    for size in range(3, max_size + 1):
+        roots = np.flatnonzero(floor <= size)
+        sample = roots[len(roots) // (2 * SAMPLE) :: max(len(roots) // SAMPLE, 1)]
+        sweeps = [
+            _sweep_from(search, floor, root, size, SAMPLE_NODES, SAMPLE_NODES, runner)
+            for root in sample[:, None]
+        ]
+        scale = len(roots) / max(len(sample), 1)
+        tuples, nodes = sum(s.sets.size for s in sweeps), sum(s.nodes for s in sweeps)
+        forecast.note(size, int(scale * tuples), int(scale * nodes))
+        if any(sweep.ended[0] != EXHAUSTED for sweep in sweeps):
+            return
+
+
 def meter_tuples(
     metering: Metering, max_size: int, runner: Runner, enough: int | None = None
 ) -> TupleList:
-    """Size by size. With `enough`, it stops at the first size to pass that many and never refuses."""
+    """Size by size. With `enough` it never refuses, and may stop early once it has found some."""
     critical, sets = small_tuples(metering)
     found: list[tuple[int, ...]] = [(meter,) for meter in critical.tolist() if max_size > 0]
     room, count = enough or MAX_TUPLES, len(found)
@@ -123,6 +141,8 @@ def meter_tuples(
         return TupleList(found, True)
     search, forecast = MeterSearch(metering), _Forecast(max_size)
     floor = search.floors(bounds)
+    if not enough and max_size > 3:
+        _refuse_early(search, floor, max_size, runner)
     for size in range(3, max_size + 1):
         sweeps = _sweep_all(search, floor, size, room, runner)
         found += _tuples_of_size(metering, search, Lists.joined([s.sets for s in sweeps]), size)
@@ -141,14 +161,19 @@ def _costly(found: list[tuple[int, ...]], sweeps: list[Sweep], room: int) -> boo
 def _sweep_all(
     search: MeterSearch, floor: Ints, size: int, room: int, runner: Runner
 ) -> list[Sweep]:
-    """Each tuple is found from its first quantity, so the pieces do not overlap."""
-    roots = np.flatnonzero(floor <= size)
+    return runner.map(
+        f"Listing tuples of {size}",
+        lambda roots: _sweep_from(search, floor, roots, size, branching.NEVER, room, runner),
+        split(np.flatnonzero(floor <= size)),
+    )
 
-    def sweep(piece: Ints) -> Sweep:
-        later = np.where(np.arange(len(floor)) < piece[:1].sum(), size + 1, floor)
-        return search.sweep(later, piece, size, branching.NEVER, runner, room + len(floor))
 
-    return runner.map(f"Listing tuples of {size}", sweep, split(roots))
+def _sweep_from(
+    search: MeterSearch, floor: Ints, roots: Ints, size: int, budget: int, room: int, runner: Runner
+) -> Sweep:
+    """Each tuple is found from its first quantity, so earlier ones are left out."""
+    later = np.where(np.arange(len(floor)) < roots[:1].sum(), size + 1, floor)
+    return search.sweep(later, roots, size, budget, runner, room + len(floor))
 
 
 def _tuples_of_size(

@@ -79,7 +79,10 @@ class Inequalities:
     def structurally_broken_by(self, x: Floats | Mask, choice: Mask, runner: Runner) -> list[Row]:
         """Rows that `x` breaks, from the weak partitions of a choice that is close to it."""
         k = max(rule.meter_k for _, rule in self.certifier.rules)
-        cuts = self.separator.weak_partitions(self.problem.present(choice), k, runner)
+        present = self.problem.present(choice)
+        cuts = self.separator.blind_to(present)
+        if k > 1 or not self.problem.metering.clock:
+            cuts += self.separator.weak_partitions(present, k, runner)
         return self._keep(row for row in self._structural_rows(cuts) if row.shortfall(x) > 1e-4)
 
     @cached_property

@@ -11,7 +11,7 @@ from placement.certificate import Failure
 from placement.problem import Ints, Mask, Problem
 from placement.results import Shortfall
 
-EXACT_COUNT = 1_500  # meters, up to which larger tuples are listed to count the weak ones
+EXACT_COUNT = 60  # meters; in larger sets the weak ones are counted structurally
 MAX_K = 12
 
 
@@ -25,7 +25,7 @@ def strength(problem: Problem, choice: Mask, known: int, runner: Runner) -> Stre
     metering, present = problem.metering, problem.present(choice)
     rule, k = problem.rules[0][1], known
     while k < max(MAX_K, known + 1):
-        if rule.units is None and k >= 3 and present.sum() > EXACT_COUNT:
+        if rule.units is None and k >= 2 and present.sum() > EXACT_COUNT:
             guard = Guard(metering, present, [Rule(k)])
             failing = np.flatnonzero(present & ~metering.protected).tolist()
             if weak := sum(not guard.is_spare(row) for row in failing if not runner.stopped):

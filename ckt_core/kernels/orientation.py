@@ -15,6 +15,7 @@ from ckt_core.kernels.paths import (
     MET,
     NONE,
     OPEN,
+    STAMP,
     VISITS,
     Hypergraph,
     Path,
@@ -29,6 +30,8 @@ from ckt_core.kernels.paths import (
 ROOT, TOUCHED, REACHED = 0, 1, 2
 FREE, SPENT = 0, -1  # besides the size of a tight set
 UNLIMITED = 2**60
+LONG_SEARCH = 24  # nodes reached, from which on s is far enough away to look nearby first
+NEARBY_STEPS, NEARBY_VISITS = 6, 24
 
 
 class Heads(NamedTuple):
@@ -233,7 +236,9 @@ def _find_slack(o: Oriented, s: int, t: int, limit: int) -> int:
                     return s
                 if layers.promised[v] == stamp or _in_degree(g, o.heads.trial, v) == 1:
                     continue
-                size = _least_tight_set(o, s, v, limit)
+                size = _small_tight_set(o, s, v) if count > LONG_SEARCH else SPENT
+                if size == SPENT:
+                    size = _least_tight_set(o, s, v, limit)
                 if size <= FREE:
                     return int(v) if size == FREE else NONE - 1
                 waiting = _promise(layers, search.queue[BACKWARD, :size], v, stamp, waiting)
@@ -276,3 +281,18 @@ def _least_tight_set(o: Oriented, s: int, v: int, limit: int) -> int:
     if size == FREE and find_path(g, heads.residual, heads.no_outlet, search, s, v) != MET:
         size = ancestors(g, heads.residual, search, v, limit)
     return size
+
+
+@inner
+def _small_tight_set(o: Oriented, s: int, v: int) -> int:
+    """Like `_least_tight_set`, if that set is small and the last few steps came from outside it.
+
+    With those steps reversed nothing enters it, and no path from s is needed to show that.
+    """
+    trial, layers, steps, u = o.heads.trial, o.layers, 0, v
+    while steps < NEARBY_STEPS and layers.edge[u] != NONE:
+        trial[layers.edge[u]], u, steps = layers.previous[u], layers.previous[u], steps + 1
+    size = ancestors(o.graph, trial, o.search, v, o.search.tally[VISITS] + NEARBY_VISITS)
+    for _ in range(steps):
+        trial[layers.edge[v]], v = v, layers.previous[v]
+    return SPENT if o.search.seen[BACKWARD, s] == o.search.tally[STAMP] else size

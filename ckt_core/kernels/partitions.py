@@ -7,7 +7,8 @@ work stays near the pair unless the best partition itself does not.
 
 from typing import NamedTuple
 
-from ckt_core.arrays import Ints, Lists, filled, zeros
+from ckt_core.arrays import Ints, Lists, zeros
+from ckt_core.kernels.contraction import Window, adopt, new_window, open_window
 from ckt_core.kernels.jit import inner, kernel
 from ckt_core.kernels.orientation import (
     REACHED,
@@ -33,27 +34,20 @@ from ckt_core.kernels.paths import (
     trace,
 )
 
-SIZE, PARTS, STAMP = 0, 1, 2
+SIZE, PARTS, STAMP, ENCLOSED = range(4)
 FIRST_BUDGET = 128  # visits that a search for slack gets before the other means are tried
 VISITS_PER_WINDOW_NODE = 8
+LARGE = 48  # nodes: a partition that reaches this many is remembered for the other pairs it splits
 
 
 class Found(NamedTuple):
     """The hyperedges, present or absent, that cross the best partition so far."""
 
     edge: Ints
-    count: Ints  # indexed by SIZE, PARTS and STAMP
+    count: Ints  # indexed by SIZE, PARTS, STAMP and ENCLOSED
     listed: Ints  # stamps, by hyperedge
     inside: Ints  # stamps, by node
     part: Ints  # by node
-
-
-class Window(NamedTuple):
-    """The nodes near a pair, with all the others contracted into one more."""
-
-    oriented: Oriented
-    origin: Ints  # each hyperedge's number in the whole hypergraph
-    fill: Ints
 
 
 class Solver(NamedTuple):
@@ -69,19 +63,27 @@ class Question(NamedTuple):
     every_crossing: bool  # otherwise list just the hyperedges that leave one part
 
 
+class Record(NamedTuple):
+    """The answers for a table of pairs, and the large partitions among them."""
+
+    value: Ints
+    parts: Ints
+    source: Ints  # the pair whose partition gives this value: itself, or an earlier one
+    latest: Ints  # by node: the last pair with a large partition that reached it, else -1
+    part: Ints  # by node: its part in that partition
+
+
 def new_solver(graph: Hypergraph, home: Ints) -> Solver:
-    nodes, edges, pins = graph.edges.size + 1, graph.pins.size, len(graph.pins.item)
-    blank = Hypergraph(Lists(zeros(edges + 1), zeros(pins)), Lists(zeros(nodes + 1), zeros(pins)))
-    window = Window(new_oriented(blank, filled(edges, NONE)), zeros(edges), zeros(nodes))
-    found = Found(zeros(edges), zeros(3), zeros(edges), zeros(nodes), zeros(nodes))
-    return Solver(new_oriented(graph, home), window, found)
+    nodes, edges = graph.edges.size + 1, graph.pins.size
+    found = Found(zeros(edges), zeros(4), zeros(edges), zeros(nodes), zeros(nodes))
+    return Solver(new_oriented(graph, home), new_window(graph), found)
 
 
 @inner
 def _enclose(found: Found, nodes: Ints) -> int:
     """Start a partition with `nodes` as one part and the rest as another."""
     found.count[STAMP] += 1
-    found.count[PARTS] = 2
+    found.count[PARTS], found.count[ENCLOSED] = 2, 0
     for v in nodes:
         found.inside[v], found.part[v] = found.count[STAMP], nodes[0]
     return int(found.count[STAMP])
@@ -150,9 +152,12 @@ def _split_into_islands(o: Oriented, found: Found, t: int) -> None:
 def _record_partition(o: Oriented, found: Found, t: int, every_crossing: bool) -> None:
     reached = o.layers.order[: o.heads.count[REACHED]]
     _enclose(found, reached)
-    if every_crossing:
+    if not every_crossing:
+        _list_crossing(o.graph, found, reached)
+    if every_crossing or len(reached) >= LARGE:
         _split_into_islands(o, found, t)
-    _list_crossing(o.graph, found, reached)
+    if every_crossing:
+        _list_crossing(o.graph, found, reached)
 
 
 @inner
@@ -181,69 +186,14 @@ def _least_cut(o: Oriented, found: Found, s: int, t: int, cap: int) -> tuple[int
 
 
 @inner
-def _open_window(solver: Solver, s: int, t: int, room: int) -> None:
-    """Fill the window with up to `room` nodes, s as node 0 and t as node 1.
-
-    Contraction keeps the trial orientation rooted and its flow whole, so both carry over.
-    """
-    g, heads, search = solver.whole.graph, solver.whole.heads, solver.whole.search
-    window, found = solver.window, solver.found
-    pins, edges = window.oriented.graph
-    seen, order, place = search.seen[0], search.queue[0], search.previous[0]
-    stamp = new_stamp(search)
-    found.count[STAMP] += 1
-    order[0], order[1], seen[s], seen[t], place[s], place[t] = s, t, stamp, stamp, 0, 1
-    size, scan, count, top = 2, 0, 0, 0
-    while scan < size:
-        u, scan = order[scan], scan + 1
-        for e in g.edges.item[g.edges.start[u] : g.edges.start[u + 1]]:
-            if found.listed[e] == found.count[STAMP]:
-                continue
-            found.listed[e], window.origin[count], leaves = found.count[STAMP], e, False
-            for v in g.pins.item[g.pins.start[e] : g.pins.start[e + 1]]:
-                if seen[v] != stamp and size < room:
-                    seen[v], place[v], order[size] = stamp, size, v
-                    size += 1
-                if seen[v] == stamp or not leaves:
-                    pins.item[top] = place[v] if seen[v] == stamp else room
-                    top += 1
-                leaves = leaves or seen[v] != stamp
-            count += 1
-            pins.start[count] = top
-    mine = window.oriented.heads
-    for i in range(count):
-        trial, residual = heads.trial[window.origin[i]], heads.residual[window.origin[i]]
-        if trial != NONE:
-            trial = place[trial] if seen[trial] == stamp else room
-            residual = place[residual] if seen[residual] == stamp else room
-        set_head(mine, i, trial)
-        if residual != trial:
-            touch(mine, i)
-            mine.residual[i] = residual
-    _transpose(pins, count, edges, room + 1, window.fill)
-
-
-@inner
-def _transpose(pins: Lists, count: int, edges: Lists, nodes: int, fill: Ints) -> None:
-    fill[:nodes] = 0
-    for v in pins.item[: pins.start[count]]:
-        fill[v] += 1
-    for v in range(nodes):
-        edges.start[v + 1], fill[v] = edges.start[v] + fill[v], edges.start[v]
-    for e in range(count):
-        for v in pins.item[pins.start[e] : pins.start[e + 1]]:
-            edges.item[fill[v]] = e
-            fill[v] += 1
-
-
-@inner
 def _pair_index(solver: Solver, s: int, t: int, question: Question) -> int:
     """Answer `question` for one pair. Below the cap, `solver.found` holds the partition.
 
-    The search for slack ends early only if it starts on the small side. So it takes turns from
-    either end, then asks a window for a matching upper bound, and tries again with more effort.
+    The search for slack ends early only if it starts on the small side, so it takes turns from
+    either end. If both give up, a window gives an upper bound and a likely better orientation, and
+    the search goes on with more effort.
     """
-    o, near, found = solver.whole, solver.window.oriented, solver.found
+    o, found = solver.whole, solver.found
     upper, small_side = _least_cut(o, found, s, t, question.cap)
     end_query(o.heads, o.heads.home)
     if question.cut_only or upper <= question.floor:
@@ -257,53 +207,67 @@ def _pair_index(solver: Solver, s: int, t: int, question: Question) -> int:
         if settled:
             upper = flow
             _record_partition(o, found, t, question.every_crossing)
+            found.count[ENCLOSED] = o.heads.count[REACHED]
         elif flow < upper:
             room = budget // VISITS_PER_WINDOW_NODE
             if turned and 4 * room < len(o.layers.order):
-                _open_window(solver, s, t, room)
-                bound, settled = raise_flow(near, 0, 1, flow, upper, UNLIMITED)
-                if settled:
-                    upper = bound
-                    _record_partition(near, found, 1, question.every_crossing)
-                    for i in range(found.count[SIZE]):
-                        found.edge[i] = solver.window.origin[found.edge[i]]
-                end_query(near.heads, near.heads.home)
-            turn_round(o.heads)
-            s, t, budget, turned = t, s, 4 * budget if turned else budget, not turned
+                flow, upper = _try_window(solver, s, t, room, flow, upper, question.every_crossing)
+            else:
+                turn_round(o.heads)
+                s, t = t, s
+            budget, turned = 4 * budget if turned else budget, not turned
     end_query(o.heads, o.heads.home)
     return upper
 
 
+@inner
+def _try_window(
+    solver: Solver, s: int, t: int, room: int, flow: int, upper: int, every_crossing: bool
+) -> tuple[int, int]:
+    """Solve a window outright. Returns the flow in the residual and the upper bound after it."""
+    window, near, found = solver.window, solver.window.oriented, solver.found
+    open_window(solver.whole, window, s, t, room)
+    bound, settled = raise_flow(near, 0, 1, flow, upper, UNLIMITED)
+    if settled:
+        _record_partition(near, found, 1, every_crossing)
+        for i in range(found.count[SIZE]):
+            found.edge[i] = window.origin[found.edge[i]]
+    if bound > flow and adopt(solver.whole, window, s, room):
+        flow = 0
+    end_query(near.heads, near.heads.home)
+    return flow, bound
+
+
 @kernel
 def solve_pairs(
-    solver: Solver,
-    pairs: Ints,
-    question: Question,
-    enough: int,
-    covered: Ints,
-    value: Ints,
-    parts: Ints,
-    crossing: Lists,
+    solver: Solver, pairs: Ints, first: int, question: Question, record: Record, crossing: Lists
 ) -> int:
-    """Answer `question` for rows ``(s, t, hyperedge)`` of `pairs` while `crossing` has room.
+    """Answer `question` for the pairs from `first` on. Returns where `crossing` ran out of room.
 
-    A pair is skipped, as if at the cap, when its hyperedge crosses an earlier partition of
-    `enough` or more hyperedges. Returns how many pairs are done.
+    A pair that a large partition splits starts from that value. When every crossing is wanted,
+    it is content with it.
     """
     found, top = solver.found, 0
-    for i in range(len(pairs)):
+    for i in range(first, len(pairs)):
         if top + len(found.edge) > len(crossing.item):
             return i
-        value[i] = question.cap
-        if not covered[pairs[i, 2]]:
-            value[i] = _pair_index(solver, pairs[i, 0], pairs[i, 1], question)
-        if value[i] < question.cap:
-            parts[i] = found.count[PARTS]
+        s, t, cap, source = pairs[i, 0], pairs[i, 1], question.cap, i
+        if 0 <= record.latest[s] == record.latest[t] and record.part[s] != record.part[t]:
+            source = record.latest[s]
+            cap = record.value[source]
+        value = cap
+        if source == i or not question.every_crossing:
+            asked = Question(question.floor, cap, question.cut_only, question.every_crossing)
+            value = _pair_index(solver, s, t, asked)
+        if value < cap:
+            source, record.parts[i] = i, found.count[PARTS]
             for e in found.edge[: found.count[SIZE]]:
                 crossing.item[top] = e
-                covered[e] |= found.count[SIZE] >= enough
                 top += 1
-        crossing.start[i + 1] = top
+            if found.count[ENCLOSED] >= LARGE:
+                for v in solver.whole.layers.order[: found.count[ENCLOSED]]:
+                    record.latest[v], record.part[v] = i, found.part[v]
+        record.value[i], record.source[i], crossing.start[i + 1 - first] = value, source, top
     return len(pairs)
 
 
