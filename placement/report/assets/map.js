@@ -2,6 +2,7 @@
 // so that thousands of meters stay quick to move, and symbols keep a readable size at any zoom.
 
 const MOST_LABELS = 400;
+const SPECK = 2.2; // a radius, in pixels
 const NOTHING_LIT = { meters: [], buses: [] };
 
 const SHAPES = {
@@ -188,22 +189,13 @@ class GridMap {
   meterSymbols(meters, r) {
     const layers = this.data.shades.map(({ colour, weak }, shade) => {
       const own = meters.filter((meter) => meter.shade === shade);
-      const size = weak ? Math.max(r, 2.6) : r;
-      const look = { class: "meter", fill: colour, "stroke-width": clamp(size / 8, 0.2, 1.1) };
-      return [
-        this.symbols(
-          own.filter((meter) => meter.status !== "added"),
-          "disc",
-          size,
-          look,
-        ),
-        this.symbols(
-          own.filter((meter) => meter.status === "added"),
-          "triangle",
-          size,
-          look,
-        ),
-      ];
+      const size = weak ? Math.max(r, 2.6) : r < SPECK ? 0.7 * r : r;
+      // Outlines and curves are most of the drawing time, and a speck shows neither.
+      const [outline, round] = size < SPECK ? [0, "square"] : [clamp(size / 8, 0.3, 1.1), "disc"];
+      const look = { class: "meter", fill: colour, "stroke-width": outline };
+      const added = own.filter((meter) => meter.status === "added");
+      const others = own.filter((meter) => meter.status !== "added");
+      return [this.symbols(others, round, size, look), this.symbols(added, "triangle", size, look)];
     });
     const removed = meters.filter((meter) => meter.status === "removed");
     const look = { class: "removed", "stroke-width": clamp(r / 4, 0.4, 2.2) };
