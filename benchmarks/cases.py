@@ -1,0 +1,49 @@
+"""The meter sets that the benchmarks use. Each is the same in every run."""
+
+from functools import cache
+
+import numpy as np
+
+from ckt_core import Grid, Kind, Metering
+from placement import Scenario, load_scenario
+
+
+@cache
+def scenario(case: str, meters: str = "full") -> Scenario:
+    return load_scenario({"network": case, "meters": meters, "candidates": "none"})
+
+
+def grid(case: str) -> Grid:
+    return scenario(case, "none").network.grid
+
+
+def full(case: str, both_ends: bool = False, zero_injection: bool = False) -> Metering:
+    """Every injection, and then a flow on every branch."""
+    g, idle = (
+        grid(case),
+        np.array(scenario(case, "none").network.idle_buses if zero_injection else [], int),
+    )
+    branch = np.tile(np.arange(g.branch_count), 1 + both_ends)
+    bus = np.concatenate(
+        (np.arange(g.bus_count), g.from_bus, g.to_bus[: both_ends * len(g.to_bus)])
+    )
+    flow = np.arange(len(bus)) >= g.bus_count
+    protected = np.isin(np.arange(len(bus)), idle)
+    return Metering(
+        g, flow * Kind.FLOW, bus, np.concatenate((np.full(g.bus_count, -1), branch)), protected
+    )
+
+
+def thinned(metering: Metering, share: float, seed: int = 0, kind: Kind | None = None) -> Metering:
+    """Drop `share` of the meters, or of one kind, at random, but keep the set observable."""
+    from ckt_core import Guard, Rule
+
+    chosen = ~metering.protected & (True if kind is None else metering.kind == kind)
+    order = np.random.default_rng(seed).permutation(np.flatnonzero(chosen))
+    guard, left = (
+        Guard(metering, np.ones(metering.size, bool), [Rule(1)]),
+        round(share * len(order)),
+    )
+    for meter in order.tolist():
+        left -= left > 0 and guard.try_drop([meter])
+    return metering.take(np.flatnonzero(guard.present))
