@@ -173,10 +173,11 @@ def blind_spots(
         metering = metering.take(np.arange(metering.size), branches.index(outage))
     losses = [list(lost) for lost in losses]
     rows = _rows_by_name(scenario, chain(*losses), units=True)
+    failed = [
+        [r for name in lost for r in rows[name] if not metering.protected[r]] for lost in losses
+    ]
     spots = []
-    for lost in losses:
-        failed = [row for name in lost for row in rows[name] if not metering.protected[row]]
-        shift, dark = ckt_core.blind_spot(metering, failed)
+    for shift, dark in ckt_core.blind_spots(metering, failed):
         buses = bus_ids(metering, dark.tolist())
         spots.append(BlindSpot(dict(zip(buses, shift[dark].tolist(), strict=True)), buses))
     return spots

@@ -124,7 +124,8 @@ class Problem:
         self.item_of = np.fromiter((number.setdefault(key, len(number)) for key in keys), np.int64)
         self.items = Lists.grouped(self.item_of, np.arange(len(self.meters)), len(number))
         first = self.items.item[self.items.start[:-1]]
-        self.bus, self.installed = self.metering.bus[first], first < count
+        self.kind, self.bus = self.metering.kind[first], self.metering.bus[first]
+        self.installed = first < count
         stays = [
             row for row, m in enumerate(self.scenario.meters) if m.protected or not m.removable
         ]

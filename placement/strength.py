@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core import Breach, Guard, Kind, Metering, Rule, Runner, blind_spot, breaches
+from ckt_core import Breach, Guard, Kind, Metering, Rule, Runner, blind_spots, breaches
 from placement.certificate import Failure
 from placement.problem import Ints, Mask, Problem
 from placement.results import Shortfall
@@ -56,20 +56,23 @@ def shortfalls(problem: Problem, failures: Sequence[Failure]) -> tuple[Shortfall
     """Describe failures of all the items together, once for each set of dark buses."""
     metering, branch_names = problem.metering, problem.scenario.network.branch_names
     rows = np.flatnonzero(problem.present(np.ones(len(problem.price), bool)))
-    offered, found = metering.take(rows), {}
-    for _, rule, breach in failures:
-        lost = np.searchsorted(rows, breach.lost(metering, rule))
-        on_grid = offered if breach.outage < 0 else metering.take(rows, breach.outage)
-        dark = blind_spot(on_grid, lost).dark
-        if (key := (dark.tobytes(), breach.outage)) not in found:
-            names = problem.lost_names(breach)
-            found[key] = Shortfall(
-                buses=bus_ids(metering, dark.tolist()),
-                best_k=len(breach.units if rule.units else names),
-                lost=names,
-                advice=_advice(on_grid, dark, rule),
-                outage=branch_names[breach.outage] if breach.outage >= 0 else None,
-            )
+    by_outage: dict[int, list[Failure]] = {}
+    for failure in failures:
+        by_outage.setdefault(failure.breach.outage, []).append(failure)
+    found = {}
+    for outage, group in by_outage.items():
+        offered = metering.take(rows, outage)
+        losses = [np.searchsorted(rows, breach.lost(metering, rule)) for _, rule, breach in group]
+        for (_, rule, breach), (_, dark) in zip(group, blind_spots(offered, losses), strict=True):
+            if (key := (dark.tobytes(), outage)) not in found:
+                names = problem.lost_names(breach)
+                found[key] = Shortfall(
+                    buses=bus_ids(metering, dark.tolist()),
+                    best_k=len(breach.units if rule.units else names),
+                    lost=names,
+                    advice=_advice(offered, dark, rule),
+                    outage=branch_names[outage] if outage >= 0 else None,
+                )
     return tuple(found.values())
 
 

@@ -25,9 +25,25 @@ def kernel(function: F) -> F:
     folder = _cache_folder()
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
-        return _compiled(function, cache=folder is not None)
+        dispatcher = _compiled(function, cache=folder is not None)
     finally:
         numba.config.CACHE_DIR = theirs
+    _load_lightly(getattr(dispatcher, "_cache", None))
+    return dispatcher
+
+
+def _load_lightly(cache: Any) -> None:
+    """Numba sets up its whole compiler before it loads cached code, which takes most of a second.
+
+    Code without the runtime needs none of that. If Numba's internals move, this does nothing.
+    """
+    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
+
+        def load(signature: Any, context: Any) -> Any:
+            with cache._guard_against_spurious_io_errors():
+                return cache._load_overload(signature, context)
+
+        cache.load_overload = load
 
 
 def inner(function: F) -> F:

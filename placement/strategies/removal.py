@@ -18,7 +18,11 @@ def removal(task: Task) -> Stop:
 
 
 def by_importance(task: Task) -> None:
-    """An item that is refused once is not tried again, because indices only fall as meters go."""
+    """An item that is refused once is not tried again, because indices only fall as meters go.
+
+    An injection waits for the flows that cost as much. It is in every cut that a flow at its bus
+    is in, so they are the better drop, and sets with gaps among the injections estimate badly.
+    """
     problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
     tour, open_items = problem.grid.tour[problem.bus], ~task.pool.forced
     total, drops = int(open_items.sum()), drop_whole_units(task, draft)
@@ -26,6 +30,8 @@ def by_importance(task: Task) -> None:
     while open_items.any() and not task.runner.stopped:
         importance, price = _importance(task, draft.choice), problem.marginal_price(draft.choice)
         items = np.flatnonzero(open_items)
+        dearest_flow = price[items][problem.kind[items] == Kind.FLOW].max(initial=-1)
+        items = items[(problem.kind[items] != Kind.INJECTION) | (price[items] > dearest_flow)]
         order = items[np.lexsort((tour[items], (importance / price.clip(1e-9))[items]))]
         for item in order[
             : total if total <= REFRESH_EVERY_DROP else -(-total // REFRESHES)
@@ -45,14 +51,10 @@ def by_importance(task: Task) -> None:
 
 
 def by_kind(task: Task, first: Kind) -> None:
-    """Dearest first, and among equals one kind of meter before the others.
-
-    An injection is in every cut that a flow at its bus is in, so at equal cost the flows go first.
-    """
+    """One kind of meter before the others, and within a kind the dearest first."""
     problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
     drop_whole_units(task, draft)
-    kind = problem.metering.kind[problem.items.item[problem.items.start[:-1]]]
-    order = sorted(task.dearest_first(draft.choice), key=lambda item: kind[item] != first)
+    order = sorted(task.dearest_first(draft.choice), key=lambda item: problem.kind[item] != first)
     task.submit(task.thin(draft.choice, order))
 
 
