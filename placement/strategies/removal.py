@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ckt_core import Kind, Metering, indices
+from ckt_core import Grid, Kind, Metering, indices
 from placement.problem import Floats, Ints, Mask
 from placement.results import Stop
 from placement.strategies.task import Draft, Task
@@ -27,8 +27,10 @@ def by_importance(task: Task) -> None:
     tour, open_items = problem.grid.tour[problem.bus], ~task.pool.forced
     total, drops = int(open_items.sum()), drop_whole_units(task, draft)
     open_items &= draft.choice
+    generic = Grid(problem.grid.buses, problem.grid.from_bus, problem.grid.to_bus)
     while open_items.any() and not task.runner.stopped:
-        importance, price = _importance(task, draft.choice), problem.marginal_price(draft.choice)
+        importance = _importance(task, generic, draft.choice)
+        price = problem.marginal_price(draft.choice)
         items = np.flatnonzero(open_items)
         dearest_flow = price[items][problem.kind[items] == Kind.FLOW].max(initial=-1)
         items = items[(problem.kind[items] != Kind.INJECTION) | (price[items] > dearest_flow)]
@@ -69,13 +71,15 @@ def drop_whole_units(task: Task, draft: Draft) -> dict[int, str]:
     return drops
 
 
-def _importance(task: Task, choice: Mask) -> Floats:
-    """How many of the sparsest tuples hold each item's meters, were none of them protected."""
+def _importance(task: Task, generic: Grid, choice: Mask) -> Floats:
+    """How many of the sparsest tuples hold each item's meters, were none of them protected.
+
+    It goes by structure, as the guard does: a draft may be blind on the actual reactances.
+    """
     problem, full = task.problem, task.problem.metering
     rows = np.flatnonzero(problem.present(choice))
-    plain = Metering(
-        full.grid, full.kind[rows], full.bus[rows], full.branch[rows], clock=full.clock
-    )
+    plain = Metering(generic, full.kind[rows], full.bus[rows], full.branch[rows], clock=full.clock)
     importance = indices(plain, runner=task.runner.limited(0)).importance
     meters = rows < len(problem.meters)
-    return np.bincount(problem.item_of[rows[meters]], importance[meters], len(choice)).astype(float)
+    items = problem.item_of[rows[meters]]
+    return np.bincount(items, importance[meters], len(choice)).astype(float)
