@@ -6,13 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from ckt_core.algebra import random_residues, readings
-from ckt_core.arrays import Ints, Lists, Mask, filled, zeros
+from ckt_core.algebra import Elimination, random_residues, readings
+from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
+from ckt_core.kernels.rows import grow_ball
 from ckt_core.metering import Metering
 from ckt_core.signatures import small_tuples, tuples_within
 
 Proof = Literal["actual", "structural", "bound"]
 UNKNOWN = 2**30
+NEARBY = 200  # buses
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,25 +98,35 @@ class Bounds:
     def complete(self, meters: Ints) -> None:
         """Give any tuple at all to meters that have none: a fundamental cocircuit of the basis.
 
-        Angles that only one basis row sees are seen by a critical tuple. For a meter outside the
-        basis, bisection finds a row that serves.
+        For a meter outside the basis, bisection finds a basis row whose cocircuit holds it.
         """
-        metering, factors = self.metering, self.metering._factors
-        failing = factors.basis[~metering.protected[factors.basis]]
-
-        def seen_by(rows: Ints) -> Mask:
-            reading = zeros(metering.size)
-            reading[rows] = random_residues(4, len(rows))
-            angles = factors.solve(reading, zeros(metering.node_count))
-            return np.asarray(readings(metering._rows, angles) != 0)
-
+        factors = self.metering._factors
+        failing = factors.basis[~self.metering.protected[factors.basis]]
         for meter in self.lacking(meters).tolist():
             if self.upper[meter] == UNKNOWN:
                 rows = failing[failing == meter] if meter in failing else failing
                 while len(rows) > 1:
                     half, other = np.array_split(rows, 2)
-                    rows = half if seen_by(half)[meter] else other
-                self.share(Lists.of([np.flatnonzero(seen_by(rows))]))
+                    rows = half if self._seen_with(factors, half)[meter] else other
+                self.share(Lists.of([np.flatnonzero(self._seen_with(factors, rows))]))
+
+    def try_nearby(self, meter: int) -> None:
+        """A tuple close to `meter`: its cocircuit for a basis that takes far meters first."""
+        metering, buses = self.metering, self.metering.grid.bus_count
+        ball, place = filled(buses, metering.bus[meter]), filled(buses, -1)
+        grow_ball(metering._wiring, ball, 1, place)
+        tier = 2 + (NEARBY - place[metering.bus]).clip(0)
+        tier[meter], tier[metering.protected] = 1, 0
+        factors = metering._eliminate(np.arange(metering.size), tier)
+        self.share(Lists.of([np.flatnonzero(self._seen_with(factors, ints([meter])))]))
+
+    def _seen_with(self, factors: Elimination, rows: Ints) -> Mask:
+        """The meters that see angles which, in the basis, only `rows` see. For one row, that is a
+        critical tuple."""
+        reading = zeros(self.metering.size)
+        reading[rows] = random_residues(4, len(rows))
+        angles = factors.solve(reading, zeros(self.metering.node_count))
+        return np.asarray(readings(self.metering._rows, angles) != 0)
 
     def result(
         self,

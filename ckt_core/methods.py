@@ -19,6 +19,8 @@ Method = Literal["auto", "structural", "mincut", "milp", "bigm"]
 # Search nodes for one meter and one size. Effort is counted in nodes so that runs repeat exactly.
 AUTO_NODES = 20_000_000  # shared among the meters that are open
 LEAST_NODES, MOST_NODES = 2_000, 1_000_000
+SECOND_ROUND = 50  # meters, up to which those still open share the effort again
+NEARBY_ROWS = 10_000_000  # rows eliminated in all, in looking for better tuples
 
 
 def indices(
@@ -75,8 +77,18 @@ def indices(
 
 
 def _search(bounds: Bounds, meters: Ints, runner: Runner, nodes: int | None = None) -> None:
-    if len(meters := bounds.unsettled(meters)):
-        apply_dense_theorem(bounds, meters, runner)
-        nodes = nodes or min(max(AUTO_NODES // len(meters), LEAST_NODES), MOST_NODES)
-        with contextlib.suppress(TooDenseError):  # the bounds stand, and the result says so
-            close_by_search(bounds, meters, nodes, runner)
+    """Close what a branching search can, and look for better tuples for the rest."""
+    if not len(meters := bounds.unsettled(meters)):
+        return
+    apply_dense_theorem(bounds, meters, runner)
+    with contextlib.suppress(TooDenseError):  # the bounds stand, and the result says so
+        close_by_search(bounds, meters, nodes or _share(meters), runner)
+        if not nodes and 0 < len(left := bounds.unsettled(meters)) <= SECOND_ROUND:
+            close_by_search(bounds, left, _share(left), runner)
+    for meter in bounds.unsettled(meters)[: NEARBY_ROWS // bounds.metering.size].tolist():
+        if not runner.stopped:
+            bounds.try_nearby(meter)
+
+
+def _share(meters: Ints) -> int:
+    return min(max(AUTO_NODES // len(meters), LEAST_NODES), MOST_NODES)

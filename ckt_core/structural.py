@@ -8,6 +8,7 @@ from ckt_core.hypergraph import Answers, Hypergraph, best_pairs
 from ckt_core.kernels.partitions import Question
 from ckt_core.metering import Kind, Metering
 from ckt_core.runner import Runner
+from ckt_core.signatures import MAX_LENGTH
 
 
 def apply_structural(bounds: Bounds, meters: Ints, runner: Runner, floor: int = 1) -> None:
@@ -86,4 +87,5 @@ def _cut_around_protected(bounds: Bounds, meters: Ints, runner: Runner) -> None:
         crossable = graph.pins.lengths() > 1
         meters, question = meters[crossable[meters]], Question(0, UNKNOWN, True, False)
         answers, pair = _solve(graph, graph.unoriented(crossable), meters, question, runner)
-        bounds.offer(meters, answers.crossing, pair)
+        better = answers.value[pair] < np.minimum(bounds.upper[meters], MAX_LENGTH)
+        bounds.offer(meters[better], answers.crossing, pair[better])

@@ -11,6 +11,8 @@ from ckt_core.kernels.jit import inner
 from ckt_core.kernels.orientation import TOUCHED, Oriented, new_oriented, set_head, touch
 from ckt_core.kernels.paths import MET, NONE, Hypergraph, find_path, new_stamp
 
+HUB = 4  # a node with this many hyperedges for each place in a window, as the clock has, stays out
+
 
 class Window(NamedTuple):
     """It has room for the whole hypergraph, and uses the front of each array."""
@@ -32,7 +34,7 @@ def new_window(graph: Hypergraph) -> Window:
 
 @inner
 def open_window(o: Oriented, window: Window, s: int, t: int, room: int) -> None:
-    """Take `room` nodes, s as node 0 and t as node 1. Node `room` is the outside.
+    """Take up to `room` nodes, s as node 0 and t as node 1. Node `room` is the outside.
 
     Contraction keeps the trial orientation rooted and its flow whole, so both carry over.
     """
@@ -47,7 +49,8 @@ def open_window(o: Oriented, window: Window, s: int, t: int, room: int) -> None:
                 continue
             window.taken[e], window.origin[count], window.outside[count] = stamp, e, NONE
             for v in g.pins.item[g.pins.start[e] : g.pins.start[e + 1]]:
-                if seen[v] != stamp and size < room:
+                hub = g.edges.start[v + 1] - g.edges.start[v] > HUB * room
+                if seen[v] != stamp and size < room and not hub:
                     seen[v], place[v], order[size] = stamp, size, v
                     size += 1
                 if seen[v] == stamp:
