@@ -56,7 +56,7 @@ def net(station):
 
 
 def test_measurements_by_word_and_by_bus(net):
-    scenario = load_scenario(net)
+    scenario = load_scenario({"network": net, "meters": net})
     assert [(meter.name, meter.at) for meter in scenario.meters] == [
         ("Oak", "P2-0#2"),
         ("Oak~2", "P0-2#2"),
@@ -69,6 +69,12 @@ def test_measurements_by_word_and_by_bus(net):
     unused = {each.name for each in scenario.ignored if each.kind == "meter"}
     assert unused == {"P2-0", "measurement 7", "load 2"}
     assert len(load_scenario({"network": net, "meters": "flows"}).meters) == 8
+
+
+def test_measurements_that_are_not_asked_for_bring_a_warning(net):
+    scenario = load_scenario(net)
+    assert scenario.meters == load_scenario({"network": net, "meters": "full"}).meters
+    assert any("full metering is assumed" in warning for warning in scenario.warnings)
 
 
 def test_reactances_are_those_of_pandapower(net):
@@ -104,7 +110,7 @@ def test_what_does_not_fit_is_refused(net):
         load_scenario({"network": "case14", "meters": net})
     net.measurement.at[0, "side"] = 9
     with pytest.raises(InputError, match="In measurement 0, 'side' must be an end of line 1"):
-        load_scenario(net)
+        load_scenario({"network": net, "meters": net})
 
 
 def test_a_design_on_a_live_net_is_saved_with_its_grid(net, tmp_path):
@@ -124,7 +130,8 @@ def test_only_the_missing_meters_are_added(net):
     added = add_to_pandapower(design, net)
     assert len(added) >= len(design.added) > 0
     assert net.measurement.value[added].notna().all()
-    assert sorted(m.at for m in load_scenario(net).meters) == sorted(m.at for m in design.meters)
+    installed = load_scenario({"network": net, "meters": net}).meters
+    assert sorted(m.at for m in installed) == sorted(m.at for m in design.meters)
     assert add_to_pandapower(design, net) == []
 
 

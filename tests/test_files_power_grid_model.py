@@ -62,7 +62,7 @@ def read(tmp_path):
     def write_and_load(data, **envelope):
         document = {"version": "1.0", "type": "input", "attributes": {}, "data": data} | envelope
         (tmp_path / "input.json").write_text(json.dumps(document))
-        return load_scenario(tmp_path / "input.json")
+        return load_scenario(dict.fromkeys(("network", "meters"), tmp_path / "input.json"))
 
     return write_and_load
 

@@ -79,7 +79,7 @@ def test_both_ends_come_in_turn():
 def test_candidates_are_what_is_not_installed():
     installed = ["P1", "P2-1", "P2-3"]
     scenario = load(meters=installed)
-    assert names(scenario.candidates) == ["P2", "P3", "P4", "P3-1", "P2-1#2", "P3-4"]
+    assert names(scenario.candidates) == ["P2", "P3", "P4", "P1-2", "P3-1", "P2-1#2", "P3-4"]
     assert scenario.candidates[0].number == 4
     assert "P1-2" in names(load(meters=installed, candidates="full-both-ends").candidates)
     assert names(load(meters=installed, candidates=["P1"]).candidates) == ["P1~2"]

@@ -32,7 +32,7 @@ class EntryReader:
                 self.log.adopt(node, error)
         return drafts
 
-    def sensors(self, case: Case, origin: Node) -> Iterator[Draft]:
+    def _sensors(self, case: Case, origin: Node) -> Iterator[Draft]:
         """The measurements of a network file, which need not be the scenario's own."""
         own = self.topology.locator
         if not same_buses(case, self.topology.case):
@@ -70,7 +70,7 @@ class EntryReader:
 
     def _file(self, options: Node) -> Iterable[Draft]:
         content = self.sources.meters(options, self.log)
-        return self.sensors(content, options) if isinstance(content, Case) else self.read(content)
+        return self._sensors(content, options) if isinstance(content, Case) else self.read(content)
 
 
 def sensor_location(sensor: Sensor, locator: Locator) -> Location:

@@ -90,20 +90,14 @@ class Inventory:
         return readings
 
     def _entries(self, key: str, presets: Presets) -> list[Draft]:
-        reader, case = (
-            EntryReader(presets, self.topology, self.sources, self.log),
-            self.topology.case,
-        )
+        case = self.topology.case
         if key == "meters" and key not in self.root.value and (case.sensors or case.unused_sensors):
-            warning = f"No 'meters' are given, so those in {case.name} count as installed."
-            network = self.topology.network
-            if (
-                "zero_injection" not in self.root.value
-                and network.idle_buses != network.star_points
-            ):
-                warning += " Its idle buses count as zero injections only with 'zero_injection'."
-            self.log.warnings.append(warning)
-            return list(reader.sensors(case, self.root))
+            self.log.warnings.append(
+                f"No 'meters' are given, so full metering is assumed and the measurements in "
+                f"{case.name} are not used. To use them, name the network as 'meters' too; "
+                "'placement init' writes such a scenario."
+            )
+        reader = EntryReader(presets, self.topology, self.sources, self.log)
         return reader.read(self.root.get(key, [self.root.holding("full")]))
 
     def _read_candidates(self, zero_injection: Collection[int]) -> list[Draft]:

@@ -83,7 +83,6 @@ class Presets:
             yield from self._bus_meters(number, [self.locator.angle(members[0])], origin)
 
     def _flow_meters(self, origin: Node, *, both_ends: bool) -> Iterator[Draft]:
-        """With one flow to a branch, a meter at either end counts."""
         have = self._flows
         for row in self.topology.branch_number:
             near, far = self.topology.case.branches[row][:2]
@@ -91,7 +90,7 @@ class Presets:
                 near, far = far, near
             for bus in (near, far) if both_ends else (near,):
                 there = have.get((row, bus), 0)
-                missing = self.copies - there - (0 if both_ends else have.get((row, far), 0))
+                missing = self.copies - there
                 if missing > 0 and self._usable(place := self.locator.flow(row, bus)):
                     have[row, bus] = there + missing
                     yield from (Draft(place, origin) for _ in range(missing))
