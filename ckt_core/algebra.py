@@ -72,15 +72,19 @@ class Elimination:
     def __init__(
         self, rows: Rows, place: Ints, width: int, tier: Ints | None = None, track: bool = False
     ) -> None:
-        self.height, self.width = height, _ = rows.columns.size, width
+        height = rows.columns.size
+        self.height, self.width = height, width
         tier = zeros(height) if tier is None else tier
         room = (8 if track else 4) * (len(rows.value) + height) + 64
         while True:
             pool = np.empty((7, room), np.int64)
-            self._matrix = sparse.Matrix(*zeros(3, height), pool[0], pool[1])
-            self._lu = sparse.Factors(*zeros(4, height), *pool[2:5], used=zeros(4))
+            start, length, spare, row, column, inverse, is_pivot = zeros(7, height)
+            self._matrix = sparse.Matrix(start, length, spare, pool[0], pool[1])
+            self._lu = sparse.Factors(
+                row, column, inverse, is_pivot, pool[2], pool[3], pool[4], zeros(4)
+            )
             columns = sparse.Columns(
-                count=zeros(width),
+                height=zeros(width),
                 first=filled(width, -1),
                 row=pool[5],
                 next=pool[6],

@@ -63,7 +63,7 @@ class Bounds:
 
     def lacking(self, meters: Ints) -> Ints:
         """Those that should have a tuple and have none yet."""
-        return meters[self.upper[meters] == UNKNOWN]
+        return ints(meters[self.upper[meters] == UNKNOWN])
 
     def raise_lower(self, meters: Ints, lower: Ints | int) -> None:
         self.lower[meters] = np.maximum(self.lower[meters], lower)
@@ -110,7 +110,7 @@ class Bounds:
                     rows = half if self._seen_with(factors, half)[meter] else other
                 self.share(Lists.of([np.flatnonzero(self._seen_with(factors, rows))]))
 
-    def try_nearby(self, meter: int) -> None:
+    def nearby_tuple(self, meter: int) -> Ints:
         """A tuple close to `meter`: its cocircuit for a basis that takes far meters first."""
         metering, buses = self.metering, self.metering.grid.bus_count
         ball, place = filled(buses, metering.bus[meter]), filled(buses, -1)
@@ -118,7 +118,7 @@ class Bounds:
         tier = 2 + (NEARBY - place[metering.bus]).clip(0)
         tier[meter], tier[metering.protected] = 1, 0
         factors = metering._eliminate(np.arange(metering.size), tier)
-        self.share(Lists.of([np.flatnonzero(self._seen_with(factors, ints([meter])))]))
+        return np.flatnonzero(self._seen_with(factors, ints([meter])))
 
     def _seen_with(self, factors: Elimination, rows: Ints) -> Mask:
         """The meters that see angles which, in the basis, only `rows` see. For one row, that is a

@@ -8,12 +8,13 @@ import numpy as np
 
 from ckt_core.algebra import TooDenseError
 from ckt_core.arrays import Lists, Mask, ints
+from ckt_core.groups import all_checks, blind_groups
 from ckt_core.kernels.branching import Groups
 from ckt_core.local import LocalProver
 from ckt_core.metering import Metering
 from ckt_core.rules import Breach, Rule
 from ckt_core.runner import Runner
-from ckt_core.tuples import all_checks, group_tuples, meter_tuples
+from ckt_core.tuples import meter_tuples
 
 OUTAGES_PER_PIECE = 64
 
@@ -42,7 +43,11 @@ def breaches(
     runner = runner or Runner()
     present = np.ones(metering.size, bool) if present is None else present
     if rule.watched:
-        return _hiding_losses(metering, rule, present, runner)
+        prover = LocalProver(metering, rule)
+        prover.halt.fill(runner.stopped)
+        return runner.supervise(
+            lambda: _hiding_losses(prover, present), lambda: prover.halt.fill(1), "Checking places"
+        )
     whole = _on_one_grid(metering, rule, present, metering.outage, enough, runner)
     if not rule.outages or not whole.complete or whole.found == [Breach()]:
         return whole
@@ -93,29 +98,26 @@ def _on_one_grid(
     try:
         if rule.allowance[0] == 0:
             listed = meter_tuples(chosen, rule.allowance[1], runner, enough)
-            number = meters.tolist()
+            number, complete = meters.tolist(), listed.complete
             lost = [tuple(number[i] for i in found) for found in listed.tuples]
         else:
             members, _, account = rule.groups(metering)
             members = members.where(present[members.item])
             members = Lists(members.start, (np.cumsum(present) - 1)[members.item])
             groups = Groups(members, members.transposed(len(meters)), account)
-            listed, _ = group_tuples(all_checks(chosen), groups, rule.allowance, runner, enough)
-            lost = listed.tuples
+            checks = all_checks(chosen)
+            lost, complete, _ = blind_groups(checks, groups, rule.allowance, runner, enough)
     except TooDenseError:
         return Breaches([], False)
     found = [Breach.of_groups(groups, metering.size, outage) for groups in lost]
-    return Breaches(found, listed.complete)
+    return Breaches(found, complete)
 
 
-def _hiding_losses(metering: Metering, rule: Rule, present: Mask, runner: Runner) -> Breaches:
+def _hiding_losses(prover: LocalProver, present: Mask) -> Breaches:
     """One least loss for each watched reading that can be hidden."""
+    metering, rule = prover.metering, prover.rule
     found: dict[Breach, None] = {}
-    prover = LocalProver(metering, rule)
-    for done, meter in enumerate(rule.watched):
-        runner.report("Checking the named places", done, len(rule.watched))
-        if runner.stopped:
-            return Breaches(list(found), False)
+    for meter in rule.watched:
         proof, breach = prover.decide(ints([meter]), present)
         if proof is None and breach is None:
             return Breaches(list(found), False)
@@ -127,13 +129,11 @@ def _hiding_losses(metering: Metering, rule: Rule, present: Mask, runner: Runner
 def _least(metering: Metering, rule: Rule, present: Mask, meter: int, breach: Breach) -> Breach:
     """Leave out of a breach whatever is not needed to hide the reading of `meter`."""
     prover = LocalProver(metering.take(np.arange(metering.size), breach.outage), Rule(1))
-    for field in ("meters", "units"):
-        for member in getattr(breach, field):
-            fewer = breach._replace(
-                **{field: tuple(m for m in getattr(breach, field) if m != member)}
-            )
-            left = present.copy()
-            left[fewer.lost(metering, rule)] = False
-            if prover.decide(ints([meter]), left).breach is not None:
-                breach = fewer
-    return breach
+    groups = [*breach.meters, *(metering.size + unit for unit in breach.units)]
+    for group in groups.copy():
+        fewer = Breach.of_groups([g for g in groups if g != group], metering.size, breach.outage)
+        left = present.copy()
+        left[fewer.lost(metering, rule)] = False
+        if prover.decide(ints([meter]), left).breach is not None:
+            groups.remove(group)
+    return Breach.of_groups(groups, metering.size, breach.outage)

@@ -87,7 +87,7 @@ class Guard:
         k = self._k - (self._copies[edge] - 1)
         if self._blank[edge] or k < 1 or exceeds(self._solver, edge, k):
             return True
-        crossing = self._solver.found.edge[: self._solver.found.count[SIZE]]
+        crossing = self._solver.found.edge[: self._solver.found.tally[SIZE]]
         crossing = crossing[self._copies[crossing] > 0]
         if (
             k == self._k

@@ -61,7 +61,8 @@ class Hypergraph:
         _, first = np.unique(self.metering.bus[injections], return_index=True)
         standing = meters & (self.metering.kind != Kind.INJECTION)
         standing[injections[first]] = True
-        return standing & (self.pins.lengths() > 1)
+        standing[self.pins.lengths() < 2] = False
+        return np.asarray(standing)
 
     def spanned_by_edges(self, present: Mask) -> bool:
         """Whether two-node hyperedges alone connect it. Then two-part cuts give every index."""
@@ -85,17 +86,17 @@ class Hypergraph:
         orient(self.graph, basis, present, paths.new_search(self.node_count), head)
         return head
 
-    def pairs(self, meters: Ints) -> Pairs:
-        pins, bus = self.pins.take(meters), self.metering.bus[meters]
-        pins = pins.where(pins.item != self.node[bus][pins.owners()])
-        owner = pins.owners()
-        place = zeros(self.node_count)
-        place[self.node[: self.metering.grid.bus_count]] = self.metering.grid.tour
-        ends = np.sort([self.node[bus][owner], pins.item], axis=0)
-        _, first, pair = np.unique(ends[0] << 32 | ends[1], return_index=True, return_inverse=True)
-        table = np.ascontiguousarray(ends[:, first].T)
-        order = np.argsort(place[table].max(axis=1, initial=0), kind="stable")
-        return Pairs(table[order], Lists(pins.start, np.argsort(order)[pair]))
+    def pairs(self, meters: Ints, along_grid: bool = True) -> Pairs:
+        """With `along_grid`, the root of an orientation never has far to move between pairs."""
+        pins, own = self.pins.take(meters), self.node[self.metering.bus[meters]]
+        pins = pins.where(pins.item != own[pins.owners()])
+        table, pair = distinct_pairs(own[pins.owners()], pins.item)
+        if along_grid:
+            place = zeros(self.node_count)
+            place[self.node[: self.metering.grid.bus_count]] = self.metering.grid.tour
+            order = np.argsort(place[table].max(axis=1, initial=0), kind="stable")
+            table, pair = table[order], np.argsort(order)[pair]
+        return Pairs(table, Lists(pins.start, pair))
 
     def solve(self, head: Ints, table: Ints, question: Question, runner: Runner) -> Answers:
         """Answer `question` for each pair of `table`, in pieces that run side by side."""
@@ -106,18 +107,32 @@ class Hypergraph:
         value, parts, source, crossing = zip(*pieces, strict=True)
         first = offsets([len(piece) for piece in tables])
         source = tuple(local + start for local, start in zip(source, first[:-1], strict=True))
-        return Answers(*map(np.concatenate, (value, parts, source)), Lists.joined(crossing))
+        return Answers(
+            np.concatenate(value),
+            np.concatenate(parts),
+            np.concatenate(source),
+            Lists.joined(crossing),
+        )
 
     def _answer(self, head: Ints, table: Ints, question: Question) -> Answers:
         """Run the kernel until every pair is done, with fresh room for its output each time."""
         solver, nodes = new_solver(self.graph, head), self.node_count
-        record = Record(*zeros(3, len(table)), filled(nodes, -1), zeros(nodes))
+        value, parts, source = zeros(3, len(table))
+        record = Record(value, parts, source, latest=filled(nodes, -1), part=zeros(nodes))
         done, crossing = 0, []
         while done < len(table):
             out = Lists(zeros(len(table) + 1), np.empty(2 * len(head) + 24 * len(table), np.int64))
             first, done = done, solve_pairs(solver, table, done, question, record, out)
             crossing.append(Lists(out.start[: done - first + 1], out.item))
-        return Answers(record.value, record.parts, record.source, Lists.joined(crossing))
+        return Answers(value, parts, source, Lists.joined(crossing))
+
+
+def distinct_pairs(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """The unordered pairs as rows, each once, and the row of each pair given."""
+    keys, row = np.unique(
+        np.minimum(first, second) << 32 | np.maximum(first, second), return_inverse=True
+    )
+    return np.column_stack((keys >> 32, keys & 0xFFFFFFFF)), row
 
 
 def best_pairs(of_meter: Lists, value: Ints) -> Ints:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
+from ckt_core.groups import GroupSearch
 from ckt_core.kernels.branching import NEVER, Groups
 from ckt_core.metering import Kind, Metering
 from ckt_core.rules import Breach, Rule
-from ckt_core.tuples import GroupSearch
 from ckt_core.windows import Window, Windows
 
 FIRST_WINDOW = 10
@@ -34,6 +34,7 @@ class LocalProver:
     ) -> None:
         self.metering, self.rule, self.windows = metering, rule, Windows(metering)
         self.max_window, self.max_nodes = max_window, max_nodes
+        self.halt = zeros(1)  # once set, it leaves what is hard undecided
         groups = rule.groups(metering)
         usable = ints(rule.allowance)[groups.account] > 0
         self.account, self.groups_of = (
@@ -96,7 +97,7 @@ class LocalProver:
         account = np.concatenate((filled(1, 2), self.account[names]))
         groups = Groups(of_meter.transposed(len(account)), of_meter, account)
         checks = self.windows.checks(window, np.concatenate((meters, others)), outage, fixed)
-        search = GroupSearch(checks, groups, (*self.rule.allowance, 1), room=1)
+        search = GroupSearch(checks, groups, (*self.rule.allowance, 1), 1, self.halt)
         if search.run(zeros(1), self.max_nodes, first_only=True):
             return Verdict(others[search.relied_on[count:] > 0])
         for lost in search.found():

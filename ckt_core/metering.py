@@ -226,7 +226,7 @@ class Metering:
         key = np.minimum(self.bus, other) << 32 | np.maximum(self.bus, other)
         key[self.pins.lengths() == 1] = -1
         _, first, twin = np.unique(key, return_index=True, return_inverse=True)
-        return first[twin]
+        return ints(first[twin])
 
     def _validate(self) -> None:
         grid = self.grid

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckt_core.algebra import TooDenseError
-from ckt_core.arrays import Ints, ints
+from ckt_core.arrays import Ints, Lists, ints
 from ckt_core.bounds import Bounds, Indices
 from ckt_core.metering import Metering
 from ckt_core.runner import Runner
@@ -85,9 +85,13 @@ def _search(bounds: Bounds, meters: Ints, runner: Runner, nodes: int | None = No
         close_by_search(bounds, meters, nodes or _share(meters), runner)
         if not nodes and 0 < len(left := bounds.unsettled(meters)) <= SECOND_ROUND:
             close_by_search(bounds, left, _share(left), runner)
-    for meter in bounds.unsettled(meters)[: NEARBY_ROWS // bounds.metering.size].tolist():
-        if not runner.stopped:
-            bounds.try_nearby(meter)
+    left = np.unique(bounds.metering._twin[bounds.unsettled(meters)])
+    found = runner.map(
+        "Looking for smaller tuples",
+        lambda meter: left[:0] if runner.stopped else bounds.nearby_tuple(meter),
+        left[: NEARBY_ROWS // bounds.metering.size].tolist(),
+    )
+    bounds.share(Lists.of(found))
 
 
 def _share(meters: Ints) -> int:

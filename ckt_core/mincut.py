@@ -5,7 +5,7 @@ import numpy as np
 
 from ckt_core.arrays import Ints, Lists, filled, zeros
 from ckt_core.bounds import Bounds, Indices
-from ckt_core.hypergraph import LEAST_PIECE, best_pairs
+from ckt_core.hypergraph import LEAST_PIECE, best_pairs, distinct_pairs
 from ckt_core.kernels.mincut import INFINITE, UNSEEN, Network, Scratch, best_cuts
 from ckt_core.metering import Metering
 from ckt_core.runner import Runner
@@ -48,9 +48,8 @@ def _network(metering: Metering) -> tuple[Network, Lists]:
     pins = metering.pins
     pins = pins.where(pins.item != metering.bus[pins.owners()])
     meter = pins.owners()
-    ends = np.sort([metering.bus[meter], pins.item], axis=0)
-    _, first, line = np.unique(ends[0] << 32 | ends[1], return_index=True, return_inverse=True)
-    meters, target = Lists.grouped(line, meter, len(first)), ends[:, first].T.ravel()
+    ends, line = distinct_pairs(metering.bus[meter], pins.item)
+    meters, target = Lists.grouped(line, meter, len(ends)), ends.ravel()
     weight = np.where(meters.sums(metering.protected[meters.item]), 2 * INFINITE, meters.lengths())
     arcs = Lists.grouped(target, np.arange(len(target)) ^ 1, metering.node_count)
     return Network(arcs, target, weight, meters), Lists(pins.start, line)
@@ -59,11 +58,17 @@ def _network(metering: Metering) -> tuple[Network, Lists]:
 def _best_cuts(net: Network, pairs: Ints, meter_count: int) -> tuple[Lists, Ints]:
     nodes, edges = net.arcs.size, len(net.weight)
     scratch = Scratch(
-        np.repeat(net.weight, 2),
-        *zeros(2, edges),
-        filled(nodes, UNSEEN),
-        *zeros(6, nodes + 2),
-        zeros(meter_count),
+        residual=np.repeat(net.weight, 2),
+        used=zeros(edges),
+        is_used=zeros(edges),
+        label=filled(nodes, UNSEEN),
+        via=zeros(nodes),
+        queue=zeros(nodes),
+        low=zeros(nodes),
+        cursor=zeros(nodes),
+        calls=zeros(nodes),
+        included=zeros(nodes + 2),
+        counted=zeros(meter_count),
     )
     capped, parts, done = zeros(len(pairs)), [], 0
     while done < len(pairs):

@@ -1,14 +1,15 @@
 """What a meter set must survive."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core.arrays import Ints, Lists, filled, zeros
+from ckt_core.arrays import Ints, Lists, filled, ints, zeros
+from ckt_core.groups import as_groups
 from ckt_core.kernels.branching import Groups
 from ckt_core.metering import Metering
-from ckt_core.tuples import as_groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +58,14 @@ class Breach(NamedTuple):
     outage: int = -1
 
     @classmethod
-    def of_groups(cls, groups: "list[int] | tuple[int, ...]", size: int, outage: int) -> "Breach":
+    def of_groups(cls, groups: Sequence[int], size: int, outage: int) -> "Breach":
         """From the numbers of `Rule.groups`, for a set of `size` meters."""
         meters, units = (g for g in groups if g < size), (g - size for g in groups if g >= size)
         return cls(tuple(sorted(meters)), tuple(sorted(units)), outage)
 
     def lost(self, metering: Metering, rule: Rule) -> Ints:
         """Every meter that goes with it, present or not."""
-        lost = np.array(self.meters, np.int64)
+        lost = ints(self.meters)
         if rule.units is not None:
-            lost = np.union1d(lost, rule.units.take(np.array(self.units, np.int64)).item)
-        return lost[~metering.protected[lost]]
+            lost = np.union1d(lost, rule.units.take(ints(self.units)).item)
+        return ints(lost[~metering.protected[lost]])

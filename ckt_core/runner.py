@@ -106,6 +106,22 @@ class Runner:
         runner.jobs, runner._progress, runner._executor, runner._journal = 1, None, None, None
         return runner
 
+    def supervise(self, work: Callable[[], R], halt: Callable[[], object], label: str = "") -> R:
+        """Run compiled work on a thread of its own, and call `halt` once it should end."""
+        with ThreadPoolExecutor(1) as thread:
+            working = thread.submit(work)
+            try:
+                while not wait([working], min(POLL_SECONDS, self.remaining + 0.01)).done:
+                    if self.stopped:
+                        halt()
+                    elif label:
+                        self.report(label, 0, 0)
+            except BaseException:
+                self.interrupt()
+                halt()
+                raise
+        return working.result()
+
     def map(self, label: str, work: Callable[[P], R], pieces: Sequence[P]) -> list[R]:
         """Run all the pieces on this machine's threads. Compiled work releases the GIL."""
         if len(pieces) < 2:

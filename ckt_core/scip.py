@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT, Conshdlr, Model, quicksum
 
 from ckt_core.arrays import Floats, Ints, Mask
-from ckt_core.runner import POLL_SECONDS, OutOfTimeError, Runner
+from ckt_core.runner import OutOfTimeError, Runner
 
 TOLERANCE = 1e-6
 
@@ -58,22 +57,9 @@ def quiet_model(seed: int = 0) -> Model:
     return model
 
 
-def optimize(model: Model, runner: Runner, watch: Callable[[], None] | None = None) -> None:
-    """Solve on a thread of its own, so that this one stays free to notice Ctrl-C."""
+def optimize(model: Model, runner: Runner, label: str = "") -> None:
     model.setParam("limits/time", min(runner.remaining, 1e20))
-    with ThreadPoolExecutor(1) as thread:
-        solving = thread.submit(model.optimizeNogil)
-        try:
-            while not wait([solving], POLL_SECONDS).done:
-                if runner.interrupted:
-                    model.interruptSolve()
-                if watch:
-                    watch()
-        except BaseException:
-            runner.interrupt()
-            model.interruptSolve()
-            raise
-    solving.result()
+    runner.supervise(model.optimizeNogil, model.interruptSolve, label)
 
 
 def branch_and_cut(
@@ -110,7 +96,7 @@ def branch_and_cut(
         for variable, value in zip(x, start.tolist(), strict=True):
             model.setSolVal(solution, variable, value)
         model.addSol(solution)
-    optimize(model, runner, (lambda: runner.report(label, 0, 0)) if label else None)
+    optimize(model, runner, label)
     if lazy.failure and not isinstance(lazy.failure, OutOfTimeError):
         raise lazy.failure
     finished = model.getStatus() in ("optimal", "infeasible") and not lazy.failure

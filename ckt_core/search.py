@@ -1,19 +1,19 @@
 """Branching on short checks: exact on the actual reactances, and quick for small tuples."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core.arrays import Ints, Lists, zeros
+from ckt_core.arrays import Ints, Lists, ints, zeros
 from ckt_core.bounds import Bounds
 from ckt_core.kernels import branching
-from ckt_core.kernels.branching import EXHAUSTED, FOUND, NEVER, NODES, SETS, STOPPED, Packing
+from ckt_core.kernels.branching import EXHAUSTED, FOUND, NEVER, NODES, SETS, Packing
 from ckt_core.metering import Metering
 from ckt_core.runner import Runner
 from ckt_core.signatures import MAX_LENGTH
 
 PIECES = 16  # fixed, so that results do not depend on the number of threads
-NODES_PER_CALL = 2_000_000  # about a second: how often the time limit is looked at
 
 
 class Sweep(NamedTuple):
@@ -60,20 +60,18 @@ class MeterSearch(Quantities):
     ) -> Sweep:
         """Search from each root in turn for blind sets of up to `limit` meters, with `budget`
         nodes each: for the first one, or with `room` for up to that many in all."""
-        count, floor = len(self.first), floor.copy()
-        loss, tree = branching.new_loss(count, limit + 1), branching.new_tree(count, limit + 1)
-        packing = Packing(*zeros(2, self.checks.rows.columns.size), self.weight.copy())
-        sets = len(roots) if room is None else room
+        count, halt = len(self.first), ints([runner.stopped])
+        loss = branching.new_loss(count, limit + 1)
+        tree = branching.new_tree(count, limit + 1, halt)
+        hits, lonely = zeros(2, self.checks.rows.columns.size)
+        packing = Packing(hits, lonely, left=self.weight.copy())
+        sets, ended = len(roots) if room is None else room, zeros(len(roots))
         out = Lists(zeros(sets + 1), np.empty(sets * (limit + 1), np.int64))
-        ended, done, stride = np.full(len(roots), STOPPED), 0, 1
-        while done < len(roots) and not runner.stopped:
-            jobs, before = slice(done, done + stride), tree.tally[NODES]
-            branching.search_meters(
-                *(self.checks, self.weight, floor, roots[jobs], limit, room is None, budget),
-                *(loss, tree, packing, ended[jobs], out),
-            )
-            done += stride
-            stride = 2 * stride if 8 * (tree.tally[NODES] - before) < NODES_PER_CALL else 1
+        question = self.checks, self.weight, floor.copy(), roots, limit, room is None, budget
+        runner.supervise(
+            lambda: branching.search_meters(*question, loss, tree, packing, ended, out),
+            lambda: halt.fill(1),
+        )
         start = out.start[: tree.tally[SETS] + 1]
         return Sweep(ended, Lists(start, out.item[: start[-1]]), int(tree.tally[NODES]))
 
@@ -99,7 +97,7 @@ def close_by_search(bounds: Bounds, meters: Ints, budget: int, runner: Runner) -
         roots = roots[floor[roots] == size]
         sweeps = runner.map(
             f"Searching for tuples of {size}",
-            lambda piece, floor=floor, size=size: search.sweep(floor, piece, size, budget, runner),  # type: ignore[misc]
+            partial(search.sweep, floor, limit=size, budget=budget, runner=runner),
             split(roots),
         )
         ended = np.concatenate([sweep.ended for sweep in sweeps])

@@ -54,7 +54,7 @@ def apply_dense_theorem(bounds: Bounds, meters: Ints, runner: Runner, cap: int =
 def _solve(
     graph: Hypergraph, head: Ints, meters: Ints, question: Question, runner: Runner
 ) -> tuple[Answers, Ints]:
-    pairs = graph.pairs(meters)
+    pairs = graph.pairs(meters, along_grid=not question.cut_only)
     answers = graph.solve(head, pairs.table, question, runner)
     return answers, answers.source[best_pairs(pairs.of_meter, answers.value)]
 

@@ -7,19 +7,20 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ckt_core.algebra import random_residues
-from ckt_core.arrays import Ints, Lists, ints, zeros
+from ckt_core.arrays import Ints, Lists
 from ckt_core.bounds import Bounds
+from ckt_core.groups import all_checks, as_groups, blind_groups
 from ckt_core.kernels import branching
-from ckt_core.kernels.branching import EXHAUSTED, NODES, SETS, Checks, Groups
+from ckt_core.kernels.branching import EXHAUSTED
 from ckt_core.metering import Metering
 from ckt_core.runner import Runner
-from ckt_core.search import NODES_PER_CALL, MeterSearch, Sweep, split
+from ckt_core.search import MeterSearch, Sweep, split
 from ckt_core.signatures import MAX_LENGTH, small_tuples, tuples_within
 from ckt_core.structural import apply_dense_theorem
 
 MAX_TUPLES = 2_000_000
 MAX_NODES = 1_000_000_000
+QUICK_NODES = 500_000  # once a size takes more, a list that already has violations ends
 SAMPLE, SAMPLE_NODES = 8, 100_000
 
 
@@ -70,13 +71,14 @@ def critical_tuples(
         return meter_tuples(metering, max_size, runner)
     failing = as_groups(metering, Lists.of(groups))
     checks, forecast = all_checks(metering), _Forecast(min(max_size, failing.meters.size))
-    found = TupleList([], True)
+    found: list[tuple[int, ...]] = []
     for size in range(1, forecast.max_size + 1):
-        found, nodes = group_tuples(checks, failing, (size, 0), runner, MAX_TUPLES)
-        if runner.stopped:
-            break
-        forecast.note(size, len(found.tuples), nodes)
-    return TupleList(found.tuples, found.complete)
+        more, complete, nodes = blind_groups(checks, failing, (size,), runner, MAX_TUPLES)
+        if not complete and runner.stopped:
+            return TupleList(found, False)
+        found = more
+        forecast.note(size, len(found) if complete else MAX_TUPLES, nodes)
+    return TupleList(found, True)
 
 
 class _Forecast:
@@ -155,7 +157,7 @@ def meter_tuples(
 
 
 def _costly(found: list[tuple[int, ...]], sweeps: list[Sweep], room: int) -> bool:
-    return len(found) > room or sum(sweep.nodes for sweep in sweeps) > NODES_PER_CALL // 4
+    return len(found) > room or sum(sweep.nodes for sweep in sweeps) > QUICK_NODES
 
 
 def _sweep_all(
@@ -185,68 +187,3 @@ def _tuples_of_size(
     table = sets.item.reshape(-1, size)
     minimal = tuples_within(metering, table[:, 0], sets, np.arange(len(table))).lengths() == size
     return sorted(map(tuple, np.sort(table[minimal]).tolist()))
-
-
-def as_groups(metering: Metering, meters: Lists, account: Ints | None = None) -> Groups:
-    """Protected meters outlive their groups."""
-    meters = meters.where(~metering.protected[meters.item])
-    account = zeros(meters.size) if account is None else account
-    return Groups(meters, meters.transposed(metering.size), account)
-
-
-def all_checks(metering: Metering) -> Checks:
-    return metering._eliminate(np.arange(metering.size), track=True).checks()
-
-
-class GroupSearch:
-    """The arrays of one search over groups, of which an `allowance` may be lost by account."""
-
-    def __init__(self, checks: Checks, groups: Groups, allowance: Sequence[int], room: int) -> None:
-        self.checks, self.groups, self.allowance = checks, groups, ints(allowance)
-        meters, depth = checks.through.size, min(sum(allowance), groups.meters.size)
-        width = min(int(np.sort(groups.meters.lengths())[::-1][:depth].sum()), meters)
-        self.loss, self.tree = (
-            branching.new_loss(meters, width),
-            branching.new_tree(groups.meters.size, depth),
-        )
-        self.times_lost, self.relied_on = zeros(2, meters)
-        self.out = Lists(zeros(room + 1), np.empty(room * depth, np.int64))
-        self.probe = np.resize(_PROBE, width) if width <= len(_PROBE) else random_residues(5, width)
-
-    def run(self, roots: Ints, budget: int, first_only: bool = False) -> bool:
-        """Returns whether every root was exhausted."""
-        done = branching.search_groups(
-            *(self.checks, self.groups, roots, self.probe, self.allowance, first_only, budget),
-            *(self.loss, self.tree, self.times_lost, self.relied_on, self.out),
-        )
-        return done == len(roots)
-
-    def found(self) -> list[list[int]]:
-        start = self.out.start[: self.tree.tally[SETS] + 1]
-        return Lists(start, self.out.item[: start[-1]]).tolist()
-
-
-_PROBE = random_residues(5, 256)
-
-
-def group_tuples(
-    checks: Checks, groups: Groups, allowance: Sequence[int], runner: Runner, room: int
-) -> tuple[TupleList, int]:
-    """The least blind sets of groups within `allowance`, and the number of nodes searched."""
-    search = GroupSearch(checks, groups, allowance, room + groups.meters.size)
-    roots = np.flatnonzero((groups.meters.lengths() > 0) & (ints(allowance)[groups.account] > 0))
-    complete = True
-    for done in range(0, len(roots), 16):
-        runner.report("Losing units", done, len(roots))
-        complete = not runner.stopped and search.run(roots[done : done + 16], MAX_NODES)
-        if not complete:
-            break
-    blind = {tuple(sorted(found)) for found in search.found()}
-    least = [
-        found
-        for found in blind
-        if not any(part in blind for n in range(1, len(found)) for part in combinations(found, n))
-    ]
-    return TupleList(sorted(least, key=lambda t: (len(t), t)), complete), int(
-        search.tree.tally[NODES]
-    )

@@ -1,7 +1,8 @@
 """The jobs that look at the installed meters: their indices, their tuples and their target."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, pairwise, repeat
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from placement.certificate import Certifier
 from placement.designs import grade
 from placement.errors import Fault, InputError
 from placement.planning import halted
-from placement.problem import Problem, failing_units, metering_of
+from placement.problem import Ints, Problem, failing_units, metering_of
 from placement.results import (
     Analysis,
     BlindSpot,
@@ -23,7 +24,7 @@ from placement.results import (
     Tuples,
     Violation,
 )
-from placement.scenario import Losses, Method, Scenario
+from placement.scenario import Losses, Meter, Method, Scenario
 from placement.strength import bus_ids, shortfalls
 
 
@@ -31,70 +32,63 @@ def analyze(
     scenario: Scenario, method: Method, names: Iterable[str] | None, big_m: float, runner: Runner
 ) -> Analysis:
     meters, metering = scenario.meters, metering_of(scenario, scenario.meters)
-    asked = (
-        range(len(meters)) if names is None else sorted(set(_rows(scenario, names, units=False)))
-    )
-    rows = [
-        MeterIndex(meters[row], None, None, "bound", (), 0)
-        for row in asked
-        if not metering.observable
-    ]
-    k: int | None = 0
-    floor: int | None = 0
-    warnings, notes, stop = [], [], Stop.DONE
-    if metering.observable:
-        found = ckt_core.indices(metering, method, list(asked), big_m=big_m, runner=runner)
-        name = np.array([meter.name for meter in meters], object)
-        members, start = name[found.tuples.item].tolist(), found.tuples.start.tolist()
-        cut = [None] * len(asked) if found.cut_size is None else found.cut_size.tolist()
-        columns = (
-            found.index.tolist(),
-            found.lower_bound.tolist(),
-            found.proved,
-            found.importance.tolist(),
-        )
-        rows = [
-            MeterIndex(
-                meters[row],
-                index or None,
-                lower or None,
-                proved,
-                tuple(members[a:b]),
-                importance,
-                size or None,
-            )
-            for row, index, lower, proved, importance, size, a, b in zip(
-                asked, *columns, cut, start, start[1:], strict=False
-            )
-        ]
-        k = min((row.index for row in rows if row.index), default=None)
-        floor = min((row.lower_bound for row in rows if row.lower_bound), default=None)
-        if len(asked) < len(meters):  # the others were not looked at, beyond tuples of one and two
-            small = ckt_core.breaches(metering, ckt_core.Rule(3), enough=1).found
-            floor = len(small[0].meters) if small else 3
-            notes.append("k and importance count only the meters that were asked about.")
-        warnings = [f"{meters[row].name}: {doubt}." for row, doubt in sorted(found.doubts.items())]
-        unproved = sum(row.proved == "bound" for row in rows)
-        unfinished = (
-            method == "bigm"
-            or unproved
-            or (method == "milp" and (found.index > found.lower_bound).any())
-        )
-        if runner.interrupted or (runner.stopped and unfinished and method != "mincut"):
-            stop = halted(runner)
-        elif unproved and method in ("auto", "structural"):
-            notes.append(f"{unproved:,} indices are only bounds. The milp method can close them.")
-    return Analysis(
+    asked = list(range(len(meters))) if names is None else _rows(scenario, names)
+    result = Analysis(
         scenario=scenario,
-        stop=stop,
-        warnings=tuple(warnings),
-        notes=tuple(notes),
         method=method,
         observable=metering.observable,
-        k=k,
-        k_lower_bound=floor,
-        meters=tuple(rows),
+        k=0,
+        k_lower_bound=0,
+        meters=(),
         islands=_islands(metering),
+    )
+    if not metering.observable:
+        blind = (MeterIndex(meters[row], None, None, "bound", (), 0) for row in asked)
+        return replace(result, meters=tuple(blind))
+
+    found = ckt_core.indices(metering, method, asked, big_m=big_m, runner=runner)
+    floor, notes, stop = _least(found.lower_bound), [], Stop.DONE
+    if len(asked) < len(meters):  # of the others, only tuples of one and two are known
+        small = ckt_core.breaches(metering, ckt_core.Rule(3), enough=1).found
+        floor = len(small[0].meters) if small else 3
+        notes.append("k and importance count only the meters that were asked about.")
+    bounds_only = found.proved.count("bound") if method in ("auto", "structural") else 0
+    unproved = method == "milp" and (found.index > found.lower_bound).any()
+    if runner.interrupted or (runner.stopped and (bounds_only or unproved or method == "bigm")):
+        stop = halted(runner)
+    elif bounds_only:
+        notes.append(f"{bounds_only:,} indices are only bounds. The milp method searches further.")
+    return replace(
+        result,
+        stop=stop,
+        warnings=tuple(f"{meters[row].name}: {why}." for row, why in sorted(found.doubts.items())),
+        notes=tuple(notes),
+        k=_least(found.index),
+        k_lower_bound=floor,
+        meters=_meter_indices(meters, found),
+    )
+
+
+def _least(sizes: Ints) -> int | None:
+    return int(sizes[sizes > 0].min()) if sizes.any() else None
+
+
+def _meter_indices(meters: Sequence[Meter], found: ckt_core.Indices) -> tuple[MeterIndex, ...]:
+    def sizes(column: Ints | None) -> Iterable[int | None]:
+        return repeat(None) if column is None else [size or None for size in column.tolist()]
+
+    names = tuple(np.array([meter.name for meter in meters], object)[found.tuples.item].tolist())
+    return tuple(
+        map(
+            MeterIndex,
+            [meters[row] for row in found.meters.tolist()],
+            sizes(found.index),
+            sizes(found.lower_bound),
+            found.proved,
+            [names[first:last] for first, last in pairwise(found.tuples.start.tolist())],
+            found.importance.tolist(),
+            sizes(found.cut_size),
+        )
     )
 
 
@@ -199,10 +193,10 @@ def _rows_by_name(scenario: Scenario, names: Iterable[str], units: bool) -> dict
     return rows
 
 
-def _rows(scenario: Scenario, names: Iterable[str], units: bool) -> list[int]:
+def _rows(scenario: Scenario, names: Iterable[str]) -> list[int]:
     names = [names] if isinstance(names, str) else list(names)
-    rows = _rows_by_name(scenario, names, units)
-    return [row for name in names for row in rows[name]]
+    rows = _rows_by_name(scenario, names, units=False)
+    return sorted({row for name in names for row in rows[name]})
 
 
 def _suggestion(name: str, known: Iterable[str]) -> str:

@@ -25,7 +25,7 @@ def greedy_cover(
     worked out anew only when it reaches the top of the heap. Paying a shared fee is the exception.
     """
     short = np.array([row.shortfall(choice) for row in rows])
-    rows, short = [rows[i] for i in np.flatnonzero(short > 0)], short[short > 0]
+    rows, short = [rows[i] for i in np.flatnonzero(short > 0).tolist()], short[short > 0]
     if not rows:
         return
     columns = np.concatenate([row.columns for row in rows])

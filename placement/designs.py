@@ -40,9 +40,7 @@ def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner)
     elif plan.stop == Stop.OUT_OF_REACH:
         met, obstacles = False, certifier.certify(certifier.everything, patient).failures
         if len(obstacles) > LISTED_OBSTACLES:
-            notes.append(
-                f"Only the first {LISTED_OBSTACLES} of {len(obstacles):,} weak tuples are explained."
-            )
+            notes.append(f"Of {len(obstacles):,} weak tuples, {LISTED_OBSTACLES} are explained.")
             obstacles = obstacles[:LISTED_OBSTACLES]
 
     closing = patient.limited(max(runner.remaining, LEAST_GRACE))

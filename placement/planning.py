@@ -14,7 +14,8 @@ from placement.inequalities import Inequalities
 from placement.problem import Mask, Problem
 from placement.results import Stop
 from placement.scenario import Scenario
-from placement.strategies import BY_NAME, Task
+from placement.strategies import BY_NAME
+from placement.strategies.task import Task
 from placement.strength import MAX_K
 
 LEAST_GRACE = 5.0  # seconds for certifying what was found when time runs out
@@ -56,7 +57,7 @@ def plan(certifier: Certifier, runner: Runner, iterations: int | None = None) ->
     if task is None:
         return Plan(k, stop)
     if scenario.budget is not None:
-        return _plan_for_budget(task, scenario.budget, iterations)
+        return _plan_for_budget(task, stop, scenario.budget, iterations)
     if scenario.strategy == "removal":
         steps = tuple((item, "drop", reason) for item, reason in task.drops.items())
     else:
@@ -81,38 +82,32 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
     return task, halted(runner) if runner.stopped else stop
 
 
-def _plan_for_budget(task: Task, budget: float, iterations: int | None) -> Plan:
-    """Raise k while its cheapest design found is affordable, and then spend what is left."""
-    scenario, runner = task.problem.scenario, task.runner
-    k, sunk = scenario.target[0].k, task.problem.cost(task.problem.installed)
+def _plan_for_budget(task: Task, stop: Stop, budget: float, iterations: int | None) -> Plan:
+    """Raise k while the design found for it is affordable, and then spend what is left."""
+    problem, runner = task.problem, task.runner
+    k, sunk = problem.scenario.target[0].k, problem.cost(problem.installed)
 
-    def verdict(attempt: Task | None, k: int) -> tuple[bool, str]:
-        """Whether `k` is proved to be unaffordable, and what is known of its price."""
-        if attempt is None:
-            return (
-                not runner.stopped,
-                f"k = {k} is {'undecided' if runner.stopped else 'out of reach of the candidates'}.",
-            )
-        least, found = round(attempt.bound - sunk, 9), task.problem.added_cost(attempt.best)
+    def price_of(attempt: Task) -> str:
+        least, found = round(attempt.bound - sunk, 9), problem.added_cost(attempt.best)
         price = f"{found:g}" if least >= found else f"between {least:g} and {found:g}"
-        return least > budget, f"k = {k} takes an added cost of {price}; the budget is {budget:g}."
+        return f"takes an added cost of {price}; the budget is {budget:g}"
 
-    if task.problem.added_cost(task.best) > budget:
-        proved, note = verdict(task, k)
-        return Plan(
-            k, Stop.OUT_OF_REACH if proved else halted(runner), bound=task.bound, notes=(note,)
-        )
+    if problem.added_cost(task.best) > budget:
+        stop = Stop.OUT_OF_REACH if round(task.bound - sunk, 9) > budget else stop
+        return Plan(k, stop, bound=task.bound, notes=(f"k = {k} {price_of(task)}.",))
     while True:
-        harder = certifier_for(with_k(scenario, k + 1), runner)
-        attempt, _ = _run(harder, runner.limited(runner.remaining / 2), iterations)
-        if attempt is None or task.problem.added_cost(attempt.best) > budget or k >= MAX_K:
+        share = runner.limited(runner.remaining / 2)
+        harder = certifier_for(with_k(problem.scenario, k + 1), share)
+        attempt, stop = _run(harder, share, iterations)
+        if attempt is None or problem.added_cost(attempt.best) > budget or k >= MAX_K:
             break
         task, k = attempt, k + 1
+    unknown = "is out of reach of the candidates" if stop == Stop.OUT_OF_REACH else "is undecided"
+    note = f"k = {k + 1} {price_of(attempt) if attempt else unknown}."
     choice = strengthen(task.pool.certifier, harder, task.best, k, budget, runner)
     steps = _roll_out(Inequalities(harder), choice, runner)
     stop = halted(runner) if runner.stopped else Stop.DONE
-    notes = (verdict(attempt, k + 1)[1],)
-    return Plan(k, stop, np.flatnonzero(choice).tolist(), task.bound, steps, notes)
+    return Plan(k, stop, np.flatnonzero(choice).tolist(), task.bound, steps, (note,))
 
 
 def _roll_out(pool: Inequalities, choice: Mask, runner: Runner) -> tuple[tuple[int, str, str], ...]:

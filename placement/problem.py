@@ -105,7 +105,7 @@ class Problem:
         return math.gcd(*(int(amount * 10**9) for amount in amounts)) / 10**9 or 1.0
 
     def item_name(self, item: int) -> str:
-        meter = self.meters[self.items.at(item)[0]]
+        meter = self.meters[int(self.items.at(item)[0])]
         return meter.unit if meter.unit and self._is_whole(meter) else meter.name
 
     def names(self, rows: Iterable[int]) -> tuple[str, ...]:
@@ -115,7 +115,8 @@ class Problem:
         return (*(self.units[0][unit] for unit in breach.units), *self.names(breach.meters))
 
     def _is_whole(self, meter: Meter) -> bool:
-        return meter.unit in self.scenario.units and self.scenario.units[meter.unit].whole
+        unit = self.scenario.units.get(meter.unit or "")
+        return unit is not None and unit.whole
 
     def _list_items(self) -> None:
         count = len(self.scenario.meters)

@@ -24,8 +24,9 @@ def quality(scenario: Scenario, meters: Sequence[Meter]) -> Quality | None:
     from scipy.sparse.linalg import splu
 
     grid, metering = scenario.network.grid, metering_of(scenario, meters)
-    references = [] if metering.clock else np.unique(grid.island, return_index=True)[1]
-    unknown = np.delete(np.arange(grid.bus_count), references)
+    unknown = np.arange(grid.bus_count)
+    if not metering.clock:
+        unknown = np.delete(unknown, np.unique(grid.island, return_index=True)[1])
     if not 0 < len(unknown) <= MAX_BUSES or not metering.observable:
         return None
     sigma = [meter.sigma for meter in meters] + [ZERO_INJECTION_SIGMA] * len(

@@ -49,8 +49,8 @@ class Relaxation:
         from pyscipopt import LP
 
         self.pool, self.cost = pool, cost_vector(pool.problem)
-        self.lower = np.concatenate((pool.forced, np.zeros(len(pool.problem.fee))))
-        self.x: Floats = self.lower.astype(float)
+        self.lower: Floats = np.append(pool.forced, np.zeros(len(pool.problem.fee)))
+        self.x = self.lower.copy()
         self.bound = pool.problem.cost(pool.forced)
         self.rows: list[Row] = []
         self._lp = LP()

@@ -44,7 +44,8 @@ def strength(problem: Problem, choice: Mask, known: int, runner: Runner) -> Stre
 def _count(problem: Problem, rule: Rule, found: list[Breach], present: Mask) -> int | None:
     if any(not (breach.meters or breach.units) for breach in found):
         return None
-    meters, units = (tuple({i for breach in found for i in breach[side]}) for side in (0, 1))
+    meters = tuple({meter for breach in found for meter in breach.meters})
+    units = tuple({unit for breach in found for unit in breach.units})
     return int(present[Breach(meters, units).lost(problem.metering, rule)].sum())
 
 

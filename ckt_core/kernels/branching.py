@@ -46,6 +46,7 @@ class Tree(NamedTuple):
     next: Ints
     barred: Ints  # by option: an earlier branch has covered it
     tally: Ints  # indexed by NODES and SETS
+    halt: Ints  # another thread sets its one entry to end the search
 
 
 class Packing(NamedTuple):
@@ -60,9 +61,9 @@ def new_loss(meters: int, width: int) -> Loss:
     )
 
 
-def new_tree(choices: int, depth: int) -> Tree:
+def new_tree(choices: int, depth: int, halt: Ints) -> Tree:
     room = min(choices * (depth + 1), MAX_OPTIONS) + choices + 1
-    return Tree(zeros(room), zeros(depth + 3), zeros(depth + 3), zeros(choices), zeros(2))
+    return Tree(zeros(room), zeros(depth + 3), zeros(depth + 3), zeros(choices), zeros(2), halt)
 
 
 @kernel
@@ -148,6 +149,12 @@ def _take_next(tree: Tree, depth: int, halt: bool) -> int:
     return -1
 
 
+@inner
+def _must_stop(tree: Tree, last_node: int, options: int) -> bool:
+    full = options + len(tree.barred) > len(tree.option)
+    return bool(full or tree.tally[NODES] > last_node or tree.halt[0])
+
+
 @kernel
 def search_meters(
     checks: Checks,
@@ -181,7 +188,7 @@ def search_meters(
             loss.meter[depth] = meter
             room += _hit(checks, packing, weight, meter, 1)
             first = tree.first[depth + 1]
-            if tree.tally[NODES] > stop or first + len(weight) > len(tree.option):
+            if _must_stop(tree, stop, first):
                 end = STOPPED
                 continue
             size = _meter_options(
@@ -319,7 +326,7 @@ def search_groups(
             if size == BLIND:
                 halt = not _report(tree, depth + 1, out) or first_only
                 continue
-            halt = tree.tally[NODES] > budget or first + len(tree.barred) > len(tree.option)
+            halt = _must_stop(tree, budget, first)
             if not halt:
                 last = _group_options(
                     groups, allowance, loss.support[:size], tree, first, relied_on

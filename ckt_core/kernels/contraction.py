@@ -93,7 +93,7 @@ def adopt(o: Oriented, window: Window, s: int, room: int) -> bool:
     enough that s reaches those.
     """
     heads, near, rooted = o.heads, window.oriented.heads, True
-    changed = near.touched[: near.count[TOUCHED]]
+    changed = near.touched[: near.tally[TOUCHED]]
     for i in changed:
         e, head = window.origin[i], near.trial[i]
         window.old_head[i] = heads.trial[e]
@@ -106,6 +106,6 @@ def adopt(o: Oriented, window: Window, s: int, room: int) -> bool:
             rooted = find_path(o.graph, heads.trial, heads.no_outlet, o.search, s, v) == MET
     for i in changed[: 0 if rooted else len(changed)]:
         heads.trial[window.origin[i]] = window.old_head[i]
-    for e in heads.touched[: heads.count[TOUCHED] if rooted else 0]:
+    for e in heads.touched[: heads.tally[TOUCHED] if rooted else 0]:
         heads.residual[e] = heads.trial[e]
     return rooted

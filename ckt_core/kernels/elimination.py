@@ -23,7 +23,7 @@ class Matrix(NamedTuple):
 class Columns(NamedTuple):
     """For each column, a chain of every row that has held it, and how many open rows do now."""
 
-    count: Ints
+    height: Ints
     first: Ints
     row: Ints
     next: Ints
@@ -57,18 +57,18 @@ def eliminate(
     basis of the dependencies.
     """
     _load(rows, place, track, a, by, lu.used)
-    left, limit = len(by.count), 1
+    left, limit = len(by.height), 1
     while left > 0:
         kept, least = 0, len(tier)
         for i in range(left):
             column = by.waiting[i]
-            if by.count[column] > limit:
+            if by.height[column] > limit:
                 by.waiting[kept] = column
                 kept += 1
-            elif by.count[column] > 0 and not _pivot(column, tier, a, by, lu):
+            elif by.height[column] > 0 and not _pivot(column, tier, a, by, lu):
                 return False
         for i in range(kept):
-            least = min(least, by.count[by.waiting[i]])
+            least = min(least, by.height[by.waiting[i]])
         if 16 * (left - kept) <= left or least > limit:
             limit = max(least, limit) * 9 // 8 + 1
         left = kept
@@ -77,11 +77,11 @@ def eliminate(
 
 @inner
 def _enter(row: int, column: int, by: Columns, used: Ints) -> None:
-    if column < len(by.count):
+    if column < len(by.height):
         link = used[LINKS]
         used[LINKS] += 1
         by.row[link], by.next[link], by.first[column] = row, by.first[column], link
-        by.count[column] += 1
+        by.height[column] += 1
 
 
 @inner
@@ -103,7 +103,7 @@ def _load(rows: Rows, place: Ints, track: bool, a: Matrix, by: Columns, used: In
                 _enter(row, a.column[top], by, used)
                 top += 1
         if track:
-            a.column[top], a.value[top] = len(by.count) + row, 1
+            a.column[top], a.value[top] = len(by.height) + row, 1
             top += 1
         a.start[row], a.length[row], a.room[row] = first, top - first, top - first
         used[POOL] = top
@@ -132,8 +132,8 @@ def _pivot(column: int, tier: Ints, a: Matrix, by: Columns, lu: Factors) -> bool
     first, last = a.start[pivot], a.start[pivot] + a.length[pivot]
     for j in range(first, last):
         by.slot[a.column[j]] = j
-        if a.column[j] < len(by.count):
-            by.count[a.column[j]] -= 1
+        if a.column[j] < len(by.height):
+            by.height[a.column[j]] -= 1
     link = by.first[column]
     while link >= 0:
         row, link = by.row[link], by.next[link]
@@ -163,8 +163,8 @@ def _subtract(row: int, pivot: int, factor: int, a: Matrix, by: Columns, used: I
         if value != 0:
             a.column[top], a.value[top] = column, value
             top += 1
-        elif column < len(by.count):
-            by.count[column] -= 1
+        elif column < len(by.height):
+            by.height[column] -= 1
     length = top - a.start[row]
     if length + fresh > a.room[row]:
         old, new = a.start[row], used[POOL]

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event, types
+from numba.core import event
+from numba.core.types.misc import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -56,9 +57,7 @@ def _compiled(function: F, **options: bool) -> F:
     if not numba.config.DISABLE_JIT:
         # Numba would compile a copy for every distinct constant argument.
         resolve = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, kws: resolve(
-            tuple(map(types.unliteral, args)), kws
-        )
+        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
     return cast(F, dispatcher)
 
 

@@ -37,7 +37,7 @@ NEARBY_STEPS, NEARBY_VISITS = 6, 24
 class Heads(NamedTuple):
     """Orientations of one hypergraph. Between queries they all agree with `home`."""
 
-    home: Ints  # rooted at count[ROOT]
+    home: Ints  # rooted at tally[ROOT]
     trial: Ints  # the orientation that a query is improving
     residual: Ints  # `trial` with the current flow reversed
     no_outlet: Ints
@@ -45,7 +45,7 @@ class Heads(NamedTuple):
     cut_outlet: Ints
     touched: Ints  # the hyperedges that a query has changed
     is_touched: Ints
-    count: Ints  # indexed by ROOT, TOUCHED and REACHED
+    tally: Ints  # indexed by ROOT, TOUCHED and REACHED
 
 
 class Layers(NamedTuple):
@@ -82,7 +82,7 @@ def new_oriented(graph: Hypergraph, home: Ints) -> Oriented:
         cut_outlet=filled(edges, NONE),
         touched=zeros(edges),
         is_touched=zeros(edges),
-        count=zeros(3),
+        tally=zeros(3),
     )
     return Oriented(
         graph, heads, new_search(nodes), Path(*zeros(3, nodes)), Layers(*zeros(6, nodes))
@@ -124,8 +124,8 @@ def orient(g: Hypergraph, basis: Ints, present: Mask, search: Search, head: Ints
 @inner
 def touch(heads: Heads, e: int) -> None:
     if not heads.is_touched[e]:
-        heads.is_touched[e], heads.touched[heads.count[TOUCHED]] = 1, e
-        heads.count[TOUCHED] += 1
+        heads.is_touched[e], heads.touched[heads.tally[TOUCHED]] = 1, e
+        heads.tally[TOUCHED] += 1
 
 
 @inner
@@ -138,26 +138,26 @@ def set_head(heads: Heads, e: int, head: int) -> None:
 @inner
 def end_query(heads: Heads, kept: Ints) -> None:
     """Make `kept` the home orientation: `home` itself to undo the query, or `trial`."""
-    for e in heads.touched[: heads.count[TOUCHED]]:
+    for e in heads.touched[: heads.tally[TOUCHED]]:
         set_head(heads, e, kept[e])
         heads.is_touched[e] = 0
-    heads.count[TOUCHED] = 0
+    heads.tally[TOUCHED] = 0
 
 
 @inner
 def move_root(o: Oriented, s: int) -> None:
     heads = o.heads
-    if heads.count[ROOT] != s:
-        find_path(o.graph, heads.home, heads.no_outlet, o.search, heads.count[ROOT], s)
+    if heads.tally[ROOT] != s:
+        find_path(o.graph, heads.home, heads.no_outlet, o.search, heads.tally[ROOT], s)
         for i in range(trace(o.search, o.path)):
             set_head(heads, o.path.edge[i], o.path.entry[i])
-        heads.count[ROOT] = s
+        heads.tally[ROOT] = s
 
 
 @inner
 def turn_round(heads: Heads) -> None:
     """Trade s for t. The residual of a flow is rooted at t, and has as many paths back to s."""
-    for e in heads.touched[: heads.count[TOUCHED]]:
+    for e in heads.touched[: heads.tally[TOUCHED]]:
         heads.trial[e], heads.residual[e] = heads.residual[e], heads.trial[e]
 
 
@@ -184,7 +184,7 @@ def raise_flow(o: Oriented, s: int, t: int, flow: int, cap: int, budget: int) ->
         if v < 0:
             return flow, v == NONE
         if not _pull_slack(heads, o.layers, v):
-            for e in heads.touched[: heads.count[TOUCHED]]:
+            for e in heads.touched[: heads.tally[TOUCHED]]:
                 heads.residual[e] = heads.trial[e]
             flow = 0
 
@@ -244,7 +244,7 @@ def _find_slack(o: Oriented, s: int, t: int, limit: int) -> int:
                 waiting = _promise(layers, search.queue[BACKWARD, :size], v, stamp, waiting)
             if search.tally[VISITS] > limit:
                 return NONE - 1
-    o.heads.count[REACHED] = count
+    o.heads.tally[REACHED] = count
     return NONE
 
 

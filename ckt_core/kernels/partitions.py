@@ -44,7 +44,7 @@ class Found(NamedTuple):
     """The hyperedges, present or absent, that cross the best partition so far."""
 
     edge: Ints
-    count: Ints  # indexed by SIZE, PARTS, STAMP and ENCLOSED
+    tally: Ints  # indexed by SIZE, PARTS, STAMP and ENCLOSED
     listed: Ints  # stamps, by hyperedge
     inside: Ints  # stamps, by node
     part: Ints  # by node
@@ -82,17 +82,17 @@ def new_solver(graph: Hypergraph, home: Ints) -> Solver:
 @inner
 def _enclose(found: Found, nodes: Ints) -> int:
     """Start a partition with `nodes` as one part and the rest as another."""
-    found.count[STAMP] += 1
-    found.count[PARTS], found.count[ENCLOSED] = 2, 0
+    found.tally[STAMP] += 1
+    found.tally[PARTS], found.tally[ENCLOSED] = 2, 0
     for v in nodes:
-        found.inside[v], found.part[v] = found.count[STAMP], nodes[0]
-    return int(found.count[STAMP])
+        found.inside[v], found.part[v] = found.tally[STAMP], nodes[0]
+    return int(found.tally[STAMP])
 
 
 @inner
 def _crosses(g: Hypergraph, found: Found, e: int, v: int) -> bool:
     for u in g.pins.item[g.pins.start[e] : g.pins.start[e + 1]]:
-        if found.inside[u] != found.count[STAMP] or found.part[u] != found.part[v]:
+        if found.inside[u] != found.tally[STAMP] or found.part[u] != found.part[v]:
             return True
     return False
 
@@ -102,10 +102,10 @@ def _list_crossing(g: Hypergraph, found: Found, nodes: Ints) -> None:
     size = 0
     for v in nodes:
         for e in g.edges.item[g.edges.start[v] : g.edges.start[v + 1]]:
-            if found.listed[e] != found.count[STAMP] and _crosses(g, found, e, v):
-                found.listed[e], found.edge[size] = found.count[STAMP], e
+            if found.listed[e] != found.tally[STAMP] and _crosses(g, found, e, v):
+                found.listed[e], found.edge[size] = found.tally[STAMP], e
                 size += 1
-    found.count[SIZE] = size
+    found.tally[SIZE] = size
 
 
 @inner
@@ -116,7 +116,7 @@ def _split_into_islands(o: Oriented, found: Found, t: int) -> None:
     a forest grown from t and from outside spans each island from within. Cutting the forest at
     every hyperedge that crosses its trees, until none does, leaves the islands.
     """
-    g, residual, count = o.graph, o.heads.residual, o.heads.count[REACHED]
+    g, residual, count = o.graph, o.heads.residual, o.heads.tally[REACHED]
     grown, order, edge, parent = (
         o.search.seen[0],
         o.search.queue[0],
@@ -134,15 +134,15 @@ def _split_into_islands(o: Oriented, found: Found, t: int) -> None:
         u, scan = order[scan], scan + 1
         for e in g.edges.item[g.edges.start[u] : g.edges.start[u + 1]]:
             v = residual[e]
-            if v != NONE and grown[v] != stamp and found.inside[v] == found.count[STAMP]:
+            if v != NONE and grown[v] != stamp and found.inside[v] == found.tally[STAMP]:
                 grown[v], order[size], edge[v], parent[v] = stamp, v, e, u
                 size += 1
     changed = True
     while changed:
-        changed, found.count[PARTS] = False, 1
+        changed, found.tally[PARTS] = False, 1
         for v in order[:size]:
             found.part[v] = v if edge[v] == NONE else found.part[parent[v]]
-            found.count[PARTS] += edge[v] == NONE
+            found.tally[PARTS] += edge[v] == NONE
         for v in order[:size]:
             if edge[v] != NONE and _crosses(g, found, edge[v], v):
                 edge[v], changed = NONE, True
@@ -150,7 +150,7 @@ def _split_into_islands(o: Oriented, found: Found, t: int) -> None:
 
 @inner
 def _record_partition(o: Oriented, found: Found, t: int, every_crossing: bool) -> None:
-    reached = o.layers.order[: o.heads.count[REACHED]]
+    reached = o.layers.order[: o.heads.tally[REACHED]]
     _enclose(found, reached)
     if not every_crossing:
         _list_crossing(o.graph, found, reached)
@@ -207,7 +207,7 @@ def _pair_index(solver: Solver, s: int, t: int, question: Question) -> int:
         if settled:
             upper = flow
             _record_partition(o, found, t, question.every_crossing)
-            found.count[ENCLOSED] = o.heads.count[REACHED]
+            found.tally[ENCLOSED] = o.heads.tally[REACHED]
         elif flow < upper:
             room = budget // VISITS_PER_WINDOW_NODE
             if turned and 4 * room < len(o.layers.order):
@@ -230,7 +230,7 @@ def _try_window(
     bound, settled = raise_flow(near, 0, 1, flow, upper, UNLIMITED)
     if settled:
         _record_partition(near, found, 1, every_crossing)
-        for i in range(found.count[SIZE]):
+        for i in range(found.tally[SIZE]):
             found.edge[i] = window.origin[found.edge[i]]
     if bound > flow and adopt(solver.whole, window, s, room):
         flow = 0
@@ -260,12 +260,12 @@ def solve_pairs(
             asked = Question(question.floor, cap, question.cut_only, question.every_crossing)
             value = _pair_index(solver, s, t, asked)
         if value < cap:
-            source, record.parts[i] = i, found.count[PARTS]
-            for e in found.edge[: found.count[SIZE]]:
+            source, record.parts[i] = i, found.tally[PARTS]
+            for e in found.edge[: found.tally[SIZE]]:
                 crossing.item[top] = e
                 top += 1
-            if found.count[ENCLOSED] >= LARGE:
-                for v in solver.whole.layers.order[: found.count[ENCLOSED]]:
+            if found.tally[ENCLOSED] >= LARGE:
+                for v in solver.whole.layers.order[: found.tally[ENCLOSED]]:
                     record.latest[v], record.part[v] = i, found.part[v]
         record.value[i], record.source[i], crossing.start[i + 1 - first] = value, source, top
     return len(pairs)
@@ -295,8 +295,8 @@ def delete_edge(o: Oriented, e: int) -> bool:
     heads, pins = o.heads, o.graph.pins.item[o.graph.pins.start[e] :]
     budget, spare = FIRST_BUDGET, True
     move_root(o, pins[0])
-    while spare and heads.home[e] != heads.count[ROOT]:
-        s, t = heads.count[ROOT], heads.home[e]
+    while spare and heads.home[e] != heads.tally[ROOT]:
+        s, t = heads.tally[ROOT], heads.home[e]
         flow, settled = raise_flow(o, s, t, 0, 2, budget)
         if flow < 2 and not settled:
             turn_round(heads)
@@ -304,7 +304,7 @@ def delete_edge(o: Oriented, e: int) -> bool:
             flow, settled = raise_flow(o, s, t, flow, 2, budget)
         done = flow == 2 and heads.trial[e] in (s, t)
         if done:
-            heads.count[ROOT] = s
+            heads.tally[ROOT] = s
         end_query(heads, heads.trial if done else heads.home)
         if done:
             break

@@ -7,7 +7,7 @@ is `OPEN` until a flow uses it, and then its head and outlet are the residual of
 
 from typing import NamedTuple
 
-from ckt_core.arrays import Ints, Lists, filled, zeros
+from ckt_core.arrays import Ints, Lists, zeros
 from ckt_core.kernels.jit import inner
 
 NONE = -1  # as a head: the hyperedge is absent
@@ -45,7 +45,8 @@ class Path(NamedTuple):
 
 
 def new_search(nodes: int) -> Search:
-    return Search(*(zeros(2, nodes) for _ in range(4)), size=zeros(2), tally=filled(3, 0))
+    seen, edge, previous, queue = zeros(4, 2, nodes)
+    return Search(seen, edge, previous, queue, size=zeros(2), tally=zeros(3))
 
 
 @inner

@@ -31,7 +31,7 @@ def add_greedily(task: Task, guided: bool = False) -> None:
     with contextlib.suppress(OutOfTimeError):
         choice, added = _grow(task, start, favour)
         worth = problem.price if favour is None else problem.price / favour
-        needless_first = sorted(reversed(added), key=lambda item: -worth[item])
+        needless_first = sorted(added, key=lambda item: worth[item])[::-1]
         task.submit(task.thin(choice, [*needless_first, *task.dearest_first(start)]))
 
 

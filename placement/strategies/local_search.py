@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def local_search(task: Task) -> Stop:
 def construct(task: Task) -> None:
     """Order matters a lot, so try several, and stop as soon as one meets the lower bound."""
     task.pool.seed(1)
-    steps = [
+    steps: list[Callable[[], None]] = [
         lambda: by_kind(task, Kind.FLOW),
         lambda: task.raise_bound(set_size=1, rounds=0),
         lambda: add_greedily(task),
@@ -83,7 +84,9 @@ def _move(task: Task, draft: Draft, items_at: Lists) -> None:
 
     held = near[before[near] & ~task.pool.forced[near]]
     urge = problem.marginal_price(draft.choice) * rng.uniform(0.5, 1.5, len(before))
-    for unit in np.flatnonzero(problem.fee_items.sums(np.isin(problem.fee_items.item, held))):
+    for unit in np.flatnonzero(
+        problem.fee_items.sums(np.isin(problem.fee_items.item, held))
+    ).tolist():
         if rng.random() < 0.5 and not np.isin(problem.fee_items.at(unit), added).any():
             draft.try_drop(*problem.fee_items.at(unit).tolist())
     dropped = [item for item in held[np.argsort(-urge[held])].tolist() if draft.try_drop(item)]

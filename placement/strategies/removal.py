@@ -3,7 +3,7 @@
 import numpy as np
 
 from ckt_core import Grid, Kind, Metering, indices
-from placement.problem import Floats, Ints, Mask
+from placement.problem import Floats, Mask
 from placement.results import Stop
 from placement.strategies.task import Draft, Task
 
@@ -62,8 +62,8 @@ def by_kind(task: Task, first: Kind) -> None:
 
 def drop_whole_units(task: Task, draft: Draft) -> dict[int, str]:
     """A shared fee is saved only with the last meter, so units with a fee are tried whole first."""
-    problem, drops = task.problem, {}
-    size: Ints = problem.fee_items.lengths()
+    problem, size = task.problem, task.problem.fee_items.lengths()
+    drops: dict[int, str] = {}
     for unit in np.argsort(size / problem.fee, kind="stable").tolist():
         items = [item for item in problem.fee_items.at(unit).tolist() if draft.choice[item]]
         if not (task.runner.stopped or task.pool.forced[items].any()) and draft.try_drop(*items):

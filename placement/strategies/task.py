@@ -155,7 +155,7 @@ class Task:
         def rank(x: Mask) -> tuple[float, int]:
             return self.problem.cost(x), int((x != self.problem.installed).sum())
 
-        return rank(choice) < rank(self.best) or (self.best.all() and not choice.all())
+        return rank(choice) < rank(self.best) or bool(self.best.all() and not choice.all())
 
     def _is_observable(self, choice: Mask) -> bool:
         return self.problem.metering.take(np.flatnonzero(self.problem.present(choice))).observable
