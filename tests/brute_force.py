@@ -120,7 +120,7 @@ class Case:
         )
 
     def survives(self, present, units=(), allowance=(0, 0), outages=(), watched=None):
-        """Whether every loss of that many units and single meters, under each outage, is harmless."""
+        """Whether any loss of that many units and single meters is harmless in each outage."""
         return not any(True for _ in self.harmful(present, units, allowance, outages, watched))
 
     def harmful(self, present, units=(), allowance=(0, 0), outages=(), watched=None):

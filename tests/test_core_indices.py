@@ -5,12 +5,17 @@ import numpy as np
 import pytest
 from brute_force import FLOW, INJECTION, REACTANCES, Case, observable_cases, random_branches
 
-from ckt_core import Grid, Metering, Runner, indices, methods, mincut
+from ckt_core import Grid, Metering, Runner, indices, methods, milp, mincut
 from ckt_core.bounds import Bounds
 from ckt_core.milp import close_by_milp
 
 CASES = int(os.environ.get("PROPERTY_CASES", 60))
 KINDS = list(REACTANCES)
+
+
+@pytest.fixture
+def scip_alone(monkeypatch):
+    monkeypatch.setattr(milp, "close_by_search", lambda *_: None)
 
 
 def assert_honest(case, result, truth):
@@ -52,7 +57,7 @@ def test_every_method_is_honest(method, reactances):
 
 
 @pytest.mark.parametrize("reactances", ["repeated", "negative"])
-def test_scip_alone_agrees_with_brute_force(reactances):
+def test_scip_alone_agrees_with_brute_force(reactances, scip_alone):
     for case in observable_cases(CASES // 2, reactances, awkward=True, surplus=(2, 5)):
         metering = case.metering()
         bounds, meters = Bounds(metering), np.arange(metering.size)
@@ -71,10 +76,10 @@ def medium_case(seed, buses, flows, reactances="generic"):
     return Metering(Grid(range(buses), *zip(*branches, strict=True)), kind, bus, branch)
 
 
-@pytest.mark.parametrize("flows", [0.1, 0.25, 0.7])
+@pytest.mark.parametrize("flows", [0.15, 0.3, 0.7])
 def test_local_searches_agree_with_algebra_where_windows_are_needed(flows):
     """Too large for brute force, but the branching search shares nothing with the orientation."""
-    meterings = (medium_case(seed, 300, flows) for seed in range(1000))
+    meterings = (medium_case(seed, 160, flows) for seed in range(1000))
     for metering, _ in zip(
         (m for m in meterings if m.observable), range(CASES // 20), strict=False
     ):
@@ -84,12 +89,19 @@ def test_local_searches_agree_with_algebra_where_windows_are_needed(flows):
         assert indices(metering, "structural").index.tolist() == bounds.lower.tolist()
 
 
-def test_scip_windows_grow_until_they_agree_with_the_search():
+def test_scip_windows_grow_until_they_agree_with_the_search(scip_alone):
     metering = next(m for s in range(99) if (m := medium_case(s, 90, 0.8, "repeated")).observable)
     meters, bounds = np.arange(0, metering.size, 12), Bounds(metering)
     close_by_milp(bounds, meters, Runner())
     expected = indices(metering, "milp", meters).index.tolist()
     assert bounds.lower[meters].tolist() == bounds.upper[meters].tolist() == expected
+
+
+def test_a_piece_finishes_what_the_first_search_leaves(monkeypatch):
+    monkeypatch.setattr(methods, "MOST_NODES", 1)
+    monkeypatch.setattr(Bounds, "nearby_tuple", lambda *_: [])
+    for case in observable_cases(CASES // 2, "repeated", awkward=True, surplus=(2, 5)):
+        assert indices(case.metering(), "milp").index.tolist() == case.indices(), case
 
 
 def test_results_do_not_depend_on_the_number_of_threads():

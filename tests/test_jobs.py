@@ -1,0 +1,227 @@
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import placement
+from ckt_core import Runner
+from placement.problem import metering_of
+
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
+SIX_BUS = SCENARIOS / "six_bus.yaml"
+SQUARE = Path(__file__).parent / "known_answers" / "equal_reactances.yaml"
+
+
+def new(case, **keys):
+    return {"network": case, "meters": "none", **keys}
+
+
+def installed(design, meters=None):
+    return replace(design.scenario, meters=meters or design.meters, candidates=(), budget=None)
+
+
+def test_six_bus_indices_and_importance():
+    rows = {row.meter.name: row for row in placement.analyze(SIX_BUS).meters}
+    twelfth = rows.pop("P2-5")
+    assert (twelfth.meter.number, twelfth.index, twelfth.importance) == (12, 11, 1)
+    assert {row.index for row in rows.values()} == {7}
+    ranked = sorted(rows, key=lambda name: -rows[name].importance)
+    assert set(ranked[:2]) == {"P2", "P5"}
+    assert rows[ranked[1]].importance > rows[ranked[2]].importance
+
+
+def test_six_bus_removal_drops_meter_twelve_first():
+    assert placement.design(SIX_BUS, k=7).removed == ("P2-5",)
+    design = placement.design(SIX_BUS, k=3)
+    assert design.removed[0] == "P2-5"
+    assert [step.name for step in design.steps] == list(design.removed)
+    assert design.steps[0].reason.startswith("importance 1 ")
+
+
+@pytest.mark.parametrize(("case", "k", "count"), [
+    ("case57", 3, 59), ("case118", 2, 118), ("case118", 3, 129), ("case300", 2, 300),
+    ("case300", 3, 395), ("case2383wp", 3, 3038),
+])  # fmt: skip
+def test_unit_cost_designs_are_proved_least(case, k, count):
+    design = placement.design(new(case), k=k)
+    assert (design.met, design.proved, design.k, design.stop) == (True, "actual", k, "optimal")
+    assert len(design.meters) == design.lower_bound == count
+    assert placement.check(installed(design)).met
+
+
+@pytest.mark.parametrize("strategy", ["auto", "local-search"])
+def test_a_seed_repeats_whatever_the_threads(strategy):
+    scenario = new("case57", costs={"injection": 3}, target={"k": 3}, strategy=strategy, seed=5)
+    one, two = (placement.design(scenario, iterations=60, runner=Runner(n)) for n in (1, 2))
+    assert (one.meters, one.steps, one.lower_bound) == (two.meters, two.steps, two.lower_bound)
+
+
+@pytest.mark.parametrize("strategy", ["removal", "addition", "optimal"])
+def test_a_coincidence_of_reactances_is_repaired(strategy):
+    """By structure alone, the four injections and P1-4 would do for k = 3."""
+    scenario = placement.load_scenario(SQUARE)
+    assert placement.analyze(scenario, method="structural").k == 3
+    design = placement.design(scenario, k=3, strategy=strategy)
+    assert design.met and len(design.added) == 1
+    assert placement.analyze(installed(design), method="milp").k == 3
+
+
+@pytest.mark.parametrize(("case", "counts"), [
+    ("case14", [4, 3, 9]), ("case_ieee30", [10, 7, 21]), ("case118", [32, 28, 68]),
+])  # fmt: skip
+def test_pmu_counts(case, counts):
+    questions = [
+        {"target": {"k": 1}},
+        {"target": {"k": 1}, "zero_injection": "auto"},
+        {"target": {"k": 2, "of": "units"}},
+    ]
+    designs = [
+        placement.design(new(case, candidates="pmus", **q), strategy="optimal") for q in questions
+    ]
+    assert [len(design.units) for design in designs] == counts
+    assert all(design.met and design.gap == 0 for design in designs)
+
+
+def test_out_of_reach_names_the_bus_the_best_k_and_a_mend():
+    design = placement.design(new("case14"), k=4)
+    assert (design.met, design.stop, design.lower_bound) == (False, "out-of-reach", None)
+    (place,) = design.shortfalls
+    assert (place.buses, place.best_k) == ((8,), 3)
+    assert "a flow meter at bus 8 towards 7" in place.advice
+    assert placement.design(new("case14", candidates="full-both-ends"), k=4).met
+
+
+def test_as_possible_lists_what_falls_short():
+    design = placement.design(new("case14", target={"k": "as-possible", "cap": 4}))
+    assert (design.met, design.k, [place.buses for place in design.shortfalls]) == (True, 3, [(8,)])
+    assert placement.tuples(installed(design), 3).tuples == (("P7", "P8", "P7-8"),)
+
+
+def test_named_buses_get_their_higher_k():
+    design = placement.design(SCENARIOS / "expansion.yaml")
+    buses = design.scenario.target[1].buses
+    rows = placement.analyze(installed(design), method="milp").meters
+    assert (
+        min(row.index for row in rows if row.meter.bus in buses) >= 4 > min(r.index for r in rows)
+    )
+
+
+def test_additions_come_in_order_of_what_they_mend():
+    design = placement.design(SCENARIOS / "robustness_check.yaml", k=3, strategy="addition")
+    assert [step.name for step in design.steps] == list(design.added)
+    helped = [int(step.reason.split()[1]) for step in design.steps if "weak" in step.reason]
+    assert helped[0] == max(helped) > helped[-1]
+    for name in design.added:
+        fewer = tuple(meter for meter in design.meters if meter.name != name)
+        assert not placement.check(installed(design, fewer)).met
+
+
+def test_a_violation_names_its_outage():
+    branches = [{"from": a, "to": b, "x": 0.1} for a, b in ((1, 2), (2, 3), (3, 1))]
+    scenario = {"network": {"branches": branches}, "meters": "flows"}
+    assert placement.check(scenario, k=2).met
+    result = placement.check({**scenario, "target": {"k": 2, "outages": ["1-2"]}})
+    assert {(v.outage, v.lost) for v in result.violations} == {
+        ("1-2", ("P2-3",)),
+        ("1-2", ("P3-1",)),
+    }
+    assert placement.blind_spot(scenario, ["P2-3"], outage="1-2").dark == (2,)
+
+
+def test_an_unobservable_set_names_its_islands():
+    result = placement.check({"network": "case6ww", "meters": ["P1-2", "P2-3", "P4-5"]}, k=1)
+    assert (result.met, result.observable, result.islands) == (
+        False,
+        False,
+        ((1, 2, 3), (4, 5), (6,)),
+    )
+
+
+def test_critical_sets_gather_the_pairs():
+    result = placement.tuples(SCENARIOS / "robustness_check.yaml", 2)
+    assert (len(result.critical), sum(math.comb(len(s), 2) for s in result.critical_sets)) == (3, 8)
+
+
+def test_no_time_is_undecided_and_never_a_claim():
+    scenario = {"network": "case57", "meters": [f"P{bus}" for bus in range(1, 58)] * 3}
+    result = placement.check(scenario, k=6, time_limit=0)
+    assert (result.met, result.proved, result.stop) == (None, "bound", "time-limit")
+    design = placement.design({**scenario, "candidates": "none"}, k=6, time_limit=0)
+    assert (design.met, design.proved, design.stop) == (None, "bound", "time-limit")
+    assert placement.check(scenario, k=6).met
+
+
+@pytest.mark.parametrize(
+    ("strategy", "label"),
+    [
+        ("removal", "Dropping meters"),
+        ("addition", "Raising the lower bound"),
+        ("optimal", "Branching and cutting"),
+    ],
+)
+def test_an_interrupted_design_is_still_certified(strategy, label):
+    runner = Runner(progress=lambda now, *_: now == label and runner.interrupt())
+    design = placement.design(SCENARIOS / "rtu_loss.yaml", strategy=strategy, runner=runner)
+    assert design.stop == "interrupted"
+    assert design.lower_bound <= design.cost
+    assert len(design.meters) < len(design.scenario.candidates)
+    assert placement.check(installed(design)).met
+
+
+def test_an_unaffordable_target_says_what_it_takes():
+    design = placement.design(new("case14"), k=3, budget=15)
+    assert (design.met, design.stop, design.added) == (False, "out-of-reach", ())
+    assert design.notes == ("k = 3 takes an added cost of 16; the budget is 15.",)
+
+
+def test_a_large_budget_is_spent_on_fewer_weak_meters():
+    bare, funded = (placement.design(new("case_ieee30"), budget=budget) for budget in (30, 33))
+    assert (bare.k, bare.weak_meters, funded.k) == (2, 30, 2)
+    assert funded.added_cost <= 33 and funded.weak_meters <= 6
+
+
+def test_quality_is_that_of_weighted_least_squares():
+    design = placement.design(new("case14", sigma={"flow": 0.05}), k=3)
+    h = metering_of(design.scenario, design.meters).jacobian().toarray()[:, 1:]
+    weights = np.diag([meter.sigma**-2 for meter in design.meters])
+    deviation = np.degrees(np.sqrt(np.diag(np.linalg.inv(h.T @ weights @ h))))
+    assert (design.quality.worst, design.quality.mean) == pytest.approx(
+        (deviation.max(), deviation.mean())
+    )
+    assert not design.warnings
+    assert (
+        "ill-conditioned"
+        in placement.design(new("case14", sigma={"injection": 1}), k=2).warnings[0]
+    )
+
+
+def test_compare_strategies_variants_and_k():
+    scenario = new("case14", costs={"injection": 3}, target={"k": 3})
+    costs = {design.name: design.cost for design in placement.compare(scenario).designs}
+    assert list(costs) == ["auto", "removal", "addition", "local-search", "optimal"]
+    assert costs["optimal"] == min(costs.values()) == 28
+    sweep = placement.compare(new("case14"), sweep=range(1, 5)).designs
+    assert [d.cost if d.met else None for d in sweep] == [13, 14, 16, None]
+    variants = placement.compare(SCENARIOS / "comparison.yaml").designs
+    assert [(d.name, d.k) for d in variants[:2]] == [("one loss", 2), ("two losses", 3)]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: placement.design(SIX_BUS, k=0), "k cannot be 0"),
+        (lambda: placement.design(SIX_BUS, k=2.5), "whole number"),
+        (lambda: placement.design(SIX_BUS, strategy="best"), "Choose one of auto"),
+        (lambda: placement.check(SIX_BUS, time_limit=math.nan), "time_limit cannot be nan"),
+        (lambda: placement.analyze(SIX_BUS, meters=["P25"]), "Did you mean P2-5"),
+        (
+            lambda: placement.tuples({"network": "case2383wp", "meters": "injections"}, 4),
+            "about 3e",
+        ),
+    ],
+)
+def test_bad_arguments_say_how_to_mend_them(call, message):
+    with pytest.raises(placement.InputError, match=message):
+        call()
