@@ -1,6 +1,7 @@
 """The jobs that look at the installed meters: their indices, their tuples and their target."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, pairwise, repeat
 
@@ -11,8 +12,9 @@ from ckt_core import Metering, Runner
 from placement.certificate import Certifier
 from placement.designs import grade
 from placement.errors import Fault, InputError
+from placement.files.locations import Locator
 from placement.planning import halted
-from placement.problem import Ints, Problem, failing_units, metering_of
+from placement.problem import Ints, Problem, failing_units, metering_of, rows_by_name
 from placement.results import (
     Analysis,
     BlindSpot,
@@ -166,7 +168,7 @@ def blind_spots(
             )
         metering = metering.take(np.arange(metering.size), branches.index(outage))
     losses = [list(lost) for lost in losses]
-    rows = _rows_by_name(scenario, chain(*losses), units=True)
+    rows = _rows_by_name(scenario, chain(*losses))
     failed = [
         [r for name in lost for r in rows[name] if not metering.protected[r]] for lost in losses
     ]
@@ -177,15 +179,16 @@ def blind_spots(
     return spots
 
 
-def _rows_by_name(scenario: Scenario, names: Iterable[str], units: bool) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row, meter in enumerate(scenario.meters):
-        rows.setdefault(meter.at, [row])
-    rows |= {meter.name: [row] for row, meter in enumerate(scenario.meters)}
-    if units:
-        unit_names, members = failing_units(scenario.meters)
-        rows = dict(zip(unit_names, members.tolist(), strict=True)) | rows
-    if unknown := [name for name in dict.fromkeys(names) if name not in rows]:
+def _rows_by_name(scenario: Scenario, names: Iterable[str]) -> dict[str, list[int]]:
+    """Locations may be written in any way that a scenario takes."""
+    rows, case = rows_by_name(scenario.meters), scenario.network.case
+    unknown = [name for name in dict.fromkeys(names) if name not in rows]
+    if unknown and case:
+        locator = Locator(case)
+        for name in unknown:
+            with suppress(InputError, KeyError):
+                rows[name] = rows[locator.parse(name.strip()).at]
+    if unknown := [name for name in unknown if name not in rows]:
         raise InputError(
             Fault(f"No installed meter is named {name}.", _suggestion(name, rows), scenario.name)
             for name in unknown
@@ -195,14 +198,15 @@ def _rows_by_name(scenario: Scenario, names: Iterable[str], units: bool) -> dict
 
 def _rows(scenario: Scenario, names: Iterable[str]) -> list[int]:
     names = [names] if isinstance(names, str) else list(names)
-    rows = _rows_by_name(scenario, names, units=False)
+    rows = _rows_by_name(scenario, names)
     return sorted({row for name in names for row in rows[name]})
 
 
 def _suggestion(name: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches
 
-    close = get_close_matches(name, list(known), 1)
+    spelling = {word.casefold(): word for word in known}
+    close = [spelling[word] for word in get_close_matches(name.casefold(), list(spelling), 1)]
     return f"Did you mean {close[0]}?" if close else "Analyze without naming one to see them all."
 
 

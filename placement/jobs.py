@@ -5,7 +5,7 @@ YAML file, a pandapower net, or what `load_scenario` made of one of these. Bad i
 `InputError`. When `time_limit` seconds have passed, or on Ctrl-C, a job returns what it has.
 """
 
-import math
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -17,11 +17,14 @@ from placement import audits, comparison
 from placement.designs import finish
 from placement.errors import Fault, InputError
 from placement.files import load_scenario
+from placement.files.syntax import HIGHEST_K
 from placement.planning import certifier_for, plan, with_k
 from placement.results import Analysis, BlindSpot, Check, Comparison, Design, Result, Tuples
 from placement.scenario import STRATEGIES, Losses, Method, Scenario
 
 R = TypeVar("R", bound=Result)
+
+MAX_BIG_M = 1e12  # SCIP takes much larger coefficients for infinite
 
 
 def design(
@@ -73,7 +76,7 @@ def analyze(
 ) -> Analysis:
     """Find the smallest critical tuple of each installed meter, or of the named `meters`."""
     _require_choice("method", method, get_args(Method))
-    _require_number("big_m", big_m, 1)
+    _require_number("big_m", big_m, 1, most=MAX_BIG_M)
     loaded = _load(scenario)
     return _run(lambda r: audits.analyze(loaded, method, meters, big_m, r), time_limit, runner)
 
@@ -108,7 +111,7 @@ def compare(
     """
     levels = None if sweep is None else list(sweep)
     for level in levels or ():
-        _require_number("sweep", level, 1, whole=True)
+        _require_number("sweep", level, 1, whole=True, most=HIGHEST_K)
     _require_number("time_limit", time_limit, 0)
     loaded = _load(scenario, k=k, seed=seed)
     variants = {name: _load(variant, k=k, seed=seed) for name, variant in loaded.variants.items()}
@@ -118,9 +121,8 @@ def compare(
 
 def blind_spot(scenario: Any, lost: Iterable[str], *, outage: str | None = None) -> BlindSpot:
     """The buses that go dark without the named meters or units, and a shift that only they see."""
-    return audits.blind_spots(_load(scenario), [[lost] if isinstance(lost, str) else lost], outage)[
-        0
-    ]
+    names = [lost] if isinstance(lost, str) else lost
+    return audits.blind_spots(_load(scenario), [names], outage)[0]
 
 
 def blind_spots(scenario: Any, losses: Iterable[Iterable[str]]) -> list[BlindSpot]:
@@ -143,7 +145,7 @@ def _load(
     budget: float | None = None,
     seed: int | None = None,
 ) -> Scenario:
-    _require_number("k", k, 1, whole=True)
+    _require_number("k", k, 1, whole=True, most=HIGHEST_K)
     _require_number("budget", budget, 0)
     _require_number("seed", seed, 0, whole=True)
     _require_choice("strategy", strategy or "auto", STRATEGIES)
@@ -153,12 +155,16 @@ def _load(
     return scenario if k is None else with_k(scenario, int(k))
 
 
-def _require_number(name: str, value: Any, least: int, whole: bool = False) -> None:
+def _require_number(
+    name: str, value: Any, least: int, whole: bool = False, most: float = sys.float_info.max
+) -> None:
     if value is None:
         return
     kind = Integral if whole else Real
-    if not isinstance(value, kind) or not least <= float(value) < math.inf:
-        mend = f"Give a {'whole ' * whole}number of {least} or more."
+    numeric: bool = isinstance(value, kind)
+    if not numeric or not least <= value <= most:
+        span = f"of {least} or more" if most == sys.float_info.max else f"from {least} to {most:g}"
+        mend = f"Give a {'whole ' * whole}number {span}."
         raise InputError(Fault(f"{name} cannot be {value!r}.", mend))
 
 

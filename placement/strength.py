@@ -71,20 +71,20 @@ def shortfalls(problem: Problem, failures: Sequence[Failure]) -> tuple[Shortfall
                     buses=bus_ids(metering, dark.tolist()),
                     best_k=len(breach.units if rule.units else names),
                     lost=names,
-                    advice=_advice(offered, dark, rule),
+                    advice=_advice(offered, dark, rule, bool(names)),
                     outage=branch_names[outage] if outage >= 0 else None,
                 )
     return tuple(found.values())
 
 
-def _advice(offered: Metering, dark: Ints, rule: Rule) -> str:
+def _advice(offered: Metering, dark: Ints, rule: Rule, after_a_loss: bool) -> str:
     """Name the locations that would see the dark buses move and have no meter on offer."""
     grid, is_dark = offered.grid, np.zeros(offered.grid.bus_count, bool)
     is_dark[dark] = True
     edge = np.flatnonzero(is_dark[grid.from_bus] != is_dark[grid.to_bus])
     edge = edge[edge != offered.outage]
     if not len(edge):
-        return "Offer another angle meter or a PMU among these buses."
+        return f"Offer {'another' if after_a_loss else 'an'} angle meter or PMU among these buses."
     near = np.isin(offered.bus, (grid.from_bus[edge], grid.to_bus[edge]))
     injections = set(offered.bus[near & (offered.kind == Kind.INJECTION)].tolist())
     flows = set(zip(offered.bus[near].tolist(), offered.branch[near].tolist(), strict=True))
@@ -95,6 +95,8 @@ def _advice(offered: Metering, dark: Ints, rule: Rule) -> str:
             at, to = grid.buses[here], grid.buses[there]
             missing += [f"an injection meter at bus {at}"] * (here not in injections)
             missing += [f"a flow meter at bus {at} towards {to}"] * ((here, branch) not in flows)
+    if not after_a_loss:
+        return f"Offer {' or '.join(list(dict.fromkeys(missing))[:2]) or 'more meters there'}."
     if rule.units is not None:
         return "Offer a meter there in a unit of its own, or protect one of these meters."
     options = [*list(dict.fromkeys(missing))[:2], "a second meter at one of these locations"]

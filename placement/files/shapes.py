@@ -113,23 +113,26 @@ class Whole(Shape):
 
 
 class Amount(Shape):
-    """A cost, or with `positive` a standard deviation."""
+    """A cost, or with `positive` a standard deviation.
+
+    Costs are summed to nine decimals, so a much smaller one would pass for free.
+    """
 
     MOST = 1e15
 
     def __init__(self, *, positive: bool = False) -> None:
-        self.positive = positive
-        self.expected = f"a number {'above 0 and up' if positive else 'from 0'} to 1e15"
+        self.positive, self.least = positive, 1e-15 if positive else 1e-6
+        self.expected = (
+            "a number from 1e-15 to 1e15" if positive else "a number from 1e-6 to 1e15, or 0"
+        )
 
     def convert(self, node: Node, key: str, log: Log) -> float | None:
         amount = _decimal(node.value.strip())
-        if amount is None or not 0 <= amount <= self.MOST or (self.positive and amount == 0):
-            return None
-        return amount
+        free = amount == 0 and not self.positive
+        return amount if free or self.least <= (amount or 0) <= self.MOST else None
 
     def schema(self) -> Schema:
-        least = "exclusiveMinimum" if self.positive else "minimum"
-        return {"type": "number", least: 0, "maximum": self.MOST}
+        return {"type": "number", "minimum": self.positive * self.least, "maximum": self.MOST}
 
 
 class Exact(Shape):

@@ -19,6 +19,7 @@ from placement.files.shapes import (
 from placement.scenario import STRATEGIES
 
 FORMAT = 1
+HIGHEST_K = 1000
 KINDS = ("injection", "flow", "angle")
 PRESETS = ("full", "full-both-ends", "flows", "injections", "angles", "pmus", "none")
 BLANKS = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "nan", "none", "null")
@@ -27,7 +28,7 @@ _BUS = Text("a bus")
 _NAME = Text("a name")
 _COST = Amount()
 _SIGMA = Amount(positive=True)
-_K = Whole(1, 1000)
+_K = Whole(1, HIGHEST_K)
 _SELECTION = Many(Text("a name or a location", ("all", "none")))
 
 _BUS_ROW = Record(

@@ -220,7 +220,9 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     scenario = result.scenario
     yield "Target", _target(scenario, tone)
     stated = tone == "good" and result.k == scenario.target[0].k
-    if result.k > 0 and not stated and result.proved != "bound":
+    if result.proved != "bound" and result.k > sum(not m.protected for m in result.meters):
+        yield "Reached", "No loss of meters can end observability."
+    elif result.k > 0 and not stated and result.proved != "bound":
         which = "The design" if result.added or result.removed else "The installed set"
         reached = Requirement(result.k, scenario.target[0].of)
         yield "Reached", f"{which} keeps {goal(reached, scenario)}."

@@ -205,7 +205,8 @@ def grid(survey: Survey, canvas: FigureBase) -> None:
             axes.plot([], [], shape, mfc="white", mec=INK, label=status)
     for shade in legend:
         axes.plot([], [], "s", mfc=shade.colour, mec=INK, mew=0.5, ms=8, label=shade.label)
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6)
+    if drawn.marks:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6)
     if len(buses) < (total := survey.scenario.network.grid.bus_count):
         axes.set_title(f"The {len(buses):,} buses around the weakest places, of {total:,}")
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.problem import rows_by_name
 from placement.report.layout import is_mapped, layout
 from placement.report.places import places
 from placement.report.shades import size_of
@@ -76,8 +77,8 @@ def _weak_buses(survey: Survey) -> list[int]:
 
 def _by_urgency(survey: Survey) -> Iterator[int]:
     number = {bus: i for i, bus in enumerate(survey.scenario.network.grid.buses)}
-    stands_at = {meter.unit: meter.bus for meter, _ in survey.meters}
-    stands_at |= {meter.name: meter.bus for meter, _ in survey.meters}
+    meters = [meter for meter, _ in survey.meters]
+    stands_at = {name: meters[rows[-1]].bus for name, rows in rows_by_name(meters).items()}
     for place in places(survey)[1]:
         yield from (stands_at[name] for name in place.loss.names if name in stands_at)
         yield from (number[bus] for bus in (place.buses or ())[:10])

@@ -6,12 +6,12 @@ Buses, meters, branches and dark sets refer to each other by position in their l
 import base64
 import gzip
 import json
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 from placement.output.explain import Loss, explain_losses
 from placement.output.words import exact
+from placement.problem import rows_by_name
 from placement.report.diagram import Diagram, Mark
 from placement.report.places import MOST_PLACES, Place
 from placement.report.survey import Survey, by_name
@@ -100,12 +100,11 @@ class _Losses:
         self._spots = explain_losses(survey.scenario, asked, DARK_SECONDS)
         ids = survey.scenario.network.grid.buses
         self._bus = {ids[bus]: i for i, bus in enumerate(drawn.buses)}
-        self._meters = defaultdict(list)
-        for i, (meter, status, _) in enumerate(drawn.marks):
-            if status != "removed" and not meter.protected:
-                units = {part.unit for part in (meter, *meter.parts) if part.unit}
-                for name in {meter.name, *units}:
-                    self._meters[name].append(i)
+        can_fail = [m.status != "removed" and not m.meter.protected for m in drawn.marks]
+        self._meters = {
+            name: [i for i in marks if can_fail[i]]
+            for name, marks in rows_by_name([mark.meter for mark in drawn.marks]).items()
+        }
         self._known: dict[tuple[Loss, Buses | None], int] = {}
         self._known_dark: dict[Buses, int] = {}
         self.entries: list[Json] = []
