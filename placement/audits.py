@@ -183,14 +183,25 @@ def _rows_by_name(scenario: Scenario, names: Iterable[str]) -> dict[str, list[in
     """Locations may be written in any way that a scenario takes."""
     rows, case = rows_by_name(scenario.meters), scenario.network.case
     unknown = [name for name in dict.fromkeys(names) if name not in rows]
+    metered: dict[str, list[str]] = {}
     if unknown and case:
         locator = Locator(case)
         for name in unknown:
             with suppress(InputError, KeyError):
-                rows[name] = rows[locator.parse(name.strip()).at]
+                place = locator.parse(name.strip())
+                if place.kind == "flow":
+                    ends = (locator.flow(place.row, bus).at for bus in case.branches[place.row][:2])
+                    metered[name] = [at for at in ends if at in rows]
+                rows[name] = rows[place.at]
     if unknown := [name for name in unknown if name not in rows]:
         raise InputError(
-            Fault(f"No installed meter is named {name}.", _suggestion(name, rows), scenario.name)
+            Fault(
+                f"No installed meter is named {name}.",
+                f"That branch has {metered[name][0]}, at its other end."
+                if metered.get(name)
+                else _suggestion(name, rows),
+                scenario.name,
+            )
             for name in unknown
         )
     return rows

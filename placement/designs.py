@@ -56,6 +56,8 @@ def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner)
         )
     if problem.metering.clock and not any(meter.kind == "angle" for meter in scenario.meters):
         notes.append("Angle meters are on offer, so every angle counts against their common clock.")
+    if scenario.budget is not None and any(meter.removable for meter in scenario.meters):
+        notes.append("A budget keeps all installed meters. A set that drops some may cost less.")
     cost, steps = problem.cost(choice), tuple(_steps(problem, plan, choice))
     bound = None if plan.bound is None else min(plan.bound, cost) if met else plan.bound
     return Design(

@@ -68,6 +68,19 @@ def test_a_suggestion_ignores_letter_case() -> None:
         placement.analyze(shared_name("RTU"), meters=["OAK"])
 
 
+def test_a_flow_asked_for_at_the_wrong_end_points_to_the_other() -> None:
+    with pytest.raises(placement.InputError, match="That branch has P1-2, at its other end"):
+        placement.analyze(line(1), meters=["P2-1"])
+
+
+def test_a_budget_says_that_it_keeps_removable_meters() -> None:
+    note = "A budget keeps all installed meters. A set that drops some may cost less."
+    result = placement.design(line(1, 1, removable="all", budget=0))
+    assert result.removed == ()
+    assert note in result.notes
+    assert note not in placement.design(line(1, 1, budget=0)).notes
+
+
 def test_advice_for_an_unseen_bus_is_a_first_meter() -> None:
     result = placement.design(line(1, meters="none", candidates="none"))
     assert [place.advice for place in result.shortfalls] == [
