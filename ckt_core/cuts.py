@@ -24,7 +24,7 @@ SINGLE_CHANGES = 3  # of a dark region that has several
 
 
 class Cut(NamedTuple):
-    """`meters` are all that see a space of angle changes with `rank` dimensions."""
+    """`meters` hold all on offer that see a space of angle changes with `rank` dimensions."""
 
     meters: Ints
     rank: int
@@ -52,7 +52,7 @@ class Separator:
         keys = buses.owners()[touching.owners()] << 32 | touching.item
         keys, inside = np.unique(keys, return_counts=True)
         owner, meter = keys >> 32, keys & 0xFFFFFFFF
-        useful = self.offered[meter] & (graph.pins.lengths()[meter] > 1)
+        useful = graph.pins.lengths()[meter] > 1
         leaves = inside < self.metering.pins.lengths()[meter]
         apart, whole = (
             Lists.grouped(owner[keep], meter[keep], buses.size)
@@ -82,8 +82,11 @@ class Separator:
         nodes = Lists.distinct(np.repeat(block, 2), ints(edges).ravel(), count).lengths().tolist()
         return [Cut(meters.at(b), nodes[b] - 1) for b in range(count)]
 
-    def weak_partitions(self, present: Mask, k: int, runner: Runner) -> list[Cut]:
-        """Partitions on which `present` falls structurally short of `k`.
+    def weak_partitions(
+        self, present: Mask, k: int, runner: Runner, across: Ints | None = None
+    ) -> list[Cut]:
+        """Partitions on which `present` falls structurally short of `k`: anywhere, or among
+        those that one of the meters `across` crosses.
 
         An unobservable choice is first filled up to a basis. What is short then was short before.
         """
@@ -92,13 +95,12 @@ class Separator:
         filled_up = present.copy()
         filled_up[basis] = True
         standing = graph.standing(filled_up)
-        table = graph.pairs(np.flatnonzero(standing)).table
+        table = graph.pairs(np.flatnonzero(standing) if across is None else across).table
         question = Question(0, k + (k == 1 and not present[basis].all()), False, True)
         if question.cap == 1:
             return []
         head = graph.oriented(standing, basis)
         value, parts, source, crossing = graph.solve(head, table, question, runner)
-        crossing = crossing.where(self.offered[crossing.item])
         weak = np.unique(source[value < question.cap]).tolist()
         cuts = (Cut(np.sort(crossing.at(i)), int(parts[i]) - 1) for i in weak)
         return list({(cut.meters.tobytes(), cut.rank): cut for cut in cuts}.values())

@@ -1,13 +1,14 @@
 """The guard that strategies ask before they drop a meter."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ckt_core.arrays import Ints, Mask, ints
 from ckt_core.hypergraph import Hypergraph
-from ckt_core.kernels.partitions import SIZE, delete_edge, exceeds, insert_edge, new_solver
-from ckt_core.local import LocalProver
+from ckt_core.kernels.partitions import PARTS, SIZE, delete_edge, exceeds, insert_edge, new_solver
+from ckt_core.local import LocalIndex, LocalProver
 from ckt_core.metering import Kind, Metering
 from ckt_core.rules import Rule
 
@@ -28,7 +29,6 @@ class Guard:
     def __init__(self, metering: Metering, present: Mask, rules: Sequence[Rule]) -> None:
         self.metering, self.present = metering, present.copy()
         self._k = max(rule.meter_k for rule in rules)
-        self._fallback: LocalProver | None = None
         provers = [
             LocalProver(metering, rule, MAX_WINDOW, MAX_NODES)
             for rule in rules
@@ -87,18 +87,26 @@ class Guard:
         k = self._k - (self._copies[edge] - 1)
         if self._blank[edge] or k < 1 or exceeds(self._solver, edge, k):
             return True
-        crossing = self._solver.found.edge[: self._solver.found.tally[SIZE]]
-        crossing = crossing[self._copies[crossing] > 0]
-        if (
-            k == self._k
-            and self._copies[crossing].max() == 1
-            and not self._protected[crossing].any()
-        ):
-            self._needed.update(crossing.tolist())
+        if self._is_tight() and not self._protected[edge]:
             return False
-        if self._fallback is None:
-            self._fallback = LocalProver(self.metering, Rule(self._k), MAX_WINDOW, MAX_NODES)
-        return self._fallback.decide(ints([meter]), self.present).proof is not None
+        return self._exact.exceeds(meter, self._k, self.present)
+
+    def _is_tight(self) -> bool:
+        """Whether the partition just found can spare none of its meters. If so, note them all."""
+        found = self._solver.found
+        crossing = found.edge[: found.tally[SIZE]]
+        crossing = crossing[self._copies[crossing] > 0]
+        failing = crossing[~self._protected[crossing]]
+        need = found.tally[PARTS] - 1 - (len(crossing) - len(failing))
+        tight = bool(need > 0 and self._copies[failing].sum() < need + self._k)
+        if tight:
+            self._needed.update(failing.tolist())
+        return tight
+
+    @cached_property
+    def _exact(self) -> LocalIndex:
+        """For what protected and repeated meters leave open."""
+        return LocalIndex(self.metering, MAX_WINDOW, MAX_NODES)
 
     def _insert(self, meter: int) -> None:
         edge = self._edge[meter]

@@ -115,15 +115,21 @@ class Hypergraph:
         )
 
     def _answer(self, head: Ints, table: Ints, question: Question) -> Answers:
-        """Run the kernel until every pair is done, with fresh room for its output each time."""
+        """Run the kernel until every pair is done, with fresh room for its output each time.
+
+        Whole partitions are only wanted as a sample: once they fill the room, the other pairs are
+        left at the cap.
+        """
         solver, nodes = new_solver(self.graph, head), self.node_count
         value, parts, source = zeros(3, len(table))
         record = Record(value, parts, source, latest=filled(nodes, -1), part=zeros(nodes))
-        done, crossing = 0, []
-        while done < len(table):
+        done, crossing = 0, list[Lists]()
+        while done < len(table) and not (crossing and question.every_crossing):
             out = Lists(zeros(len(table) + 1), np.empty(2 * len(head) + 24 * len(table), np.int64))
             first, done = done, solve_pairs(solver, table, done, question, record, out)
             crossing.append(Lists(out.start[: done - first + 1], out.item))
+        value[done:] = question.cap
+        crossing.append(Lists(zeros(len(table) - done + 1), zeros(0)))
         return Answers(value, parts, source, Lists.joined(crossing))
 
 

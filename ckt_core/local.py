@@ -6,9 +6,10 @@ import numpy as np
 
 from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
 from ckt_core.groups import GroupSearch
-from ckt_core.kernels.branching import NEVER, Groups
+from ckt_core.kernels.branching import EXHAUSTED, FOUND, NEVER, Groups
 from ckt_core.metering import Kind, Metering
 from ckt_core.rules import Breach, Rule
+from ckt_core.search import sweep_checks
 from ckt_core.windows import Window, Windows
 
 FIRST_WINDOW = 10
@@ -104,3 +105,33 @@ class LocalProver:
             lost_groups = names[ints(lost[1:]) - 1].tolist()
             return Verdict(breach=Breach.of_groups(lost_groups, self.metering.size, outage))
         return Verdict()
+
+
+class LocalIndex:
+    """`LocalProver` for one meter against the loss of single meters, by the quicker search."""
+
+    def __init__(self, metering: Metering, max_window: int, max_nodes: int) -> None:
+        self.metering, self.windows = metering, Windows(metering)
+        self.max_window, self.max_nodes = max_window, max_nodes
+
+    def exceeds(self, meter: int, k: int, present: Mask) -> bool:
+        """Whether some window proves that the meter's index, were it to fail, is above `k`."""
+        size = FIRST_WINDOW
+        while True:
+            window = self.windows.around(ints([meter]), size)
+            ended = self._search(window, meter, k, present, fixed=False)
+            last = len(window.buses) < size or size >= self.max_window
+            if ended != FOUND or last or self._search(window, meter, k, present, True) == FOUND:
+                return ended == EXHAUSTED
+            size *= GROWTH
+
+    def _search(self, window: Window, meter: int, k: int, present: Mask, fixed: bool) -> int:
+        near = window.touching if fixed else window.inside
+        near, twin = near[present[near]], self.metering._twin
+        first, weight = np.unique(twin[near], return_counts=True)
+        protected = near[self.metering.protected[near] & (near != meter)]
+        floor, root = NEVER * np.isin(first, twin[protected]), np.searchsorted(first, twin[[meter]])
+        if floor[root[0]]:
+            return EXHAUSTED
+        checks = self.windows.checks(window, first, self.metering.outage, fixed)
+        return int(sweep_checks(checks, weight, floor, root, k, self.max_nodes, zeros(1)).ended[0])

@@ -8,7 +8,7 @@ import numpy as np
 from ckt_core.arrays import Ints, Lists, ints, zeros
 from ckt_core.bounds import Bounds
 from ckt_core.kernels import branching
-from ckt_core.kernels.branching import EXHAUSTED, FOUND, NEVER, NODES, SETS, Packing
+from ckt_core.kernels.branching import EXHAUSTED, FOUND, NEVER, NODES, SETS, Checks, Packing
 from ckt_core.metering import Metering
 from ckt_core.runner import Runner
 from ckt_core.signatures import MAX_LENGTH
@@ -58,22 +58,35 @@ class MeterSearch(Quantities):
         runner: Runner,
         room: int | None = None,
     ) -> Sweep:
-        """Search from each root in turn for blind sets of up to `limit` meters, with `budget`
-        nodes each: for the first one, or with `room` for up to that many in all."""
-        count, halt = len(self.first), ints([runner.stopped])
-        loss = branching.new_loss(count, limit + 1)
-        tree = branching.new_tree(count, limit + 1, halt)
-        hits, lonely = zeros(2, self.checks.rows.columns.size)
-        packing = Packing(hits, lonely, left=self.weight.copy())
-        sets, ended = len(roots) if room is None else room, zeros(len(roots))
-        out = Lists(zeros(sets + 1), np.empty(sets * (limit + 1), np.int64))
-        question = self.checks, self.weight, floor.copy(), roots, limit, room is None, budget
-        runner.supervise(
-            lambda: branching.search_meters(*question, loss, tree, packing, ended, out),
-            lambda: halt.fill(1),
-        )
-        start = out.start[: tree.tally[SETS] + 1]
-        return Sweep(ended, Lists(start, out.item[: start[-1]]), int(tree.tally[NODES]))
+        """`sweep_checks` on all the quantities, for as long as the runner allows."""
+        halt = ints([runner.stopped])
+        question = self.checks, self.weight, floor.copy(), roots, limit, budget
+        return runner.supervise(lambda: sweep_checks(*question, halt, room), lambda: halt.fill(1))
+
+
+def sweep_checks(
+    checks: Checks,
+    weight: Ints,
+    floor: Ints,
+    roots: Ints,
+    limit: int,
+    budget: int,
+    halt: Ints,
+    room: int | None = None,
+) -> Sweep:
+    """Search from each root in turn for blind sets of up to `limit` meters, with `budget` nodes
+    each: for the first one, or with `room` for up to that many in all."""
+    loss = branching.new_loss(len(weight), limit + 1)
+    tree = branching.new_tree(len(weight), limit + 1, halt)
+    hits, lonely = zeros(2, checks.rows.columns.size)
+    packing, ended = Packing(hits, lonely, left=weight.copy()), zeros(len(roots))
+    sets = len(roots) if room is None else room
+    out = Lists(zeros(sets + 1), np.empty(sets * (limit + 1), np.int64))
+    branching.search_meters(
+        checks, weight, floor, roots, limit, room is None, budget, loss, tree, packing, ended, out
+    )
+    start = out.start[: tree.tally[SETS] + 1]
+    return Sweep(ended, Lists(start, out.item[: start[-1]]), int(tree.tally[NODES]))
 
 
 def split(roots: Ints) -> list[Ints]:

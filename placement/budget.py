@@ -38,7 +38,7 @@ def strengthen(
         return min([choice, *every], key=rank)
     best = min(choice, _buy_greedily(harder, choice, budget, runner), key=rank)
     score, moves = rank(best), _exchanges(problem, best, budget)
-    for _ in range(trials):
+    for _ in range(trials // 4):
         if (trial := next(moves, None)) is None or runner.stopped:
             break
         if (new := rank(trial)) < score:

@@ -16,6 +16,41 @@ class Pick(NamedTuple):
     closed: int  # those that hold once it is in
 
 
+class Shortfalls:
+    """How far each of some rows is from holding, kept up to date as items come and go."""
+
+    def __init__(self, rows: Sequence[Row], choice: Mask) -> None:
+        columns, weights, least = as_matrix(rows)
+        self.short = least - columns.sums(weights * choice[columns.item])
+        entries = Lists.grouped(columns.item, np.arange(len(weights)), len(choice))
+        self.rows_of = Lists(entries.start, columns.owners()[entries.item])
+        self._weights_of = Lists(entries.start, weights[entries.item])
+        self._involved = (entries.lengths() > 0).tolist()
+
+    def gain(self, item: int) -> int:
+        """How much of the shortfall an item would make up."""
+        if not self._involved[item]:
+            return 0
+        short = self.short[self.rows_of.at(item)]
+        return int(np.minimum(self._weights_of.at(item), np.maximum(short, 0)).sum())
+
+    def broken(self, item: int) -> int:
+        """How many of an item's rows do not hold."""
+        return int(np.count_nonzero(self.short[self.rows_of.at(item)] > 0))
+
+    def change(self, item: int, by: int) -> None:
+        if self._involved[item]:
+            self.short[self.rows_of.at(item)] -= by * self._weights_of.at(item)
+
+
+def as_matrix(rows: Sequence[Row]) -> tuple[Lists, Ints, Ints]:
+    """The columns of each row, the weight of each entry, and the right-hand sides."""
+    start = np.cumsum([0, *(len(row.columns) for row in rows)])
+    columns = np.concatenate([start[:0], *(row.columns for row in rows)])
+    weights = np.concatenate([start[:0], *(row.weights for row in rows)])
+    return Lists(start, columns), weights, np.array([row.least for row in rows], np.int64)
+
+
 def greedy_cover(
     problem: Problem, rows: Sequence[Row], choice: Mask, allowed: Mask, favour: Floats | None = None
 ) -> Iterator[Pick]:
@@ -24,27 +59,14 @@ def greedy_cover(
     `favour` scales each item's merit. A merit only falls as others are picked, so a stale one is
     worked out anew only when it reaches the top of the heap. Paying a shared fee is the exception.
     """
-    short = np.array([row.shortfall(choice) for row in rows])
-    rows, short = [rows[i] for i in np.flatnonzero(short > 0).tolist()], short[short > 0]
-    if not rows:
-        return
-    columns = np.concatenate([row.columns for row in rows])
-    entries = Lists.grouped(columns, np.arange(len(columns)), len(choice))
-    row_of: Ints = np.repeat(np.arange(len(rows)), [len(row.columns) for row in rows])
-    weight = np.concatenate([row.weights for row in rows])
-    choice, favour = choice.copy(), np.ones(len(choice)) if favour is None else favour
+    state, choice = Shortfalls(rows, choice), choice.copy()
+    favour = np.ones(len(choice)) if favour is None else favour
     price, fees_of = problem.marginal_price(choice), problem.fee_items.transposed(len(choice))
 
     def ranked(item: int) -> tuple[float, int]:
-        at = entries.at(item)
-        gain = np.minimum(weight[at], short[row_of[at]]).sum()
-        return -gain * favour[item] / max(price[item], 1e-9), item
+        return -state.gain(item) * favour[item] / max(price[item], 1e-9), item
 
-    heap = [
-        ranked(item)
-        for item in np.flatnonzero(allowed & ~choice & (entries.lengths() > 0)).tolist()
-    ]
-    heapq.heapify(heap)
+    heap = sorted(map(ranked, np.flatnonzero(allowed & ~choice).tolist()))
     while heap:
         stale, item = heapq.heappop(heap)
         if choice[item] or (fresh := ranked(item))[0] == 0:
@@ -52,12 +74,9 @@ def greedy_cover(
         if fresh[0] > stale:
             heapq.heappush(heap, fresh)
             continue
-        at = entries.at(item)
-        before = short[row_of[at]]
-        short[row_of[at]], choice[item] = (before - weight[at]).clip(0), True
-        yield Pick(
-            item, int((before > 0).sum()), int(((before > 0) & (before <= weight[at])).sum())
-        )
+        helped, choice[item] = state.broken(item), True
+        state.change(item, 1)
+        yield Pick(item, helped, helped - state.broken(item))
         if len(fees_of.at(item)):
             price = problem.marginal_price(choice)
             for other in problem.fee_items.take(fees_of.at(item)).item.tolist():

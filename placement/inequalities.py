@@ -83,6 +83,10 @@ class Inequalities:
         cuts = self.separator.blind_to(present)
         if k > 1 or not self.problem.metering.clock:
             cuts += self.separator.weak_partitions(present, k, runner)
+        for _, rule in self.certifier.rules:
+            if rule.watched:
+                k, across = sum(rule.allowance) + 1, np.array(rule.watched)
+                cuts += self.separator.weak_partitions(present, k, runner, across)
         return self._keep(row for row in self._structural_rows(cuts) if row.shortfall(x) > 1e-4)
 
     @cached_property
@@ -102,9 +106,17 @@ class Inequalities:
         return list(kept.values())
 
     def _structural_rows(self, cuts: list[Cut]) -> Iterator[Row]:
+        """A partition binds a watched reading that it is sure to change, unless protected meters
+        may give that reading away. An injection's change could cancel."""
+        metering = self.problem.metering
         for requirement, rule in self.certifier.rules:
-            for cut in () if rule.watched else cuts:
-                yield from self._row(cut, self._allowance(cut, requirement, rule))
+            watched = np.isin(np.arange(metering.size), rule.watched)
+            watched &= metering.kind != Kind.INJECTION
+            for cut in cuts:
+                if not rule.watched or (
+                    watched[cut.meters].any() and not metering.protected[cut.meters].any()
+                ):
+                    yield from self._row(cut, self._allowance(cut, requirement, rule))
 
     def _exact_rows(
         self, choice: Mask, failures: Iterable[Failure], runner: Runner

@@ -52,12 +52,14 @@ def certifier_for(scenario: Scenario, runner: Runner) -> Certifier:
 
 def plan(certifier: Certifier, runner: Runner, iterations: int | None = None) -> Plan:
     scenario = certifier.problem.scenario
-    k = scenario.target[0].k
+    k, highest = scenario.target[0].k, MAX_K
+    if scenario.budget is not None and scenario.target[0].as_possible:
+        k, highest, certifier = 1, k, certifier_for(with_k(scenario, 1), runner)
     task, stop = _run(certifier, runner, iterations)
     if task is None:
         return Plan(k, stop)
     if scenario.budget is not None:
-        return _plan_for_budget(task, stop, scenario.budget, iterations)
+        return _plan_for_budget(task, stop, scenario.budget, highest, iterations)
     if scenario.strategy == "removal":
         steps = tuple((item, "drop", reason) for item, reason in task.drops.items())
     else:
@@ -77,12 +79,16 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
     grace = LEAST_GRACE + 3 * (time.perf_counter() - start)
     task = Task(certifier, runner, scenario.seed, iterations, grace)
     stop = BY_NAME[scenario.strategy](task)
+    if runner.stopped:
+        task.fall_back()
     if task.cost <= task.bound and not runner.interrupted:
         return task, Stop.OPTIMAL
     return task, halted(runner) if runner.stopped else stop
 
 
-def _plan_for_budget(task: Task, stop: Stop, budget: float, iterations: int | None) -> Plan:
+def _plan_for_budget(
+    task: Task, stop: Stop, budget: float, highest: int, iterations: int | None
+) -> Plan:
     """Raise k while the design found for it is affordable, and then spend what is left."""
     problem, runner = task.problem, task.runner
     k, sunk = problem.scenario.target[0].k, problem.cost(problem.installed)
@@ -95,13 +101,16 @@ def _plan_for_budget(task: Task, stop: Stop, budget: float, iterations: int | No
     if problem.added_cost(task.best) > budget:
         stop = Stop.OUT_OF_REACH if round(task.bound - sunk, 9) > budget else stop
         return Plan(k, stop, bound=task.bound, notes=(f"k = {k} {price_of(task)}.",))
-    while True:
+    while k < highest:
         share = runner.limited(runner.remaining / 2)
         harder = certifier_for(with_k(problem.scenario, k + 1), share)
         attempt, stop = _run(harder, share, iterations)
-        if attempt is None or problem.added_cost(attempt.best) > budget or k >= MAX_K:
+        if attempt is None or problem.added_cost(attempt.best) > budget:
             break
         task, k = attempt, k + 1
+    else:
+        steps, note = _roll_out(task.pool, task.best, runner), f"No k above {k} was tried."
+        return Plan(k, Stop.DONE, np.flatnonzero(task.best).tolist(), task.bound, steps, (note,))
     unknown = "is out of reach of the candidates" if stop == Stop.OUT_OF_REACH else "is undecided"
     note = f"k = {k + 1} {price_of(attempt) if attempt else unknown}."
     choice = strengthen(task.pool.certifier, harder, task.best, k, budget, runner)

@@ -5,11 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ckt_core import Lists, Row, Runner
+from ckt_core import Row, Runner
+from placement.cover import as_matrix
 from placement.inequalities import Inequalities
 from placement.problem import Floats, Problem
 
 STALLED_ROUNDS = 4
+ROUNDINGS = 4  # of a fractional choice, each searched for weak partitions
+ENTRIES_PER_ITEM = 60  # the program stops growing here, since dense rows make it slow
 
 
 def cost_vector(problem: Problem) -> Floats:
@@ -53,7 +56,7 @@ class Relaxation:
         self.x = self.lower.copy()
         self.bound = pool.problem.cost(pool.forced)
         self.rows: list[Row] = []
-        self._lp = LP()
+        self._lp, self._entries = LP(), 0
         self._lp.addCols(
             [[]] * len(self.cost), self.cost.tolist(), self.lower.tolist(), [1.0] * len(self.cost)
         )
@@ -66,16 +69,20 @@ class Relaxation:
             value = self._satisfy(self.pool.rows, goal, runner)
             gain, rounds = value - history[-STALLED_ROUNDS], rounds - 1
             history.append(value)
-            stalled = gain < 0.02 * (goal - value)
+            stalled = gain < 0.02 * (goal - value) or self._full
             if rounds < 0 or self.bound >= goal or stalled or runner.stopped or not tighten(self.x):
                 return self.bound
             runner.report("Raising the lower bound", 0, 0)
 
+    @property
+    def _full(self) -> bool:
+        return self._entries > ENTRIES_PER_ITEM * max(len(self.cost), 2000)
+
     def _satisfy(self, rows: Sequence[Row], goal: float, runner: Runner) -> float:
         """Most rows never bind, so they enter only once the solution breaks them."""
-        columns, weights, least = _matrix(rows)
+        columns, weights, least = as_matrix(rows)
         value = self.bound
-        while self.bound < goal and not (self.rows and runner.stopped):
+        while self.bound < goal and not ((self.rows and runner.stopped) or self._full):
             short = least - np.bincount(columns.owners(), weights * self.x[columns.item], len(rows))
             broken = np.flatnonzero(short > 1e-5)
             if not len(broken):
@@ -92,21 +99,15 @@ class Relaxation:
         if rows:
             self._lp.addRows(entries, [r.least for r in rows], [self._lp.infinity()] * len(rows))
             self.rows += rows
+            self._entries += sum(map(len, entries))
 
     def _solve(self) -> float:
         """Any prices of the rows that are not negative give a bound, however inexact the solver."""
         self._lp.solve()
         self.x, prices = np.array(self._lp.getPrimal()), np.array(self._lp.getDual()).clip(0)
-        columns, weights, least = _matrix(self.rows)
+        columns, weights, least = as_matrix(self.rows)
         paid = np.bincount(columns.item, weights * prices[columns.owners()], len(self.cost))
         reduced = self.cost - paid
         value = float(prices @ least + np.where(reduced < 0, reduced, reduced * self.lower).sum())
         self.bound = max(self.bound, round_up(self.pool.problem, value))
         return value
-
-
-def _matrix(rows: Sequence[Row]) -> tuple[Lists, Floats, Floats]:
-    start = np.cumsum([0, *(len(row.columns) for row in rows)])
-    columns = np.concatenate([start[:0], *(row.columns for row in rows)])
-    weights = np.concatenate([np.zeros(0), *(row.weights for row in rows)])
-    return Lists(start, columns), weights, np.array([row.least for row in rows], float)

@@ -225,3 +225,30 @@ def test_compare_strategies_variants_and_k():
 def test_bad_arguments_say_how_to_mend_them(call, message):
     with pytest.raises(placement.InputError, match=message):
         call()
+
+
+def test_free_meters_are_not_bought_without_need():
+    assert len(placement.design(new("case14", costs={"injection": 0, "flow": 0}), k=3).meters) == 16
+
+
+def test_costs_with_many_decimals_leave_no_gap():
+    scenario = new("case14", costs={"injection": 0.333333333333, "flow": 0.1})
+    design = placement.design(scenario, k=3, strategy="optimal")
+    assert (design.gap, design.stop) == (0, "optimal")
+
+
+def test_a_budget_climbs_to_the_cap_and_no_further():
+    scenario = new("case14", target={"k": "as-possible", "cap": 4})
+    rich, poor = (placement.design(scenario, budget=budget) for budget in (200, 14))
+    assert (rich.scenario.target[0].k, rich.cost) == (4, placement.design(scenario).cost)
+    assert (poor.met, poor.k) == (True, 2)
+
+
+def test_without_time_a_set_that_is_good_enough_stays_as_it_is():
+    design = placement.design({"network": "case14", "meters": "injections"}, k=2, time_limit=0)
+    assert (design.met, design.added) == (True, ())
+
+
+def test_the_bound_knows_of_named_places():
+    design = placement.design(new("case14", target=[{"k": 2}, {"k": 3, "buses": [4]}]))
+    assert design.cost == design.lower_bound == 15

@@ -7,11 +7,12 @@ import numpy as np
 
 from ckt_core import OutOfTimeError, Program, Row, branch_and_cut
 from placement.problem import Floats, Mask
-from placement.relaxation import cost_vector, fee_rows, round_up, tightener
+from placement.relaxation import ROUNDINGS, cost_vector, fee_rows, round_up, tightener
 from placement.results import Stop
 from placement.strategies.local_search import construct, default_moves, improve
 from placement.strategies.task import Task
 
+EXACT_ROWS_PER_CALL = 4  # they take about as long as one search for weak partitions
 SEARCH_SHARE = 0.2  # of a time limit, at most, for the local search that comes first
 
 
@@ -31,22 +32,24 @@ def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> Non
     if task.over:
         return
     problem, pool, count = task.problem, task.pool, len(task.best)
-    rounded, calls = tightener(pool, task.runner, task.seed), 0
+    rounded, calls = tightener(pool, task.runner, task.seed), 0.0
 
-    def spend() -> None:
+    def spend(amount: float) -> None:
         nonlocal calls
-        calls += 1
+        calls += amount
         if calls > call_limit or task.runner.stopped:
             raise OutOfTimeError
 
     def separate(x: Mask) -> Sequence[Row]:
         if np.array_equal(x[:count], task.best):
             return []
-        spend()
-        return pool.broken_by(x[:count], task.runner.alone())
+        known = len(pool.learned)
+        rows = pool.broken_by(x[:count], task.runner.alone())
+        spend(1 + (len(pool.learned) - known) / EXACT_ROWS_PER_CALL)
+        return rows
 
     def tighten(x: Floats) -> Sequence[Row]:
-        spend()
+        spend(ROUNDINGS)
         return rounded(x)
 
     fees = np.zeros(len(problem.fee), bool)
@@ -71,4 +74,4 @@ def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> Non
         choice = outcome.best[:count]
         task.submit(task.thin(choice, task.dearest_first(choice & ~problem.installed)))
     if outcome.bound > task.bound:
-        task.bound = min(round_up(problem, outcome.bound), task.cost)
+        task.note_bound(round_up(problem, outcome.bound))

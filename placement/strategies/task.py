@@ -7,48 +7,51 @@ import numpy as np
 
 from ckt_core import Guard, OutOfTimeError, Row, Runner
 from placement.certificate import Certifier
-from placement.cover import greedy_cover
+from placement.cover import Shortfalls, greedy_cover
 from placement.inequalities import Inequalities
 from placement.problem import Ints, Mask
 from placement.relaxation import Relaxation
 
+SAME_COST = 1e-8
 TRIMMED_REPAIRS = 8  # after this many, repairs only add, so that they are sure to end
 
 
 class Draft:
-    """A choice that is being thinned. It keeps the target as far as the guard can tell."""
+    """A choice that is being thinned. It keeps the target as far as the guard can tell, and the
+    inequalities learned from failed certificates."""
 
     def __init__(self, pool: Inequalities, choice: Mask) -> None:
         self.pool, self.problem, self.choice = pool, pool.problem, choice.copy()
         rules = [rule for _, rule in pool.certifier.rules]
         self._guard = Guard(self.problem.metering, self.problem.present(choice), rules)
-        self._learned: dict[int, list[Row]] = {}
-        for row in pool.learned:
-            for item in row.columns.tolist():
-                self._learned.setdefault(item, []).append(row)
+        self._learned = Shortfalls(pool.learned, choice)
 
     def add(self, items: Ints) -> None:
         self._guard.add(self._rows(items.tolist()))
-        self.choice[items] = True
+        self._mark(items.tolist(), True)
 
     def undo(self, items: Ints) -> None:
         """Take out items whose absence is known to do no harm."""
         self._guard.drop(self._rows(items.tolist()))
-        self.choice[items] = False
+        self._mark(items.tolist(), False)
 
     def try_drop(self, *items: int) -> bool:
         """Drop these items together if the target holds without them."""
         held = [item for item in items if self.choice[item] and not self.pool.forced[item]]
-        self.choice[held] = False
-        rows = (row for item in held for row in self._learned.get(item, ()))
+        self._mark(held, False)
         if (
             held
-            and all(row.shortfall(self.choice) <= 0 for row in rows)
+            and not any(map(self._learned.gain, held))
             and self._guard.try_drop(self._rows(held))
         ):
             return True
-        self.choice[held] = True
+        self._mark(held, True)
         return False
+
+    def _mark(self, items: list[int], chosen: bool) -> None:
+        for item in items:
+            self.choice[item] = chosen
+            self._learned.change(item, 1 if chosen else -1)
 
     def _rows(self, items: list[int]) -> list[int]:
         return [row for item in items for row in self.problem.items.at(item).tolist()]
@@ -72,6 +75,7 @@ class Task:
         self.rng, self.pool = np.random.default_rng(seed), Inequalities(certifier)
         self.best = certifier.everything
         self.drops: Mapping[int, str] = {}
+        self._submitted = False  # until then, even what is free may be needless
         self.bound = self.problem.cost(self.pool.forced)
 
     @property
@@ -81,7 +85,7 @@ class Task:
     @property
     def over(self) -> bool:
         """Whether there is no time left, or nothing left to gain."""
-        return self.runner.stopped or self.cost <= self.bound
+        return self.runner.stopped or (self._submitted and self.cost <= self.bound)
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -91,8 +95,17 @@ class Task:
         """Solve the relaxation on sets of up to `set_size` buses, with `rounds` of cuts."""
         if self.cost > self.bound:
             self.pool.seed(1 if self.runner.stopped else set_size)
-            bound = self.relaxation.improve(self.cost, rounds, self.runner, self.seed)
-            self.bound = max(self.bound, bound)
+            self.note_bound(self.relaxation.improve(self.cost, rounds, self.runner, self.seed))
+
+    def note_bound(self, bound: float) -> None:
+        """Costs with many decimals leave a bound short by a rounding error, which is no gap."""
+        self.bound = self.cost if bound >= self.cost * (1 - SAME_COST) else max(self.bound, bound)
+
+    def fall_back(self) -> None:
+        """When cut short, at least do no worse than changing nothing."""
+        installed, runner = self.problem.installed, Runner(self.runner.jobs).limited(self._grace)
+        if self._beats_best(installed) and self.pool.certifier.certify(installed, runner).met:
+            self.best, self.drops = installed, {}
 
     def thin(self, choice: Mask, order: Iterable[int]) -> Mask:
         draft = Draft(self.pool, choice)
@@ -113,7 +126,7 @@ class Task:
 
         Work that was cut short gets a period of grace for this, so that it is not lost.
         """
-        runner, repairs = self.runner, 0
+        runner, repairs, self._submitted = self.runner, 0, True
         try:
             while self._beats_best(choice):
                 if runner.stopped and runner is self.runner:
