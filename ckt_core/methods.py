@@ -61,7 +61,7 @@ def indices(
 
     apply_structural(bounds, bounds.unsettled(asked), runner, floor=3)
     if method == "auto":
-        _search(bounds, asked[bounds.upper[asked] > bounds.structural[asked]], runner)
+        _search(bounds, asked[bounds.upper[asked] != bounds.structural[asked]], runner)
         return bounds.result(asked)
 
     _search(bounds, asked, runner, MOST_NODES)

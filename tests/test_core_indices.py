@@ -3,7 +3,7 @@ import random
 
 import numpy as np
 import pytest
-from brute_force import FLOW, INJECTION, REACTANCES, Case, observable_cases, random_branches
+from brute_force import ANGLE, FLOW, INJECTION, REACTANCES, Case, observable_cases, random_branches
 
 from ckt_core import Grid, Metering, Runner, indices, methods, milp, mincut
 from ckt_core.bounds import Bounds
@@ -166,3 +166,12 @@ def test_big_m_is_doubted_on_wide_reactances():
     assert_honest(case, result, [2, 2, 3, 2, 2])
     assert "answered 3, but a tuple of 2 exists" in result.doubts[0]
     assert result.proved[0] == "bound"
+
+
+def test_auto_closes_a_tuple_that_cancellation_made_smaller_than_the_structural_one():
+    places = [(FLOW, 2, 1), (FLOW, 0, 0), *((INJECTION, bus, -1) for bus in range(3))]
+    meters = [(*place, False) for place in [*places, (ANGLE, 0, -1), (ANGLE, 1, -1)]]
+    case = Case(3, [(0, 1, -0.2), (0, 2, 0.1), (2, 1, 0.2)], meters, clock=True)
+    result = indices(case.metering())
+    assert_honest(case, result, case.indices())
+    assert "bound" not in result.proved
