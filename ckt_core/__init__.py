@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ckt_core.bounds import Indices
     from ckt_core.certificate import breaches
     from ckt_core.cuts import Cut, Separator
-    from ckt_core.darkness import blind_spot, blind_spots
+    from ckt_core.darkness import BlindSpot, blind_spot
     from ckt_core.grid import Grid
     from ckt_core.guard import Guard
     from ckt_core.metering import Kind, Metering
@@ -28,7 +28,7 @@ _HOMES = {
     "bounds": ["Indices"],
     "certificate": ["breaches"],
     "cuts": ["Cut", "Separator"],
-    "darkness": ["blind_spot", "blind_spots"],
+    "darkness": ["BlindSpot", "blind_spot"],
     "grid": ["Grid"],
     "guard": ["Guard"],
     "methods": ["indices"],
@@ -40,9 +40,9 @@ _HOMES = {
 }
 
 __all__ = [
-    "Breach", "Cut", "Grid", "Guard", "Indices", "Kind", "Lists", "Metering", "OutOfTimeError",
-    "Program", "Row", "Rule", "Runner", "Separator", "TooManyTuplesError", "blind_spot",
-    "blind_spots", "branch_and_cut", "breaches", "critical_tuples", "indices",
+    "BlindSpot", "Breach", "Cut", "Grid", "Guard", "Indices", "Kind", "Lists", "Metering",
+    "OutOfTimeError", "Program", "Row", "Rule", "Runner", "Separator", "TooManyTuplesError",
+    "blind_spot", "branch_and_cut", "breaches", "critical_tuples", "indices",
 ]  # fmt: skip
 
 

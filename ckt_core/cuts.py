@@ -14,7 +14,7 @@ import rustworkx as rx
 
 from ckt_core.algebra import Elimination, random_residues, readings
 from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
-from ckt_core.darkness import dark_levels
+from ckt_core.darkness import dark_islands
 from ckt_core.hypergraph import Hypergraph
 from ckt_core.kernels.partitions import Question
 from ckt_core.metering import Metering, components
@@ -111,7 +111,7 @@ class Separator:
         if outage != metering.outage:
             metering = metering.take(np.arange(metering.size), outage)
         meters = np.flatnonzero(survivors)
-        label = dark_levels(metering, meters)
+        label = dark_islands(metering, metering._eliminate(meters).null_vector())
         count = int(label.max(initial=-1)) + 1
         pins = metering.pins.take(meters)
         pins = pins.where(label[pins.item] >= 0)

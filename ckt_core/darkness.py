@@ -1,95 +1,83 @@
 """What the estimator cannot see once some meters are lost."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckt_core.algebra import Elimination
-from ckt_core.arrays import Floats, Ints, filled, ints
+from ckt_core.algebra import Elimination, random_residues
+from ckt_core.arrays import Floats, Ints, Lists, filled, ints, zeros
+from ckt_core.kernels.rows import Rows
 from ckt_core.metering import Metering
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-BATCH = 32
+FEW = 30  # lost meters, up to which signatures are quicker than a new elimination
 
 
-class BlindSpot(NamedTuple):
-    """`shift` changes the angles so that only lost meters notice: an undetectable attack. Its
-    largest entry is 1. The `dark` buses are those that such a change can move."""
+class BlindSpot:
+    """The changes of angles that only the lost meters would notice.
 
-    shift: Floats
-    dark: Ints
+    Attributes:
+        dark: the buses that such a change can move against the clock, or against the largest
+            observable part of their electrical island. This is exact.
+    """
 
+    def __init__(self, metering: Metering, lost: Ints) -> None:
+        self._metering, self._lost = metering, lost
+        self._label = dark_islands(metering, unseen_angles(metering, lost))
+        self.dark = np.flatnonzero(self._label >= 0)
 
-def dark_levels(metering: Metering, survivors: Ints) -> Ints:
-    """Label from 0 the observable islands that are cut off from the clock, or from the largest one
-    of their electrical island. The nodes that stay lit get -1."""
-    return _labels(metering, metering._eliminate(survivors).null_vector())
+    @cached_property
+    def shift(self) -> Floats:
+        """One such change, in floating point: an undetectable attack. Its largest entry is 1."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.linalg import spsolve
 
-
-def _labels(metering: Metering, level: Ints) -> Ints:
-    _, first, island, size = np.unique(level, True, True, True)
-    if metering.clock:
-        size[island[-1]] = len(level) + 1
-    order = np.lexsort((first, -size))
-    _, largest = np.unique(metering._reference[first[order]], return_index=True)
-    label = filled(len(size), -1)
-    dark = np.delete(order, largest)
-    label[dark] = np.arange(len(dark))
-    return label[island]
+        metering, dark, label = self._metering, self.dark, self._label
+        shift, count = np.zeros(metering.grid.bus_count), int(label.max(initial=-1)) + 1
+        if count == 0:
+            return shift
+        survivors = np.delete(np.arange(metering.size), self._lost)
+        factors = Elimination(metering._rows_of(survivors, metering.outage), label, count)
+        angle = np.random.default_rng(0).uniform(1, 2, count)
+        angle[factors.pivot_columns] = 0
+        if factors.rank:
+            merge = csr_array((np.ones(len(dark)), (dark, label[dark])), (len(shift), count))
+            h = (metering.take(survivors[factors.basis]).jacobian() @ merge).tocsc()
+            angle[factors.pivot_columns] = spsolve(h[:, factors.pivot_columns], -(h @ angle))
+        shift[dark] = angle[label[dark]] / angle[np.abs(angle).argmax()]
+        return shift
 
 
 def blind_spot(metering: Metering, lost: ArrayLike) -> BlindSpot:
-    """Which buses go dark is exact. The shift is then solved in floating point."""
-    return next(blind_spots(metering, [lost]))
+    """What goes unseen without the meters with these numbers."""
+    return BlindSpot(metering, np.unique(np.arange(metering.size)[ints(lost)]))
 
 
-def blind_spots(metering: Metering, losses: Sequence[ArrayLike]) -> Iterator[BlindSpot]:
-    """`blind_spot` for each loss, with one whole elimination for each `BATCH` of them.
+def unseen_angles(metering: Metering, lost: Ints) -> Ints:
+    """Random angles that only the `lost` meters see.
 
-    Buses that stay tied together when a whole batch is lost stay so under each of its losses.
-    They are merged, and only the meters between the merged parts are eliminated again.
+    The readings that some angles give are those orthogonal to the signatures. So a few lost meters
+    cost one small elimination and one solve with the factors at hand.
     """
-    columns, jacobian = metering._rows.columns, None
-    owner = columns.owners()
-    for start in range(0, len(losses), BATCH):
-        batch = [ints(lost) for lost in losses[start : start + BATCH]]
-        always = np.delete(np.arange(metering.size), np.concatenate(batch))
-        levels, part = np.unique(metering._eliminate(always).null_vector(), return_inverse=True)
-        between = np.unique(owner[part[columns.item] != part[columns.item[columns.start[owner]]]])
-        for lost in batch:
-            survivors = np.setdiff1d(between, lost, assume_unique=True)
-            rows = metering._rows_of(survivors, metering.outage)
-            label = _labels(metering, Elimination(rows, part, len(levels)).null_vector()[part])
-            dark, count = np.flatnonzero(label >= 0), int(label.max(initial=-1)) + 1
-            shift = np.zeros(metering.grid.bus_count)
-            shift[dark] = 1
-            if count > 1:
-                jacobian = metering.jacobian().tocsr() if jacobian is None else jacobian
-                factors = Elimination(rows, label, count)
-                shift[dark] = _angles(jacobian[survivors[factors.basis]], label, factors)[
-                    label[dark]
-                ]
-            yield BlindSpot(shift, dark)
+    if len(lost) > FEW:
+        return metering._eliminate(np.delete(np.arange(metering.size), lost)).null_vector()
+    count, length = len(lost), len(lost) + 2
+    columns = Lists(count * np.arange(length + 1), np.tile(np.arange(count), length))
+    signatures = Rows(columns, metering.signatures(FEW + 2)[lost, :length].T.ravel())
+    reading = zeros(metering.size)
+    reading[lost] = Elimination(signatures, np.arange(count), count).null_vector()
+    return metering._factors.solve(reading, random_residues(7, metering.node_count))
 
 
-def _angles(basis: "csr_array", label: Ints, factors: Elimination) -> Floats:
-    """An angle for each dark island that the rows `basis` do not see, the largest being 1."""
-    from scipy.sparse import csc_array
-    from scipy.sparse.linalg import spsolve
-
-    angle = np.random.default_rng(0).uniform(1, 2, factors.width)
-    angle[factors.pivot_columns] = 0
-    if factors.rank:
-        row, island = (
-            np.repeat(np.arange(factors.rank), np.diff(basis.indptr)),
-            label[basis.indices],
-        )
-        dark = island >= 0
-        h = csc_array((basis.data[dark], (row[dark], island[dark])), (factors.rank, factors.width))
-        angle[factors.pivot_columns] = spsolve(h[:, factors.pivot_columns], -(h @ angle))
-    angle /= angle[np.abs(angle).argmax()]
-    return angle
+def dark_islands(metering: Metering, angles: Ints) -> Ints:
+    """Label from 0 the observable islands that unseen `angles` cut off. Lit nodes get -1."""
+    levels, island = np.unique(angles, return_inverse=True)
+    size, first = np.bincount(island), filled(len(levels), len(angles))
+    np.minimum.at(first, island, np.arange(len(angles)))
+    if metering.clock:
+        size[island[-1]] = len(angles) + 1
+    order = np.argsort(first - size * len(angles))
+    _, largest = np.unique(metering._reference[first[order]], return_index=True)
+    label, dark = filled(len(size), -1), np.delete(order, largest)
+    label[dark] = np.arange(len(dark))
+    return label[island]

@@ -61,7 +61,11 @@ def indices(
 
     apply_structural(bounds, bounds.unsettled(asked), runner, floor=3)
     if method == "auto":
-        _search(bounds, asked[bounds.upper[asked] != bounds.structural[asked]], runner)
+        # One meter's new tuple can undercut the structural index of another.
+        fresh = np.ones(len(asked), bool)
+        while (differs := fresh & (bounds.upper != bounds.structural)[asked]).any():
+            _search(bounds, asked[differs], runner)
+            fresh &= ~differs
         return bounds.result(asked)
 
     _search(bounds, asked, runner, MOST_NODES)

@@ -1,8 +1,9 @@
 """The jobs that look at the installed meters: their indices, their tuples and their target."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, pairwise, repeat
 
 import numpy as np
@@ -172,11 +173,31 @@ def blind_spots(
     failed = [
         [r for name in lost for r in rows[name] if not metering.protected[r]] for lost in losses
     ]
-    spots = []
-    for shift, dark in ckt_core.blind_spots(metering, failed):
-        buses = bus_ids(metering, dark.tolist())
-        spots.append(BlindSpot(dict(zip(buses, shift[dark].tolist(), strict=True)), buses))
-    return spots
+    shifts = (_Shift(metering, ckt_core.blind_spot(metering, lost)) for lost in failed)
+    return [BlindSpot(shift, shift.buses) for shift in shifts]
+
+
+class _Shift(Mapping[Hashable, float]):
+    """Solved only when it is read, since that takes far longer than finding the dark buses."""
+
+    def __init__(self, metering: Metering, spot: ckt_core.BlindSpot) -> None:
+        self.buses, self._spot = bus_ids(metering, spot.dark.tolist()), spot
+
+    @cached_property
+    def _angles(self) -> dict[Hashable, float]:
+        return dict(zip(self.buses, self._spot.shift[self._spot.dark].tolist(), strict=True))
+
+    def __getitem__(self, bus: Hashable) -> float:
+        return self._angles[bus]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.buses)
+
+    def __len__(self) -> int:
+        return len(self.buses)
+
+    def __repr__(self) -> str:
+        return repr(self._angles)
 
 
 def _rows_by_name(scenario: Scenario, names: Iterable[str]) -> dict[str, list[int]]:

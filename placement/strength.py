@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core import Breach, Guard, Kind, Metering, Rule, Runner, blind_spots, breaches
+from ckt_core import Breach, Guard, Kind, Metering, Rule, Runner, blind_spot, breaches
 from placement.certificate import Failure
 from placement.problem import Ints, Mask, Problem
 from placement.results import Shortfall
@@ -50,7 +50,7 @@ def _count(problem: Problem, rule: Rule, found: list[Breach], present: Mask) -> 
 
 
 def bus_ids(metering: Metering, buses: Iterable[int]) -> tuple[Hashable, ...]:
-    return tuple(metering.grid.buses[bus] for bus in buses)
+    return tuple(map(metering.grid.buses.__getitem__, buses))
 
 
 def shortfalls(problem: Problem, failures: Sequence[Failure]) -> tuple[Shortfall, ...]:
@@ -63,8 +63,8 @@ def shortfalls(problem: Problem, failures: Sequence[Failure]) -> tuple[Shortfall
     found = {}
     for outage, group in by_outage.items():
         offered = metering.take(rows, outage)
-        losses = [np.searchsorted(rows, breach.lost(metering, rule)) for _, rule, breach in group]
-        for (_, rule, breach), (_, dark) in zip(group, blind_spots(offered, losses), strict=True):
+        for _, rule, breach in group:
+            dark = blind_spot(offered, np.searchsorted(rows, breach.lost(metering, rule))).dark
             if (key := (dark.tobytes(), outage)) not in found:
                 names = problem.lost_names(breach)
                 found[key] = Shortfall(

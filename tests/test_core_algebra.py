@@ -6,7 +6,7 @@ import pytest
 import rustworkx as rx
 from brute_force import REACTANCES, observable_cases, random_case
 
-from ckt_core import Grid, Kind, Metering, algebra, blind_spot, critical_tuples, indices
+from ckt_core import Grid, Kind, Metering, algebra, blind_spot, critical_tuples, darkness, indices
 from ckt_core.kernels.field import PRIME
 
 
@@ -54,10 +54,31 @@ def test_only_a_tuple_sees_its_shift(reactances):
     for case in observable_cases(40, reactances, awkward=True):
         metering = case.metering()
         for lost in case.tuples(3)[:4]:
-            shift, dark = blind_spot(metering, lost)
+            spot = blind_spot(metering, lost)
+            shift, dark = spot.shift, spot.dark
             assert tuple(np.flatnonzero(np.abs(metering.jacobian() @ shift) > 1e-9)) == lost
             assert np.abs(shift).max() == 1
             assert np.flatnonzero(shift).tolist() == dark.tolist()
+
+
+@pytest.mark.parametrize("few", [0, 30])
+def test_dark_buses_after_any_loss(few, monkeypatch):
+    monkeypatch.setattr(darkness, "FEW", few)
+    for seed in range(120):
+        case = random_case(seed, "repeated", awkward=True, surplus=(-1, 4))
+        lost = range(min(seed % 5, len(case.meters)))
+        left = replace(case, meters=case.meters[len(lost) :])
+        dark = set(blind_spot(case.metering(), lost).dark.tolist())
+        assert all(island <= dark or not island & dark for island in left.islands()), case
+        assert bool(dark) != left.observable(), case
+        lit = [bus for bus in range(case.buses) if bus not in dark]
+        if case.clock:
+            known = [
+                b for b in range(case.buses) if left.determines(left.everything, left.row(2, b, -1))
+            ]
+            assert lit == known, case
+        else:
+            assert sum(not i & dark for i in left.islands()) == case.buses - case.full_rank, case
 
 
 def test_a_rustworkx_graph_keeps_its_ids_and_parallel_branches():
