@@ -1,11 +1,13 @@
 """The meter sets that the benchmarks use. Each is the same in every run."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from ckt_core import Grid, Kind, Metering
+from ckt_core import Grid, Guard, Kind, Metering, Rule
 from placement import Scenario, load_scenario
+from placement.problem import metering_of
 
 
 @cache
@@ -34,16 +36,26 @@ def full(case: str, both_ends: bool = False, zero_injection: bool = False) -> Me
     )
 
 
-def thinned(metering: Metering, share: float, seed: int = 0, kind: Kind | None = None) -> Metering:
-    """Drop `share` of the meters, or of one kind, at random, but keep the set observable."""
-    from ckt_core import Guard, Rule
-
+def _kept(metering: Metering, share: float, seed: int, kind: Kind | None) -> list[int]:
     chosen = ~metering.protected & (True if kind is None else metering.kind == kind)
     order = np.random.default_rng(seed).permutation(np.flatnonzero(chosen))
-    guard, left = (
-        Guard(metering, np.ones(metering.size, bool), [Rule(1)]),
-        round(share * len(order)),
-    )
+    guard = Guard(metering, np.ones(metering.size, bool), [Rule(1)])
+    left = round(share * len(order))
     for meter in order.tolist():
         left -= left > 0 and guard.try_drop([meter])
-    return metering.take(np.flatnonzero(guard.present))
+    return np.flatnonzero(guard.present).tolist()
+
+
+def thinned(metering: Metering, share: float, seed: int = 0, kind: Kind | None = None) -> Metering:
+    """Drop `share` of the meters, or of one kind, at random, but keep the set observable."""
+    return metering.take(np.array(_kept(metering, share, seed, kind)))
+
+
+def thinned_scenario(case: str, share: float, kind: Kind | None = None) -> Scenario:
+    """`thinned` for the full set. What is dropped becomes the candidates."""
+    whole = scenario(case)
+    kept = {whole.meters[row] for row in _kept(metering_of(whole, whole.meters), share, 0, kind)}
+    installed = tuple(meter for meter in whole.meters if meter in kept)
+    return replace(
+        whole, meters=installed, candidates=tuple(m for m in whole.meters if m not in kept)
+    )

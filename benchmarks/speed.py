@@ -14,12 +14,10 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
 import placement
 from benchmarks import cases
 from benchmarks.baseline import branch_cuts
-from ckt_core import Grid, Guard, Metering, Rule, Runner, indices
+from ckt_core import Grid, Kind, Metering, Runner, indices
 from placement import Scenario
 from placement.problem import metering_of
 from placement.scenario import Requirement
@@ -48,19 +46,6 @@ class Cost(NamedTuple):
         return self.seconds / self.meters
 
 
-def thinned(scenario: Scenario, share: float, kind: str | None = None) -> Scenario:
-    """Drop `share` of the meters, or of one kind, at random while the set stays observable."""
-    metering, meters = metering_of(scenario, scenario.meters), scenario.meters
-    order = [row for row, meter in enumerate(meters) if kind in (None, meter.kind)]
-    guard, left = (
-        Guard(metering, np.ones(metering.size, bool), [Rule(1)]),
-        round(share * len(order)),
-    )
-    for row in np.random.default_rng(0).permutation(order).tolist():
-        left -= left > 0 and guard.try_drop([row])
-    return replace(scenario, meters=tuple(m for row, m in enumerate(meters) if guard.present[row]))
-
-
 def with_zero_injections(scenario: Scenario) -> Scenario:
     return replace(scenario, zero_injection=scenario.network.idle_buses)
 
@@ -71,9 +56,9 @@ def unmetered(scenario: Scenario) -> Scenario:
 
 SETS: dict[str, Callable[[str], Scenario]] = {
     "full": lambda case: cases.scenario(case, "full-both-ends"),
-    "less30": lambda case: thinned(cases.scenario(case), 0.3),
-    "less50": lambda case: thinned(cases.scenario(case), 0.5),
-    "few flows": lambda case: thinned(cases.scenario(case), 0.9, "flow"),
+    "less30": lambda case: cases.thinned_scenario(case, 0.3),
+    "less50": lambda case: cases.thinned_scenario(case, 0.5),
+    "few flows": lambda case: cases.thinned_scenario(case, 0.9, Kind.FLOW),
     "none": lambda case: unmetered(cases.scenario(case)),
     "full, zero injections": lambda case: with_zero_injections(SETS["full"](case)),
     "none, zero injections": lambda case: with_zero_injections(SETS["none"](case)),
@@ -124,7 +109,7 @@ def measure(job: str, case: str, meters: str, jobs: int = 1) -> Cost:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
-    return Cost(min(times), len(scenario.meters) + len(scenario.candidates), peak)
+    return Cost(min(times), len(scenario.meters or scenario.candidates), peak)
 
 
 @cache

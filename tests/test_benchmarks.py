@@ -1,4 +1,4 @@
-from benchmarks import cases, speed
+from benchmarks import cases, designs, speed
 from benchmarks.baseline import branch_cuts
 from ckt_core import indices
 
@@ -14,3 +14,9 @@ def test_the_speed_table_has_a_ratio_in_every_row(capsys):
     rows = capsys.readouterr().out.splitlines()[2:]
     assert len(rows) > 10
     assert all("time" in row.split("|")[4] for row in rows)
+
+
+def test_the_design_table_proves_small_grids(capsys):
+    designs.main(["--quick"])
+    rows = [row.split(" | ") for row in capsys.readouterr().out.splitlines()[2:]]
+    assert [row[2:4] for row in rows[:2]] == [["16", "16"], ["28", "28"]]
