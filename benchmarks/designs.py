@@ -40,7 +40,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small grid: a trial")
     grids = ["case14"] if parser.parse_args(arguments).quick else GRIDS
-    placement.design({"network": "case14", "meters": "none"})  # loads the compiled code
+    placement.design({"network": "case14", "removable": "all"}, k=3)  # loads the compiled code
     print("| Question | Strategy | Added cost | Lower bound | Gap | Seconds |")
     print("| --- | --- | ---: | ---: | ---: | ---: |")
     for question, design in designs(grids):

@@ -98,7 +98,7 @@ def _on_one_grid(
     try:
         if rule.allowance[0] == 0:
             listed = meter_tuples(chosen, rule.allowance[1], runner, enough)
-            number, complete = meters.tolist(), listed.complete
+            number, complete = meters.tolist() if listed.tuples else [], listed.complete
             lost = [tuple(number[i] for i in found) for found in listed.tuples]
         else:
             members, _, account = rule.groups(metering)

@@ -164,7 +164,13 @@ def _record_partition(o: Oriented, found: Found, t: int, every_crossing: bool) -
 def _least_cut(o: Oriented, found: Found, s: int, t: int, cap: int) -> tuple[int, int]:
     """The undirected maximum flow up to `cap`, and which search found the small side of its cut."""
     head, outlet, path = o.heads.cut, o.heads.cut_outlet, o.path
-    for flow in range(cap):
+    (pin_start, pin), edges, direct = o.graph.pins, o.graph.edges, 0
+    for e in edges.item[edges.start[s] : edges.start[s + 1]]:  # about half of all paths
+        for j in range(pin_start[e], pin_start[e + 1]):
+            if pin[j] == t and head[e] == OPEN:
+                touch(o.heads, e)
+                head[e], outlet[e], direct = s, t, direct + 1
+    for flow in range(direct, cap):
         side = find_path(o.graph, head, outlet, o.search, s, t)
         if side != MET:
             small = o.search.queue[side, : o.search.size[side]]
