@@ -1,6 +1,7 @@
 """Complete lists of critical tuples, of single meters or of groups that fail together."""
 
 import math
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice
@@ -21,6 +22,7 @@ from ckt_core.structural import apply_dense_theorem
 MAX_TUPLES = 2_000_000
 MAX_NODES = 1_000_000_000
 QUICK_NODES = 500_000  # once a size takes more, a list that already has violations ends
+FARTHEST_FORECAST = 30  # sizes
 SAMPLE, SAMPLE_NODES = 8, 100_000
 
 
@@ -82,22 +84,19 @@ def critical_tuples(
 
 
 class _Forecast:
-    """Extrapolates the work done so far, and refuses a request that would explode."""
+    """Extrapolates from the last few sizes, and refuses a request that would explode."""
 
     def __init__(self, max_size: int) -> None:
-        self.max_size, self.history = max_size, [(1, 1)] * 2
+        self.max_size = max_size
+        self.recent: deque[tuple[int, int]] = deque(maxlen=3)
 
     def note(self, size: int, tuples: int, nodes: int) -> None:
-        self.history.append((max(tuples, 1), max(nodes, 1)))
+        self.recent.append((max(tuples, 1), max(nodes, 1)))
         if tuples < MAX_TUPLES / 50 and nodes < MAX_NODES / 500:
             return  # small grids run out of tuples before the growth means anything
-        span = min(2, len(self.history) - 3)
-        ahead = min(self.max_size - size, 30) / max(span, 1) * bool(span)
-        (old_tuples, old_nodes), (tuples, nodes) = self.history[-1 - span], self.history[-1]
-        listed, steps = (
-            tuples * (tuples / old_tuples) ** ahead,
-            nodes * (nodes / old_nodes) ** ahead,
-        )
+        periods = min(self.max_size - size, FARTHEST_FORECAST) / max(len(self.recent) - 1, 1)
+        then, now = np.array(self.recent[0], float), np.array(self.recent[-1], float)
+        listed, steps = (now * (now / then) ** periods).tolist()
         if listed >= MAX_TUPLES or (steps > MAX_NODES and size < self.max_size):
             raise TooManyTuplesError(listed, steps, size - (tuples >= MAX_TUPLES))
 

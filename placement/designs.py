@@ -87,9 +87,9 @@ def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner)
 
 def _steps(problem: Problem, plan: Plan, choice: Mask) -> Iterator[Step]:
     """A shared fee goes with the first of its items to come, or the last to go."""
-    held = problem.installed.copy()
-    held[[item for item, action, _ in plan.steps if action == "drop"]] = True
-    held |= choice if all(action == "drop" for _, action, _ in plan.steps) else False
+    held = choice.copy()
+    for item, action, _ in plan.steps:  # back to where the steps start
+        held[item] = action == "drop"
     for item, action, reason in plan.steps:
         price = problem.marginal_price(held) if len(problem.fee) else problem.price
         held[item] = action == "add"

@@ -1,11 +1,12 @@
 """What every strategy works with: one guard, one way to a certificate, and the best design yet."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 
-from ckt_core import Guard, OutOfTimeError, Row, Runner
+from ckt_core import Guard, OutOfTimeError, Runner
 from placement.certificate import Certifier
 from placement.cover import Shortfalls, greedy_cover
 from placement.inequalities import Inequalities
@@ -62,7 +63,7 @@ class Task:
 
     Attributes:
         best: the cheapest certified choice so far.
-        drops: if `best` came from thinning, why each item went, in order.
+        drops: why items went on the way to `best`, in order, as far as the strategy said.
         bound: no certified choice costs less.
         iterations: the user's limit on the moves of a local search.
     """
@@ -103,7 +104,7 @@ class Task:
 
     def fall_back(self) -> None:
         """When cut short, at least do no worse than changing nothing."""
-        installed, runner = self.problem.installed, Runner(self.runner.jobs).limited(self._grace)
+        installed, runner = self.problem.installed, self._grace_period()
         if self._beats_best(installed) and self.pool.certifier.certify(installed, runner).met:
             self.best, self.drops = installed, {}
 
@@ -126,41 +127,34 @@ class Task:
 
         Work that was cut short gets a period of grace for this, so that it is not lost.
         """
-        runner, repairs, self._submitted = self.runner, 0, True
+        self._submitted = True
         try:
-            while self._beats_best(choice):
-                if runner.stopped and runner is self.runner:
-                    runner = Runner(runner.jobs).limited(self._grace)
-                rows = self._broken(choice, runner)
-                if rows is None:
-                    continue
-                if not rows:
-                    kept = {item: why for item, why in (drops or {}).items() if not choice[item]}
-                    self.best, self.drops = choice, kept
-                    return
-                added = [pick.item for pick in greedy_cover(self.problem, rows, choice, ~choice)]
-                before, choice, repairs = choice, choice.copy(), repairs + 1
-                choice[added] = True
-                if repairs <= TRIMMED_REPAIRS and self._is_observable(choice):
-                    thinned = self.thin(choice, [*self.dearest_first(before), *added])
-                    why = "needless once a weak place elsewhere was mended"
-                    gone = np.flatnonzero(before & ~thinned).tolist()
-                    choice, drops = thinned, drops and {**drops, **dict.fromkeys(gone, why)}
+            self._repair(choice, drops or {}, self.runner)
         except OutOfTimeError:
-            return
+            with contextlib.suppress(OutOfTimeError):
+                self._repair(choice, drops or {}, self._grace_period())
 
-    def _broken(self, choice: Mask, runner: Runner) -> list[Row] | None:
-        """None if the time ran out just now, so that the period of grace is still to come."""
-        if runner.stopped:
-            raise OutOfTimeError
-        if self.pool.certifier.certify(choice, runner).met:
-            return []
-        try:
-            return self.pool.broken_by(choice, runner)
-        except OutOfTimeError:
-            if runner.stopped and runner is self.runner:
-                return None
-            raise
+    def _repair(self, choice: Mask, drops: Mapping[int, str], runner: Runner) -> None:
+        repairs = 0
+        while self._beats_best(choice):
+            if runner.stopped:
+                raise OutOfTimeError
+            if self.pool.certifier.certify(choice, runner).met:
+                self.best = choice
+                self.drops = {item: why for item, why in drops.items() if not choice[item]}
+                return
+            rows = self.pool.broken_by(choice, runner)
+            added = [pick.item for pick in greedy_cover(self.problem, rows, choice, ~choice)]
+            before, choice, repairs = choice, choice.copy(), repairs + 1
+            choice[added] = True
+            if repairs <= TRIMMED_REPAIRS and self._is_observable(choice):
+                choice = self.thin(choice, [*self.dearest_first(before), *added])
+                gone = np.flatnonzero(before & ~choice).tolist()
+                why = "needless once a weak place elsewhere was mended"
+                drops = {**drops, **dict.fromkeys(gone, why)}
+
+    def _grace_period(self) -> Runner:
+        return Runner(self.runner.jobs).limited(self._grace)
 
     def _beats_best(self, choice: Mask) -> bool:
         """Among equal costs, fewer changes to what is installed are better."""
