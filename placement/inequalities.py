@@ -38,9 +38,8 @@ class Inequalities:
         for _, rule, breach in certifier.shortfalls:
             if not rule.watched:
                 self._excused[breach.lost(problem.metering, rule)] = True
-                self.forced[problem.item_of[list(breach.meters) if rule.units is None else []]] = (
-                    True
-                )
+                if rule.units is None:
+                    self.forced[problem.item_of[list(breach.meters)]] = True
 
         protected, injection = problem.metering.protected, problem.metering.kind == Kind.INJECTION
         self._sure = protected & problem.present(self.forced)
