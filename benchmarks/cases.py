@@ -7,7 +7,7 @@ import numpy as np
 
 from ckt_core import Grid, Guard, Kind, Metering, Rule
 from placement import Scenario, load_scenario
-from placement.problem import metering_of
+from placement.model.meters import metering_of
 
 
 @cache

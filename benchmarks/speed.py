@@ -19,7 +19,7 @@ from benchmarks import cases
 from benchmarks.baseline import branch_cuts
 from ckt_core import Grid, Kind, Metering, Runner, indices
 from placement import Scenario
-from placement.problem import metering_of
+from placement.model.meters import metering_of
 from placement.scenario import Requirement
 
 REPEATS, REPEAT_SECONDS = 5, 10

@@ -8,35 +8,39 @@ Names load on first use, so that importing this package does not import Numba or
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ckt_core import aliases
+
 if TYPE_CHECKING:
     from ckt_core.arrays import Lists
-    from ckt_core.bounds import Indices
-    from ckt_core.certificate import breaches
-    from ckt_core.cuts import Cut, Separator
-    from ckt_core.darkness import BlindSpot, blind_spot
-    from ckt_core.grid import Grid
-    from ckt_core.guard import Guard
-    from ckt_core.metering import Kind, Metering
-    from ckt_core.methods import indices
-    from ckt_core.rules import Breach, Rule
-    from ckt_core.runner import OutOfTimeError, Runner
-    from ckt_core.scip import Program, Row, branch_and_cut
-    from ckt_core.tuples import TooManyTuplesError, critical_tuples
+    from ckt_core.methods.bounds import Indices
+    from ckt_core.methods.choice import indices
+    from ckt_core.methods.listing import TooManyTuplesError, critical_tuples
+    from ckt_core.model.equations import Kind
+    from ckt_core.model.grid import Grid
+    from ckt_core.model.metering import Metering
+    from ckt_core.observability.blind_spots import BlindSpot, blind_spot
+    from ckt_core.robustness.breaches import breaches
+    from ckt_core.robustness.cuts import Cut, Separator
+    from ckt_core.robustness.guard import Guard
+    from ckt_core.robustness.rules import Breach, Rule
+    from ckt_core.running.runner import OutOfTimeError, Runner
+    from ckt_core.running.scip import Program, Row, branch_and_cut
 
 _HOMES = {
     "arrays": ["Lists"],
-    "bounds": ["Indices"],
-    "certificate": ["breaches"],
-    "cuts": ["Cut", "Separator"],
-    "darkness": ["BlindSpot", "blind_spot"],
-    "grid": ["Grid"],
-    "guard": ["Guard"],
-    "methods": ["indices"],
-    "metering": ["Kind", "Metering"],
-    "rules": ["Breach", "Rule"],
-    "runner": ["OutOfTimeError", "Runner"],
-    "scip": ["Program", "Row", "branch_and_cut"],
-    "tuples": ["TooManyTuplesError", "critical_tuples"],
+    "model.grid": ["Grid"],
+    "model.equations": ["Kind"],
+    "model.metering": ["Metering"],
+    "observability.blind_spots": ["BlindSpot", "blind_spot"],
+    "methods.bounds": ["Indices"],
+    "methods.choice": ["indices"],
+    "methods.listing": ["TooManyTuplesError", "critical_tuples"],
+    "robustness.rules": ["Breach", "Rule"],
+    "robustness.breaches": ["breaches"],
+    "robustness.guard": ["Guard"],
+    "robustness.cuts": ["Cut", "Separator"],
+    "running.runner": ["OutOfTimeError", "Runner"],
+    "running.scip": ["Program", "Row", "branch_and_cut"],
 }
 
 __all__ = [
@@ -47,6 +51,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in aliases.MODULES:
+        return import_module(f"{__name__}.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)

@@ -13,12 +13,13 @@ from numbers import Integral, Real
 from typing import Any, TypeVar, get_args
 
 from ckt_core import Runner
-from placement import audits, comparison
-from placement.designs import finish
+from placement.auditing import analysis, checking, tuple_lists
+from placement.auditing.blind_spots import blind_spots as find_blind_spots
 from placement.errors import Fault, InputError
 from placement.files import load_scenario
-from placement.files.syntax import HIGHEST_K
-from placement.planning import certifier_for, plan, with_k
+from placement.files.language.keys import HIGHEST_K
+from placement.planning import comparison, designs
+from placement.planning.plans import with_k
 from placement.results import Analysis, BlindSpot, Check, Comparison, Design, Result, Tuples
 from placement.scenario import STRATEGIES, Losses, Method, Scenario
 
@@ -45,12 +46,7 @@ def design(
     """
     _require_number("iterations", iterations, 0, whole=True)
     loaded = _load(scenario, k=k, strategy=strategy, budget=budget, seed=seed)
-
-    def job(runner: Runner) -> Design:
-        certifier = certifier_for(loaded, runner)
-        return finish(loaded, certifier, plan(certifier, runner, iterations), runner)
-
-    return _run(job, time_limit, runner)
+    return _run(lambda runner: designs.design(loaded, runner, iterations), time_limit, runner)
 
 
 def check(
@@ -62,7 +58,7 @@ def check(
 ) -> Check:
     """Prove that the installed meters meet the target, or name the tuples that break it."""
     loaded = _load(scenario, k=k)
-    return _run(lambda runner: audits.check(loaded, runner), time_limit, runner)
+    return _run(lambda runner: checking.check(loaded, runner), time_limit, runner)
 
 
 def analyze(
@@ -78,7 +74,7 @@ def analyze(
     _require_choice("method", method, get_args(Method))
     _require_number("big_m", big_m, 1, most=MAX_BIG_M)
     loaded = _load(scenario)
-    return _run(lambda r: audits.analyze(loaded, method, meters, big_m, r), time_limit, runner)
+    return _run(lambda r: analysis.analyze(loaded, method, meters, big_m, r), time_limit, runner)
 
 
 def tuples(
@@ -93,7 +89,7 @@ def tuples(
     _require_number("max_size", max_size, 1, whole=True)
     _require_choice("of", of, get_args(Losses))
     loaded = _load(scenario)
-    return _run(lambda runner: audits.tuples(loaded, max_size, of, runner), time_limit, runner)
+    return _run(lambda runner: tuple_lists.tuples(loaded, max_size, of, runner), time_limit, runner)
 
 
 def compare(
@@ -122,12 +118,12 @@ def compare(
 def blind_spot(scenario: Any, lost: Iterable[str], *, outage: str | None = None) -> BlindSpot:
     """The buses that go dark without the named meters or units, and a shift that only they see."""
     names = [lost] if isinstance(lost, str) else lost
-    return audits.blind_spots(_load(scenario), [names], outage)[0]
+    return find_blind_spots(_load(scenario), [names], outage)[0]
 
 
 def blind_spots(scenario: Any, losses: Iterable[Iterable[str]]) -> list[BlindSpot]:
     """`blind_spot` for many losses at once."""
-    return audits.blind_spots(_load(scenario), losses, None)
+    return find_blind_spots(_load(scenario), losses, None)
 
 
 def _run(job: Callable[[Runner], R], time_limit: float | None, runner: Runner | None) -> R:

@@ -44,7 +44,7 @@ class Result:
 
     def summary(self, *, whole: bool = False) -> str:
         """The verdict and the findings as plain text. Long tables are cut unless `whole`."""
-        from placement.output.terminal import summary
+        from placement.presenting.terminal import summary
 
         return summary(self, whole)
 
@@ -52,27 +52,27 @@ class Result:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        from placement.report.markup import notebook_html
+        from placement.presenting.report.markup import notebook_html
 
         return notebook_html(self)
 
     def to_json(self, *, explain: bool = False) -> dict[str, Any]:
         """What ``--json`` writes. `explain` adds each tuple's dark buses and angle shift."""
-        from placement.output.document import document
-        from placement.output.explain import blind_spots_of
+        from placement.presenting.explain import blind_spots_of
+        from placement.presenting.json_document import document
 
         return document(self, blind_spots_of(self) if explain else None)
 
     def to_frame(self) -> "DataFrame":
         """One row for each meter, violation, tuple or design. Needs pandas."""
-        from placement.output.tables import records
+        from placement.presenting.tables import records
 
         return records(self).to_frame()
 
     def save_report(self, path: str | PathLike[str]) -> None:
         """Write the report: one HTML file that works offline."""
-        from placement.report.page import save_report
-        from placement.report.survey import Survey
+        from placement.presenting.report.page import save_report
+        from placement.presenting.report.survey import Survey
 
         save_report(Survey(self), Path(path))
 
@@ -82,15 +82,15 @@ class Result:
         Args:
             chart: only ``grid``, ``importance``, ``indices``, ``cost`` or ``strategies``.
         """
-        from placement.report.plot import figure
-        from placement.report.survey import Survey
+        from placement.presenting.report.plot import figure
+        from placement.presenting.report.survey import Survey
 
         return figure(Survey(self), chart)
 
     def save_plot(self, path: str | PathLike[str], chart: str | None = None) -> None:
         """Write `figure` as an SVG or PNG file."""
-        from placement.report.plot import save_plot
-        from placement.report.survey import Survey
+        from placement.presenting.report.plot import save_plot
+        from placement.presenting.report.survey import Survey
 
         save_plot(Survey(self), Path(path), chart)
 

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 import placement
 from placement.cli import main, options, streams
-from placement.report.charts import CHARTS
+from placement.presenting.report.charts import CHARTS
 from placement.results import Stop
 from placement.scenario import STRATEGIES
 

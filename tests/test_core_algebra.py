@@ -6,8 +6,10 @@ import pytest
 import rustworkx as rx
 from brute_force import REACTANCES, observable_cases, random_case
 
-from ckt_core import Grid, Kind, Metering, algebra, blind_spot, critical_tuples, darkness, indices
+from ckt_core import Grid, Kind, Metering, blind_spot, critical_tuples, indices
+from ckt_core.algebra.residues import residues
 from ckt_core.kernels.field import PRIME
+from ckt_core.observability import blind_spots
 
 
 @pytest.mark.parametrize("reactances", REACTANCES)
@@ -27,8 +29,8 @@ def test_reactances_are_read_as_the_decimals_that_they_print_as():
         f.numerator * pow(f.denominator, -1, PRIME) % PRIME
         for f in map(Fraction, map(str, numbers))
     ]
-    assert algebra.residues(np.array(numbers)).tolist() == expected
-    assert algebra.residues(np.array([Fraction(1, 10), 0.3, None])).tolist()[:2] == expected[:2]
+    assert residues(np.array(numbers)).tolist() == expected
+    assert residues(np.array([Fraction(1, 10), 0.3, None])).tolist()[:2] == expected[:2]
 
 
 def test_a_coincidence_through_a_tap_is_exact():
@@ -63,7 +65,7 @@ def test_only_a_tuple_sees_its_shift(reactances):
 
 @pytest.mark.parametrize("few", [0, 30])
 def test_dark_buses_after_any_loss(few, monkeypatch):
-    monkeypatch.setattr(darkness, "FEW", few)
+    monkeypatch.setattr(blind_spots, "FEW", few)
     for seed in range(120):
         case = random_case(seed, "repeated", awkward=True, surplus=(-1, 4))
         lost = range(min(seed % 5, len(case.meters)))

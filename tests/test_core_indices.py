@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from brute_force import ANGLE, FLOW, INJECTION, REACTANCES, Case, observable_cases, random_branches
 
-from ckt_core import Grid, Metering, Runner, indices, methods, milp, mincut
-from ckt_core.bounds import Bounds
-from ckt_core.milp import close_by_milp
+from ckt_core import Grid, Metering, Runner, indices
+from ckt_core.methods import choice, milp, mincut
+from ckt_core.methods.bounds import Bounds
+from ckt_core.methods.milp import close_by_milp
 
 CASES = int(os.environ.get("PROPERTY_CASES", 60))
 KINDS = list(REACTANCES)
@@ -85,7 +86,7 @@ def test_local_searches_agree_with_algebra_where_windows_are_needed(flows):
     ):
         bounds, meters = Bounds(metering), np.arange(metering.size)
         bounds.take_small_tuples()
-        methods.close_by_search(bounds, meters, 10**8, Runner())
+        choice.close_by_search(bounds, meters, 10**8, Runner())
         assert indices(metering, "structural").index.tolist() == bounds.lower.tolist()
 
 
@@ -98,7 +99,7 @@ def test_scip_windows_grow_until_they_agree_with_the_search(scip_alone):
 
 
 def test_a_piece_finishes_what_the_first_search_leaves(monkeypatch):
-    monkeypatch.setattr(methods, "MOST_NODES", 1)
+    monkeypatch.setattr(choice, "MOST_NODES", 1)
     monkeypatch.setattr(Bounds, "nearby_tuple", lambda *_: [])
     for case in observable_cases(CASES // 2, "repeated", awkward=True, surplus=(2, 5)):
         assert indices(case.metering(), "milp").index.tolist() == case.indices(), case

@@ -15,8 +15,8 @@ from ckt_core import (
     TooManyTuplesError,
     breaches,
     critical_tuples,
-    local,
 )
+from ckt_core.robustness import window_proofs
 
 CASES = int(os.environ.get("PROPERTY_CASES", 60))
 
@@ -41,7 +41,7 @@ def random_rule(rng, case, watched=()):
 
 @pytest.fixture(params=[1, 10])
 def first_window(request, monkeypatch):
-    monkeypatch.setattr(local, "FIRST_WINDOW", request.param)
+    monkeypatch.setattr(window_proofs, "FIRST_WINDOW", request.param)
 
 
 @pytest.mark.parametrize("reactances", REACTANCES)

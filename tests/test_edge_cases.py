@@ -6,10 +6,10 @@ from typing import Any
 import pytest
 
 import placement
-from placement.output.verdict import verdict
-from placement.report.diagram import diagram
-from placement.report.payload import payload
-from placement.report.survey import Survey
+from placement.presenting.report.diagram import diagram
+from placement.presenting.report.payload import payload
+from placement.presenting.report.survey import Survey
+from placement.presenting.verdict import verdict
 
 
 def line(*reactances: float, **keys: Any) -> dict[str, Any]:

@@ -7,7 +7,9 @@ import zipfile
 import pytest
 
 from placement.errors import InputError
-from placement.files import disk, load_scenario, sources, write_atomically
+from placement.files import load_scenario, write_atomically
+from placement.files.common import disk
+from placement.files.scenarios import sources
 
 NETWORK = "network: {branches: [{from: 1, to: 2}, {from: 2, to: 3}, {from: 1, to: 2}]}\n"
 

@@ -7,7 +7,7 @@ import pytest
 
 import placement
 from ckt_core import Runner
-from placement.problem import metering_of
+from placement.model.meters import metering_of
 
 SCENARIOS = Path(__file__).parents[1] / "scenarios"
 SIX_BUS = SCENARIOS / "six_bus.yaml"

@@ -9,9 +9,9 @@ import pytest
 from placement.cli.status import status_of
 from placement.files import load_scenario
 from placement.network import Ignored
-from placement.output.document import json_text
-from placement.output.verdict import verdict
-from placement.output.words import count, exact, goal, number, percent, printable
+from placement.presenting.json_document import json_text
+from placement.presenting.verdict import verdict
+from placement.presenting.words import count, exact, goal, number, percent, printable
 from placement.results import (
     Analysis,
     Check,

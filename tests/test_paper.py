@@ -14,7 +14,8 @@ from benchmarks.paper import published
 from benchmarks.paper.baseline import factorisation_indices, factorisation_tuples
 from benchmarks.paper.measure import BigM, Excess, exact_indices, scip_problems, solve
 from benchmarks.paper.studies import sparse_set
-from ckt_core import Grid, Kind, Metering, methods
+from ckt_core import Grid, Kind, Metering
+from ckt_core.methods import choice
 
 
 def cut_excess(metering):
@@ -93,7 +94,7 @@ def test_a_stopped_big_m_solve_is_not_counted_as_wrong():
 
 def test_problems_sent_to_scip_are_counted(monkeypatch):
     assert scip_problems(full("case14")) == 0
-    monkeypatch.setattr(methods, "close_by_search", lambda *_: None)
+    monkeypatch.setattr(choice, "close_by_search", lambda *_: None)
     assert scip_problems(thinned(full("case14"), 0.5, kind=Kind.FLOW)) > 0
 
 

@@ -16,10 +16,10 @@ from scipy.spatial.distance import pdist
 import placement
 from placement.errors import InputError
 from placement.files import load_scenario
-from placement.report import diagram, shades
-from placement.report.layout import layout
-from placement.report.page import page
-from placement.report.survey import Survey
+from placement.presenting.report import diagram, shades
+from placement.presenting.report.layout import layout
+from placement.presenting.report.page import page
+from placement.presenting.report.survey import Survey
 from placement.results import MeterIndex
 
 BRANCHES = [(1, 2, 0.1), (2, 3, 0.23), (3, 1, 0.37), (3, 4, 0.41), (1, 2, 0.53)]

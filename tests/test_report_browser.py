@@ -92,8 +92,8 @@ def test_clicking_a_meter_shows_its_tuple_and_its_dark_buses(opened):
 
 
 def test_a_tuple_whose_dark_buses_were_not_reached_says_so(opened, monkeypatch):
-    monkeypatch.setattr("placement.output.explain.FIRST_BATCH", 1)
-    monkeypatch.setattr("placement.report.payload.DARK_SECONDS", 0)
+    monkeypatch.setattr("placement.presenting.explain.FIRST_BATCH", 1)
+    monkeypatch.setattr("placement.presenting.report.payload.DARK_SECONDS", 0)
     page = opened(placement.analyze(SCENARIO))
     page.click("#panel .choices li:first-child button")
     assert "1 bus left dark" in page.inner_text("#panel")

@@ -14,7 +14,7 @@ from distributed import LocalCluster
 import placement
 from ckt_core import Runner
 from ckt_core.kernels import jit
-from placement.cluster import connect
+from placement.cli.cluster import connect
 
 OUTAGES = {"network": "case300", "target": {"k": 2, "outages": "single"}, "meters": "flows"}
 MANY_OUTAGES = {**OUTAGES, "network": "case1354pegase"}
@@ -106,14 +106,14 @@ def test_kernels_are_cached_outside_a_read_only_install(tmp_path, monkeypatch):
     monkeypatch.setattr(jit, "_writable", lambda f: package not in f.parents and writable(f))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    assert jit._cache_folder.__wrapped__().parent == tmp_path / "meter-placement"
+    assert jit._cache_home.__wrapped__() == tmp_path / "meter-placement"
 
 
 def test_only_a_first_run_says_that_it_is_compiling(tmp_path):
     code = """
         import os, sys
         os.environ["NUMBA_CACHE_DIR"] = sys.argv[1]
-        from ckt_core.metering import components
+        from ckt_core.model.equations import components
         print(components(3, [0], [2]).tolist())
     """
     first, second = python(code, tmp_path), python(code, tmp_path)

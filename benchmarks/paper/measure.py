@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ckt_core import Indices, Metering, Runner, indices
 from ckt_core.arrays import Floats, Ints, Mask
-from ckt_core.bigm import solve_big_m
-from ckt_core.methods import Method
+from ckt_core.methods.bigm import solve_big_m
+from ckt_core.methods.choice import Method
 
 R = TypeVar("R")
 

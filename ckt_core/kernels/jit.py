@@ -5,6 +5,7 @@ import getpass
 import hashlib
 import logging
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,7 +24,8 @@ _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk."""
-    folder = _cache_folder()
+    home = _cache_home()
+    folder = home and home / _digest(Path(function.__code__.co_filename))
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher = _compiled(function, cache=folder is not None)
@@ -78,17 +80,23 @@ def _cache_homes() -> Iterator[Path]:
 
 
 @functools.cache
-def _cache_folder() -> Path | None:
-    """The first writable home, with a folder named after the source of all the kernels.
+def _cache_home() -> Path | None:
+    try:
+        return next(filter(_writable, _cache_homes()), None)
+    except OSError:
+        return None
+
+
+@functools.cache
+def _digest(file: Path) -> str:
+    """Stands for the source of a file of kernels, and of the others that it imports.
 
     Numba watches only a function's own file, and would miss a change in one that it calls.
     """
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
-    try:
-        return next((h / digest for h in _cache_homes() if _writable(h / digest)), None)
-    except OSError:
-        return None
+    source = file.read_text(encoding="utf-8")
+    imported = re.findall(r"^from ckt_core\.kernels\.(\w+) import", source, re.MULTILINE)
+    others = (_digest(file.with_name(f"{name}.py")) for name in imported)
+    return hashlib.sha256("".join((source, *others)).encode()).hexdigest()[:12]
 
 
 def _writable(folder: Path) -> bool:

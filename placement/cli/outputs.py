@@ -14,7 +14,7 @@ from placement.cli.streams import tell, write
 from placement.errors import Fault, InputError
 
 if TYPE_CHECKING:
-    from placement.output.explain import Explained
+    from placement.presenting.explain import Explained
     from placement.results import Result
     from placement.scenario import Scenario
 
@@ -71,7 +71,7 @@ class Outputs:
 
     def save_data(self, result: Result, explained: Explained) -> None:
         from placement.files import write_atomically
-        from placement.output.document import document, json_text
+        from placement.presenting.json_document import document, json_text
 
         if self.json_file:
             text = json_text(document(result, explained))
@@ -86,9 +86,9 @@ class Outputs:
     def save_pictures(self, result: Result, command: str) -> None:
         if not (self.report or self.plot):
             return
-        from placement.report.page import save_report
-        from placement.report.plot import save_plot
-        from placement.report.survey import Survey
+        from placement.presenting.report.page import save_report
+        from placement.presenting.report.plot import save_plot
+        from placement.presenting.report.survey import Survey
 
         survey = Survey(result)
         if self.report:
@@ -135,7 +135,7 @@ def _same(path: Path, other: Path) -> bool:
 
 def _save_records(result: Result, path: Path) -> None:
     from placement.files import save_design, save_table
-    from placement.output.tables import records
+    from placement.presenting.tables import records
     from placement.results import Design
 
     if not isinstance(result, Design):

@@ -18,7 +18,7 @@ from placement.cli.streams import notices, progress_bar, tell, write
 from placement.errors import Fault, InputError
 
 if TYPE_CHECKING:
-    from placement.output.explain import Explained
+    from placement.presenting.explain import Explained
     from placement.results import Result
 
 DEFAULT_SCENARIO = "scenario.yaml"
@@ -44,7 +44,7 @@ def run(
 
     from ckt_core import Runner
     from placement.files import load_scenario
-    from placement.output.explain import blind_spots_of
+    from placement.presenting.explain import blind_spots_of
 
     with notices():
         scenario = load_scenario(source)
@@ -52,7 +52,7 @@ def run(
         with ExitStack() as stack:
             executor = None
             if scheduler:
-                from placement.cluster import connect
+                from placement.cli.cluster import connect
 
                 executor = stack.enter_context(connect(scheduler))
             progress = stack.enter_context(progress_bar())
@@ -75,7 +75,7 @@ def _default_source() -> str:
 
 
 def _print(result: Result, explained: Explained, whole: bool) -> None:
-    from placement.output.terminal import View, render
+    from placement.presenting.terminal import View, render
 
     on_terminal = sys.stdout.isatty()
     view = View(
@@ -88,8 +88,8 @@ def _print(result: Result, explained: Explained, whole: bool) -> None:
 
 
 def _warn(result: Result, with_ignored: bool) -> None:
-    from placement.output.tables import warnings
-    from placement.output.words import count
+    from placement.presenting.tables import warnings
+    from placement.presenting.words import count
 
     for warning in warnings(result):
         tell(f"Warning: {warning}")

@@ -30,7 +30,7 @@ def write(text: str, stream: TextIO) -> None:
 
 def tell(message: object) -> None:
     """Say one line on standard error. It may quote the user's files, so escapes are defused."""
-    from placement.output.words import printable
+    from placement.presenting.words import printable
 
     write(printable(message), sys.stderr)
 
@@ -63,7 +63,7 @@ class _Bar:
         self._work: tuple[str, int] | None = None
 
     def __call__(self, label: str, done: int, total: int) -> None:
-        from placement.output.words import printable
+        from placement.presenting.words import printable
 
         if monotonic() < self._due:
             return

@@ -1,17 +1,16 @@
 """Everything that is read from a file or written to one.
 
-Reading flows one way. `document` turns YAML into nodes, and `syntax` types them. `sources` finds
-each file's reader, which gives a `Case`; `topology` makes the grid of it. `meters` and `targets`
-then resolve the user's names, and `reader` puts the `Scenario` together.
+Reading flows one way. `language` turns YAML into typed nodes. `networks` and `meter_lists` read the
+files that those name, and `scenarios` resolves the user's names and puts the `Scenario` together.
 """
 
-from placement.files.disk import write_atomically
-from placement.files.pandapower_export import add_to_pandapower
-from placement.files.reader import load_scenario
-from placement.files.saving import save_design
-from placement.files.sheets import save_table
-from placement.files.starter import starter_scenario
-from placement.files.syntax import scenario_schema
+from placement.files.common.disk import write_atomically
+from placement.files.common.sheets import save_table
+from placement.files.language.keys import scenario_schema
+from placement.files.saving.designs import save_design
+from placement.files.saving.pandapower_export import add_to_pandapower
+from placement.files.saving.starter import starter_scenario
+from placement.files.scenarios.reader import load_scenario
 
 __all__ = [
     "add_to_pandapower",

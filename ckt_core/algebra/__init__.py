@@ -1,0 +1,1 @@
+"""Exact linear algebra modulo a prime. It knows nothing of grids."""

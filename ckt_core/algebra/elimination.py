@@ -1,0 +1,97 @@
+"""Exact linear algebra on the actual reactances, modulo the prime 2**61 - 1.
+
+A rank modulo the prime never exceeds the true rank, so "still observable" is a proof. "Blind" is
+wrong only if the prime divides a determinant or a random vector is unlucky: see docs/methods.md.
+"""
+
+import numpy as np
+
+from ckt_core.algebra.residues import random_residues
+from ckt_core.arrays import Ints, Lists, filled, offsets, zeros
+from ckt_core.kernels import elimination as sparse
+from ckt_core.kernels.branching import Checks
+from ckt_core.kernels.rows import Rows
+
+MAX_ENTRIES = 2**25
+SHORTEN_PASSES = 6
+SHORTEN_BUDGET = 3000  # entries read in one pass, for each column
+
+
+class TooDenseError(MemoryError):
+    """An elimination filled in beyond `MAX_ENTRIES`."""
+
+
+class Elimination:
+    """The sparse LU factors of some rows.
+
+    Args:
+        place: each column's new name, from 0 to ``width - 1``, or -1 to fix it at zero.
+        tier: the basis takes as many rows as it can from each tier before the next.
+        track: keep the dependencies, for `checks`.
+    """
+
+    def __init__(
+        self, rows: Rows, place: Ints, width: int, tier: Ints | None = None, track: bool = False
+    ) -> None:
+        height = rows.columns.size
+        self.height, self.width = height, width
+        tier = zeros(height) if tier is None else tier
+        room = (8 if track else 4) * (len(rows.value) + height) + 64
+        while True:
+            pool = np.empty((7, room), np.int64)
+            start, length, spare, row, column, inverse, is_pivot = zeros(7, height)
+            self._matrix = sparse.Matrix(start, length, spare, pool[0], pool[1])
+            self._lu = sparse.Factors(
+                row, column, inverse, is_pivot, pool[2], pool[3], pool[4], zeros(4)
+            )
+            columns = sparse.Columns(
+                height=zeros(width),
+                first=filled(width, -1),
+                row=pool[5],
+                next=pool[6],
+                waiting=np.arange(width),
+                slot=filled(width + height, -1),
+                mark=zeros(width + height),
+            )
+            if sparse.eliminate(rows, place, tier, track, self._matrix, columns, self._lu):
+                break
+            if room >= MAX_ENTRIES:
+                raise TooDenseError(f"exact elimination needs more than {room:,} entries")
+            room = min(4 * room, MAX_ENTRIES)
+        self.rank = int(self._lu.used[sparse.RANK])
+        self.basis = self._lu.pivot_row[: self.rank]
+        self.pivot_columns = self._lu.pivot_column[: self.rank]
+
+    def signatures(self, length: int) -> Ints:
+        """`length` random vectors y with ``y @ H = 0``, as columns."""
+        y = random_residues(2, self.height, length)
+        y[self.basis] = 0
+        sparse.complete_signatures(self._lu, y)
+        return y
+
+    def solve(self, reading: Ints, start: Ints) -> Ints:
+        """Angles that give the basis rows their `reading`, equal to `start` where that is free."""
+        angles = start.copy()
+        sparse.solve(self._matrix, self._lu, reading.copy(), angles)
+        return angles
+
+    def null_vector(self) -> Ints:
+        """Random angles that no row sees. Two are equal only where the rows force it."""
+        return self.solve(zeros(self.height), random_residues(3, self.width))
+
+    def checks(self) -> Checks:
+        """A basis of the dependencies among the rows, made short. Needs ``track=True``."""
+        spare = np.flatnonzero(self._lu.is_pivot == 0)
+        start, length = self._matrix.start[spare], self._matrix.length[spare]
+        column, value = self._matrix.column, self._matrix.value
+        column, value = (Lists.gathered(x, start, length).item for x in (column, value))
+        a = sparse.Matrix(offsets(length)[:-1], length, length, column - self.width, value)
+        for _ in range(SHORTEN_PASSES):
+            holders = Lists.gathered(a.column, a.start, a.length).transposed(self.height)
+            scratch = filled(self.height, -1), filled(len(spare), -1)
+            saved = sparse.shorten(a, holders, *scratch, SHORTEN_BUDGET * self.height)
+            if 50 * saved <= len(holders.item):
+                break
+        order = np.argsort(length, kind="stable")
+        meters, values = (Lists.gathered(x, a.start[order], length[order]) for x in a[3:])
+        return Checks(Rows(meters, values.item), meters.transposed(self.height))

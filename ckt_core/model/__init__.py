@@ -1,0 +1,1 @@
+"""The grid, the meters on it, and their equations."""

@@ -1,0 +1,139 @@
+"""The exact test of a meter set against a rule, on the actual reactances."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ckt_core.algebra.elimination import TooDenseError
+from ckt_core.arrays import Lists, Mask, ints
+from ckt_core.kernels.branching import Groups
+from ckt_core.methods.group_search import all_checks, blind_groups
+from ckt_core.methods.listing import meter_tuples
+from ckt_core.model.metering import Metering
+from ckt_core.robustness.rules import Breach, Rule
+from ckt_core.robustness.window_proofs import LocalProver
+from ckt_core.running.runner import Runner
+
+OUTAGES_PER_PIECE = 64
+
+
+@dataclass(frozen=True)
+class Breaches:
+    """The rule is proved to hold exactly when `found` is empty and `complete`."""
+
+    found: list[Breach]
+    complete: bool
+
+
+def breaches(
+    metering: Metering,
+    rule: Rule,
+    present: Mask | None = None,
+    *,
+    enough: int = 10_000,
+    runner: Runner | None = None,
+) -> Breaches:
+    """The losses that `rule` allows and the `present` meters do not survive, smallest first.
+
+    It may stop once it has `enough`, and does when the runner stops. A breach under an outage is
+    left out if it is one on the whole grid too.
+    """
+    runner = runner or Runner()
+    present = np.ones(metering.size, bool) if present is None else present
+    if rule.watched:
+        prover = LocalProver(metering, rule)
+        prover.halt.fill(runner.stopped)
+        return runner.supervise(
+            lambda: _hiding_losses(prover, present), lambda: prover.halt.fill(1), "Checking places"
+        )
+    whole = _on_one_grid(metering, rule, present, metering.outage, enough, runner)
+    if not rule.outages or not whole.complete or whole.found == [Breach()]:
+        return whole
+    known = frozenset(breach[:2] for breach in whole.found)
+    pieces = [
+        rule.outages[i : i + OUTAGES_PER_PIECE]
+        for i in range(0, len(rule.outages), OUTAGES_PER_PIECE)
+    ]
+    digest = hashlib.sha256(
+        b"".join(x.tobytes() for x in (present, *(rule.units or ())))
+    ).hexdigest()
+    identity = f"{metering.fingerprint} {digest} {rule.allowance} {enough}"
+    shared = metering, rule, present, known, enough
+    found, complete = list(whole.found), True
+    for result in runner.spread("Taking branches out", _under_outages, shared, pieces, identity):
+        more, done = result or ([], False)
+        found += (Breach(tuple(meters), tuple(units), outage) for meters, units, outage in more)
+        complete &= done
+    found.sort(key=lambda breach: len(breach.meters) + len(breach.units))
+    return Breaches(found, complete)
+
+
+def _under_outages(
+    shared: tuple[Metering, Rule, Mask, frozenset[Any], int],
+    outages: tuple[int, ...],
+    runner: Runner,
+) -> tuple[list[Breach], bool]:
+    metering, rule, present, known, enough = shared
+    found: list[Breach] = []
+    complete = True
+    for outage in outages:
+        if runner.stopped or len(found) > enough:
+            return found, False
+        result = _on_one_grid(metering, rule, present, outage, enough + len(known), runner)
+        found += (breach for breach in result.found if breach[:2] not in known)
+        complete &= result.complete
+    return found, complete
+
+
+def _on_one_grid(
+    metering: Metering, rule: Rule, present: Mask, outage: int, enough: int, runner: Runner
+) -> Breaches:
+    meters = np.flatnonzero(present)
+    same = len(meters) == metering.size and outage == metering.outage
+    chosen = metering if same else metering.take(meters, outage)
+    if not chosen.observable:
+        return Breaches([Breach(outage=outage)], True)
+    try:
+        if rule.allowance[0] == 0:
+            listed = meter_tuples(chosen, rule.allowance[1], runner, enough)
+            number, complete = meters.tolist() if listed.tuples else [], listed.complete
+            lost = [tuple(number[i] for i in found) for found in listed.tuples]
+        else:
+            members, _, account = rule.groups(metering)
+            members = members.where(present[members.item])
+            members = Lists(members.start, (np.cumsum(present) - 1)[members.item])
+            groups = Groups(members, members.transposed(len(meters)), account)
+            checks = all_checks(chosen)
+            lost, complete, _ = blind_groups(checks, groups, rule.allowance, runner, enough)
+    except TooDenseError:
+        return Breaches([], False)
+    found = [Breach.of_groups(groups, metering.size, outage) for groups in lost]
+    return Breaches(found, complete)
+
+
+def _hiding_losses(prover: LocalProver, present: Mask) -> Breaches:
+    """One least loss for each watched reading that can be hidden."""
+    metering, rule = prover.metering, prover.rule
+    found: dict[Breach, None] = {}
+    for meter in rule.watched:
+        proof, breach = prover.decide(ints([meter]), present)
+        if proof is None and breach is None:
+            return Breaches(list(found), False)
+        if breach is not None:
+            found[_least(metering, rule, present, meter, breach)] = None
+    return Breaches(sorted(found, key=lambda b: len(b.meters) + len(b.units)), not found)
+
+
+def _least(metering: Metering, rule: Rule, present: Mask, meter: int, breach: Breach) -> Breach:
+    """Leave out of a breach whatever is not needed to hide the reading of `meter`."""
+    prover = LocalProver(metering.take(np.arange(metering.size), breach.outage), Rule(1))
+    groups = [*breach.meters, *(metering.size + unit for unit in breach.units)]
+    for group in groups.copy():
+        fewer = Breach.of_groups([g for g in groups if g != group], metering.size, breach.outage)
+        left = present.copy()
+        left[fewer.lost(metering, rule)] = False
+        if prover.decide(ints([meter]), left).breach is not None:
+            groups.remove(group)
+    return Breach.of_groups(groups, metering.size, breach.outage)

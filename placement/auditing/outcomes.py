@@ -1,0 +1,24 @@
+"""What the results of several jobs share: why work ended, what it proves, and the user's ids."""
+
+from collections.abc import Hashable, Iterable
+
+from ckt_core import Metering, Runner
+from placement.results import Buses, Proof, Stop
+from placement.scenario import Scenario
+
+
+def halted(runner: Runner) -> Stop:
+    return Stop.INTERRUPTED if runner.interrupted else Stop.TIME_LIMIT
+
+
+def grade(scenario: Scenario) -> Proof:
+    """What an exact computation proves: less, if some reactances had to be made up."""
+    return "structural" if scenario.network.grid.generic.any() else "actual"
+
+
+def bus_ids(metering: Metering, buses: Iterable[int]) -> tuple[Hashable, ...]:
+    return tuple(map(metering.grid.buses.__getitem__, buses))
+
+
+def islands(metering: Metering) -> tuple[Buses, ...]:
+    return tuple(bus_ids(metering, island) for island in metering.islands())

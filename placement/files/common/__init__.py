@@ -1,0 +1,1 @@
+"""What every reader and writer needs: the disk, spreadsheets, names, and the log of faults."""

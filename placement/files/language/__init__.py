@@ -1,0 +1,1 @@
+"""The scenario language: YAML as nodes, the types of values, and every key."""

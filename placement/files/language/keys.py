@@ -1,0 +1,164 @@
+"""Every key of a scenario, stated once for both the reader and the JSON Schema."""
+
+from typing import Any
+
+from placement.files.language.value_types import (
+    Amount,
+    Either,
+    Exact,
+    Flag,
+    Many,
+    Named,
+    Object,
+    Record,
+    Shape,
+    Text,
+    Whole,
+    Word,
+)
+from placement.scenario import STRATEGIES
+
+FORMAT = 1
+HIGHEST_K = 1000
+KINDS = ("injection", "flow", "angle")
+PRESETS = ("full", "full-both-ends", "flows", "injections", "angles", "pmus", "none")
+BLANKS = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "nan", "none", "null")
+
+_BUS = Text("a bus")
+_NAME = Text("a name")
+_COST = Amount()
+_SIGMA = Amount(positive=True)
+_K = Whole(1, HIGHEST_K)
+_SELECTION = Many(Text("a name or a location", ("all", "none")))
+
+_BUS_ROW = Record(
+    {
+        "id": (_BUS, "A number or a name."),
+        "in_service": (Flag(), "Default: true."),
+        "injects": (Flag(), "Whether it has load or generation. Default: true."),
+        "star": (Flag(), "Whether it is the star point of a three-winding transformer."),
+        "area": (_NAME, "The area that it lies in."),
+        "x": (Exact(), "Its place in diagrams, from left to right."),
+        "y": (Exact(), "Its place in diagrams, from bottom to top."),
+    },
+    required=("id",),
+)
+
+_BRANCH_ROW = Record(
+    {
+        "from": (_BUS, "The bus at one end."),
+        "to": (_BUS, "The bus at the other end."),
+        "x": (Exact(), "Reactance in per unit. Leave it out for a generic one."),
+        "r": (Exact(), "Resistance. With x = 0 it keeps the two buses from being fused."),
+        "tap": (Exact(), "Turns ratio. Default: 1."),
+        "in_service": (Flag(), "Default: true."),
+    },
+    required=("from", "to"),
+    blanks=("x", "r", "tap"),
+)
+
+_INLINE_NETWORK = Record(
+    {
+        "buses": (Many(Either(_BUS, _BUS_ROW)), "Every bus. Default: the ends of the branches."),
+        "branches": (Many(_BRANCH_ROW), "The lines and transformers."),
+    },
+    required=("branches",),
+)
+
+METER_KEYS: dict[str, tuple[Shape, str]] = {
+    "at": (Text("a location"), "The location: P4, P2-5, P2-5#2 or A4."),
+    "kind": (Word(*KINDS), "With 'bus', in place of 'at'."),
+    "bus": (_BUS, "The bus where it stands."),
+    "to": (_BUS, "For a flow, the bus at the far end."),
+    "circuit": (Whole(1, 1000), "For a flow, which of the branches between the two buses."),
+    "name": (_NAME, "Default: the location."),
+    "cost": (_COST, "Wins over 'costs'."),
+    "unit": (_NAME, "The RTU, link or PMU that it fails with."),
+    "protected": (Flag(), "It cannot fail."),
+    "sigma": (_SIGMA, "Standard deviation of its error, in per unit or radians."),
+    "part_of": (_NAME, "Meters that share this name add up to one injection."),
+}
+FILE_KEYS: dict[str, tuple[Shape, str]] = {
+    "file": (Text("a path"), "A file of meters, in place of one meter."),
+    "sheet": (_NAME, "With 'file': the sheet of the workbook."),
+    "encoding": (_NAME, "With 'file': the code page of a CSV file, such as cp1250."),
+    "decimal": (Word("point", "comma"), "With 'file': its decimal mark, where that is in doubt."),
+}
+METER = Record(METER_KEYS | FILE_KEYS, blanks=tuple(METER_KEYS))
+_METERS = Many(Either(Text("a preset, a location, a file", PRESETS), METER, Object()))
+
+_REQUIREMENT = Record(
+    {
+        "k": (Either(_K, Word("as-possible")), "No critical tuple may be smaller. Default: 2."),
+        "cap": (_K, "With 'k: as-possible', the k to aim for. Default: 3."),
+        "of": (Word("meters", "units"), "What a tuple counts. Default: meters."),
+        "and_meters": (Whole(0, 1000), "With 'of: units', single meters lost on top."),
+        "outages": (Many(Text("a branch", ("single", "none"))), "Branches out, one at a time."),
+        "buses": (Many(_BUS), "Ask for k at these buses only."),
+        "meters": (Many(_NAME), "Ask for k at these meters only."),
+        "areas": (Many(_NAME), "Ask for k in these areas only."),
+        "budget": (_COST, "A limit on added cost."),
+    }
+)
+
+_COSTS = Record(
+    {kind: (_COST, f"Of one {kind} meter. Default: 1.") for kind in KINDS}
+    | {
+        "pmu": (_COST, "Of one PMU with all its channels. Default: 1."),
+        "unit": (_COST, "Of any other unit, paid once. Default: 0."),
+        "meters": (Named(_COST), "Of single meters, by name or location."),
+    }
+)
+
+_UNIT = Record(
+    {
+        "cost": (_COST, "Paid once, beside the cost of each of its meters."),
+        "whole": (Flag(), "A design takes all of its meters or none."),
+    }
+)
+
+_SIGMAS = Record({kind: (_SIGMA, f"Of {kind} meters. Default: 0.01.") for kind in KINDS})
+
+_VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
+    "meters": (_METERS, "Installed today. Default: the network file's own, or else full."),
+    "candidates": (_METERS, "What may be added. Default: full, less what is installed."),
+    "removable": (_SELECTION, "Installed meters that a design may drop. Default: none."),
+    "protected": (_SELECTION, "Meters and candidates that cannot fail."),
+    "forbidden": (Many(Text("a location, a bus or a branch")), "Where nothing may be added."),
+    "copies": (Whole(1, 10), "Candidate presets fill each location to this many. Default: 1."),
+    "pmu_channels": (Whole(0, 1000), "The most flows that a candidate PMU can measure."),
+    "units": (
+        Many(Either(Word("by-bus", "none"), Named(Either(_COST, _UNIT)))),
+        "by-bus for one unit at each bus, the fixed costs of named units, or a list of both.",
+    ),
+    "zero_injection": (Many(Text("a bus", ("auto", "none"))), "Buses known not to inject."),
+    "areas": (Named(Many(_BUS)), "Named groups of buses, beside those of the network file."),
+    "costs": (_COSTS, "What meters and units cost."),
+    "sigma": (_SIGMAS, "Standard deviations of the meters' errors, in per unit or radians."),
+    "target": (Many(_REQUIREMENT), "What the set must survive. Default: k = 2."),
+    "budget": (_COST, "A limit on added cost. A design reaches the highest k that it allows."),
+    "strategy": (Word(*STRATEGIES), "How to search. Default: auto."),
+    "seed": (Whole(0, 2**32 - 1), "The same seed gives the same design. Default: 0."),
+}
+
+SCENARIO = Record(
+    {
+        "format": (Whole(FORMAT, FORMAT), "The version of this syntax."),
+        "network": (
+            Either(Text("a case name, a file"), _INLINE_NETWORK, Object()),
+            "Give a MATPOWER case name, a network file, or 'branches'.",
+        ),
+        **_VARIANT_KEYS,
+        "variants": (Named(Record(_VARIANT_KEYS)), "Named alternatives for 'placement compare'."),
+    },
+    required=("network",),
+)
+
+
+def scenario_schema() -> dict[str, Any]:
+    """The JSON Schema of a scenario file, for editors."""
+    return {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "Meter placement scenario",
+        **SCENARIO.schema(),
+    }

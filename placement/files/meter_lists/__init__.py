@@ -1,0 +1,1 @@
+"""Lists of meters in CSV, Excel and result files."""

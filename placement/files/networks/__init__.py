@@ -1,0 +1,1 @@
+"""Network files. Each reader gives a `Case`, and `topology` makes the grid of it."""

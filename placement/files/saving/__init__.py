@@ -1,0 +1,1 @@
+"""Designs and starter scenarios, written so that they read back."""

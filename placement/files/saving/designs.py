@@ -1,0 +1,155 @@
+"""A design as a file that reads back: a scenario, or a list of meters."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from placement.files.common.disk import write_atomically
+from placement.files.common.log import refusal
+from placement.files.common.sheets import save_table
+from placement.files.language.keys import FORMAT
+from placement.files.networks.inline import write_inline
+from placement.files.networks.topology import Topology
+from placement.files.scenarios.inventory import DEFAULT_COST, DEFAULT_SIGMA
+from placement.files.scenarios.reader import SCENARIO_SUFFIXES
+from placement.network import Case, Network
+from placement.results import Design
+from placement.scenario import Meter, Requirement, Scenario
+
+_DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+_COLUMNS = ("number", "name", "at", "cost", "unit", "protected", "sigma", "part_of")
+_DEFAULTS = {"cost": DEFAULT_COST, "sigma": DEFAULT_SIGMA, "protected": False}
+
+
+def save_design(design: Design, path: str | os.PathLike[str]) -> None:
+    """Save a scenario with the design installed (.yaml), or its meters alone (.csv, .xlsx).
+
+    Raises:
+        InputError: for another suffix, or a path that cannot be written.
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix in SCENARIO_SUFFIXES:
+        write_atomically(path, to_yaml(_document(design, Path(path).parent)))
+    elif suffix in (".csv", ".xlsx"):
+        rows = list(_rows(design.meters))
+        columns = _COLUMNS if any(row["part_of"] for row in rows) else _COLUMNS[:-1]
+        save_table(columns, ([row[column] for column in columns] for row in rows), path)
+    else:
+        mend = "End it in .yaml, .csv or .xlsx."
+        raise refusal("A design cannot be saved under this name.", mend, path)
+
+
+def to_yaml(document: dict[str, Any], *, compact: bool | None = None) -> str:
+    text: str = yaml.dump(
+        document,
+        Dumper=_DUMPER,
+        default_flow_style=compact,
+        sort_keys=False,
+        allow_unicode=True,
+        width=100,
+    )
+    return text
+
+
+def network_reference(case: Case, folder: Path) -> str:
+    """How a scenario in `folder` names the source of a case."""
+    if not os.path.isabs(case.source):
+        return case.source
+    try:
+        return Path(os.path.relpath(case.source, os.path.realpath(folder))).as_posix()
+    except ValueError:  # on another Windows drive
+        return case.source
+
+
+def _document(design: Design, folder: Path) -> dict[str, Any]:
+    scenario, case = design.scenario, design.scenario.network.case
+    if case is None:
+        raise refusal("Only a design on a network from load_scenario can be saved as a scenario.")
+    spare = _candidates_needed(design)
+    used = {part.unit for meter in (*design.meters, *spare) for part in meter.parts or (meter,)}
+    units = {
+        unit.name: {"cost": _short(unit.cost)} | ({"whole": True} if unit.whole else {})
+        for unit in scenario.units.values()
+        if unit.name in used and (unit.cost or unit.whole)
+    }
+    target = [_requirement(requirement, scenario.network) for requirement in scenario.target]
+    document = {
+        "format": FORMAT,
+        "network": network_reference(case, folder) if case.source else write_inline(case),
+        "target": target if len(target) > 1 else target[0],
+        "zero_injection": _zero_injection(scenario, case),
+        "units": units,
+        "meters": _entries(design.meters) or "none",
+        "candidates": _entries(spare) or (_as_possible(scenario) and "none"),
+    }
+    return {key: value for key, value in document.items() if value}
+
+
+def _as_possible(scenario: Scenario) -> bool:
+    return any(requirement.as_possible for requirement in scenario.target)
+
+
+def _candidates_needed(design: Design) -> list[Meter]:
+    """The meters outside the design that its target refers to.
+
+    What an as-possible target allows depends on all that could still be added.
+    """
+    scenario, chosen = design.scenario, {meter.name for meter in design.meters}
+    spare = [m for m in (*scenario.meters, *scenario.candidates) if m.name not in chosen]
+    named = {name for requirement in scenario.target for name in requirement.meters}
+    return spare if _as_possible(scenario) else [meter for meter in spare if meter.name in named]
+
+
+def _rows(meters: Iterable[Meter]) -> Iterator[dict[str, Any]]:
+    """A row for each meter, or for each of its parts."""
+    for number, meter in enumerate(meters, 1):
+        for part in meter.parts or (meter,):
+            yield {
+                "number": number,
+                "at": part.at,
+                "name": part.name,
+                "cost": _short(part.cost),
+                "unit": part.unit,
+                "protected": part.protected,
+                "sigma": part.sigma,
+                "part_of": meter.name if meter.parts else None,
+            }
+
+
+def _entries(meters: Iterable[Meter]) -> list[Any]:
+    entries = []
+    for row in _rows(meters):
+        defaults = _DEFAULTS | {"number": row["number"], "name": row["at"]}
+        entry = {key: value for key, value in row.items() if value != defaults.get(key)}
+        entries.append(entry if len(entry) > 1 else row["at"])
+    return entries
+
+
+def _zero_injection(scenario: Scenario, case: Case) -> list[int | str]:
+    numbers = sorted(set(scenario.zero_injection) - set(scenario.network.star_points))
+    if not numbers:
+        return []
+    topology = Topology(case)
+    return [topology.buses[bus].id for number in numbers for bus in topology.members[number]]
+
+
+def _requirement(requirement: Requirement, network: Network) -> dict[str, Any]:
+    every_outage = len(requirement.outages) == network.grid.branch_count
+    outages = [network.branch_names[branch] for branch in requirement.outages]
+    keys = {
+        "k": "as-possible" if requirement.as_possible else max(requirement.k, 1),
+        "cap": requirement.as_possible and requirement.k,
+        "of": requirement.of == "units" and "units",
+        "and_meters": requirement.and_meters,
+        "outages": "single" if every_outage else outages,
+        "buses": [network.grid.buses[bus] for bus in requirement.buses],
+        "meters": list(requirement.meters),
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+def _short(number: float) -> float:
+    return int(number) if float(number).is_integer() else number

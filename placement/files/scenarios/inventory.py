@@ -1,0 +1,299 @@
+"""The installed meters, the candidates and their units, with every default filled in."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
+
+from placement.errors import InputError
+from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
+from placement.files.common.names import Names, folded
+from placement.files.language.keys import KINDS
+from placement.files.networks.locations import Location
+from placement.files.networks.topology import Topology
+from placement.files.scenarios.meter_drafts import Draft, add_up
+from placement.files.scenarios.meter_entries import EntryReader
+from placement.files.scenarios.presets import Presets
+from placement.files.scenarios.sources import Sources
+from placement.scenario import Meter, Unit
+
+DEFAULT_COST = 1.0
+DEFAULT_SIGMA = 0.01
+
+
+class Inventory:
+    """Reads the keys of a scenario that say which meters there are and what they are like.
+
+    Args:
+        zero_injection: grid buses where a preset need offer no injection meter.
+        inherited: keys that a variant takes from its scenario. They may name meters that the
+            variant does not have.
+    """
+
+    def __init__(
+        self,
+        root: Node,
+        topology: Topology,
+        sources: Sources,
+        zero_injection: Collection[int],
+        inherited: Collection[str],
+        log: Log,
+    ) -> None:
+        self.root, self.topology, self.sources = root, topology, sources
+        self.inherited, self.log = inherited, log
+        self._costs = root.child("costs", {})
+        self._cost = {kind: self._costs.get(kind, DEFAULT_COST) for kind in KINDS}
+        self._sigma = {kind: root.child("sigma", {}).get(kind, DEFAULT_SIGMA) for kind in KINDS}
+        self._unit_settings = _unit_settings(root)
+        self._unusable: list[Draft] = []
+
+        faults = len(log.faults)
+        self._installed = self._read("meters", Presets(topology), lambda _: False)
+        self._offered = self._read_candidates(zero_injection)
+        self._lists_are_whole = len(log.faults) == faults
+        self._name()
+        self._spell_units_alike()
+        self._group_by_bus()
+        self._mark()
+        self._price()
+
+        self.units = self._units()
+        everything = [self._meter(d, i) for i, d in enumerate(self._installed + self._offered, 1)]
+        self.meters = tuple(everything[: len(self._installed)])
+        self.candidates = tuple(everything[len(self._installed) :])
+
+    def names(self, node: Node) -> list[str]:
+        """The meters and candidates that a name, a location or a unit stands for."""
+        chosen = set(self._select(node, "target"))
+        readings = chain(self._installed, self._offered)
+        names = [d.name for d in readings if d in chosen or not chosen.isdisjoint(d.parts)]
+        if chosen and not names:
+            self.log.fault(node, f"The meter {quoted(node.value)} takes no part in the model.")
+        return names
+
+    def _read(self, key: str, presets: Presets, banned: Callable[[Location], bool]) -> list[Draft]:
+        usable, unusable = [], []
+        for draft in self._entries(key, presets):
+            reason = self.topology.why_unusable(draft.location)
+            if not reason and any(banned(part.location) for part in draft.parts or (draft,)):
+                reason = "its location is forbidden"
+            if reason:
+                unusable.append((draft, reason))
+            else:
+                usable.append(draft)
+        readings, incomplete = add_up(usable, self.topology, self.log)
+        for draft, reason in unusable + incomplete:
+            self.log.ignore(key.removesuffix("s"), draft.label, reason)
+            self._unusable.append(draft)
+        return readings
+
+    def _entries(self, key: str, presets: Presets) -> list[Draft]:
+        case = self.topology.case
+        if key == "meters" and key not in self.root.value and (case.sensors or case.unused_sensors):
+            self.log.warnings.append(
+                f"No 'meters' are given, so full metering is assumed and the measurements in "
+                f"{case.name} are not used. To use them, name the network as 'meters' too; "
+                "'placement init' writes such a scenario."
+            )
+        reader = EntryReader(presets, self.topology, self.sources, self.log)
+        return reader.read(self.root.get(key, [self.root.holding("full")]))
+
+    def _read_candidates(self, zero_injection: Collection[int]) -> list[Draft]:
+        banned, number = self._forbidden(), self.topology.bus_number
+
+        def allowed(place: Location) -> bool:
+            known = place.kind == "injection" and number[place.bus] in zero_injection
+            return not known and not banned(place)
+
+        copies, channels = self.root.get("copies", 1), self.root.get("pmu_channels")
+        presets = Presets(self.topology, allowed, copies, channels)
+        whole = {name for name, unit in self._unit_settings.items() if unit.get("whole")}
+        presets.count(self._installed, whole)
+        return self._read("candidates", presets, banned)
+
+    def _forbidden(self) -> Callable[[Location], bool]:
+        locator = self.topology.locator
+        buses, rows, places = set(), set(), set()
+        for node in self.root.get("forbidden", []):
+            text = node.value
+            with self.log.at(node):
+                if (bus := locator.find_bus(text)) is not None:
+                    buses.add(bus)
+                elif text[0] in "PpAa" and not locator.names_branch(text):
+                    places.add(locator.parse(text))
+                elif text.lower() != "none":
+                    rows.add(locator.branch(text))
+        return lambda place: place.bus in buses or place.row in rows or place in places
+
+    def _location(self, text: str) -> Location | None:
+        with suppress(InputError):
+            return self.topology.locator.parse(text)
+        return None
+
+    def _drafts(self) -> Iterator[Draft]:
+        """Every meter and candidate, each after its parts."""
+        for draft in chain(self._installed, self._offered):
+            yield from draft.parts
+            yield draft
+
+    def _name(self) -> None:
+        """The user's names stand. The others are made from the locations, and kept distinct."""
+        given: dict[str, Draft] = {}
+        for draft in self._drafts():
+            if draft.name and (first := given.setdefault(draft.name, draft)) is not draft:
+                _, file, line = first.origin
+                there = f" at {file}:{line}" if line else ""
+                message = f"The name {quoted(draft.name)} is already used{there}."
+                self.log.fault(draft.origin, message, "Give each meter its own.")
+        names = Names(given)
+        for draft in self._drafts():
+            if not draft.name:
+                stem = "+".join(part.name for part in draft.parts) or draft.location.at
+                draft.name = names.claim(f"{draft.unit}/{stem}" if draft.channel else stem)
+
+    def _spell_units_alike(self) -> None:
+        """Two spellings of one RTU would pass for two that fail apart."""
+        spelling: dict[str, str] = {}
+        for draft in self._drafts():
+            if draft.unit and not draft.channel:
+                first = spelling.setdefault(folded(draft.unit), draft.unit)
+                if first != draft.unit:
+                    self.log.warnings.append(f"The unit {draft.unit!r} is taken to be {first!r}.")
+                    draft.unit = first
+
+    def _group_by_bus(self) -> None:
+        by_bus = any(item.value == "by-bus" for item in self.root.get("units", []))
+        for draft in chain(self._installed, self._offered):
+            for part in draft.parts or (draft,):
+                part.unit = (
+                    part.unit or draft.unit or (f"RTU{part.location.bus}" if by_bus else None)
+                )
+            if draft.parts:
+                units = {part.unit for part in draft.parts}
+                draft.unit = units.pop() if len(units) == 1 else None
+
+    @cached_property
+    def _index(self) -> dict[tuple[str, str | None], list[Draft]]:
+        index: dict[tuple[str, str | None], list[Draft]] = defaultdict(list)
+        for draft in chain(self._drafts(), self._unusable):
+            index["name", draft.name].append(draft)
+            index["at", draft.location.at].append(draft)
+            index["unit", draft.unit].append(draft)
+        return dict(index)
+
+    def _at(self, text: str) -> list[Draft]:
+        place = self._location(text)
+        return self._index.get(("at", place.at if place else text), [])
+
+    def _select(self, node: Node, key: str) -> list[Draft]:
+        """The meter of that name; or else those at that location; or else those of that unit."""
+        text = node.value
+        found = self._index.get(("name", text)) or self._at(text) or self._index.get(("unit", text))
+        if not found and self._lists_are_whole and key not in self.inherited:
+            self.log.adopt(node, self._no_such_meter(text))
+        return found or []
+
+    def _no_such_meter(self, text: str) -> InputError:
+        if (place := self._location(text)) is None:
+            mend = did_you_mean(text, [draft.name for draft in self._drafts()])
+            return refusal(f"No meter has the name or the location {quoted(text)}.", mend)
+        others = (d for d in self._drafts() if d.location.row == place.row >= 0)
+        other = next(others, None)
+        mend = f"That branch has {quoted(other.name)}, at its other end." if other else ""
+        return refusal(f"No meter or candidate stands at {place.at}.", mend)
+
+    def _selection(self, key: str) -> Iterator[tuple[Node, list[Draft]]]:
+        for node in self.root.get(key, []):
+            if node.value.lower() == "all":
+                yield node, self._installed
+            elif node.value.lower() != "none":
+                yield node, self._select(node, key)
+
+    def _mark(self) -> None:
+        for _, drafts in self._selection("protected"):
+            for draft in drafts:
+                draft.protected = True
+        offered = {*self._offered, *(part for draft in self._offered for part in draft.parts)}
+        for node, drafts in self._selection("removable"):
+            if drafts and offered.issuperset(drafts) and "removable" not in self.inherited:
+                self.log.fault(node, f"{quoted(node.value)} is not installed.", "Remove it here.")
+            for draft in drafts:
+                draft.removable = draft not in offered
+
+    def _price(self) -> None:
+        """A cost by name wins over a cost by location, and the meter's own wins over both."""
+        by_name, by_location = [], []
+        for text, price in self._costs.get("meters", {}).items():
+            there = [draft for draft in self._at(text) if not draft.channel]
+            named = self._index.get(("name", text), []) if there else []
+            chosen = named if there else self._select(price.holding(text), "costs")
+            by_name += [(draft, price.value) for draft in chosen]
+            by_location += [(draft, price.value) for draft in there]
+        for draft, cost in by_name + by_location:
+            if draft.cost is None:
+                draft.cost = cost
+
+    def _units(self) -> dict[str, Unit]:
+        pmus = {draft.unit for draft in self._drafts() if draft.channel}
+        units = {}
+        for name in dict.fromkeys(draft.unit for draft in self._drafts() if draft.unit):
+            cost = self._costs.get("pmu", 1.0) if name in pmus else self._costs.get("unit", 0.0)
+            own = self._unit_settings.get(name, Node({}))
+            units[name] = Unit(name, own.get("cost", cost), own.get("whole", name in pmus))
+        if self._lists_are_whole and "units" not in self.inherited:
+            for name, node in self._unit_settings.items():
+                if name not in units and ("unit", name) not in self._index:
+                    message = f"No meter or candidate is in the unit {quoted(name)}."
+                    self.log.fault(node, message, did_you_mean(name, units))
+        return units
+
+    def _meter(self, draft: Draft, number: int) -> Meter:
+        at, kind, bus, row = draft.location
+        cost = draft.cost if draft.cost is not None else 0.0 if draft.channel else self._cost[kind]
+        sigma, protected, removable = (
+            draft.sigma or self._sigma[kind],
+            draft.protected,
+            draft.removable,
+        )
+        parts = self._parts(draft, number) if draft.parts else ()
+        if parts:
+            cost = math.fsum(part.cost for part in parts) if draft.cost is None else cost
+            sigma = draft.sigma or math.hypot(*(part.sigma for part in parts))
+            protected = all(part.protected for part in parts)
+            removable = all(part.removable for part in parts)
+        return Meter(
+            number=number,
+            name=draft.name,
+            at=at,
+            kind=kind,
+            bus=self.topology.bus_number[bus],
+            branch=self.topology.branch_number.get(row, -1),
+            cost=cost,
+            unit=draft.unit,
+            protected=protected,
+            removable=removable,
+            sigma=sigma,
+            parts=parts,
+        )
+
+    def _parts(self, whole: Draft, number: int) -> tuple[Meter, ...]:
+        """What is said of a sum is shared out among its parts."""
+        count = len(whole.parts)
+        for part in whole.parts:
+            part.cost = part.cost if whole.cost is None else whole.cost / count
+            part.sigma = part.sigma if whole.sigma is None else whole.sigma / math.sqrt(count)
+            part.protected |= whole.protected
+            part.removable |= whole.removable
+        return tuple(self._meter(part, number) for part in whole.parts)
+
+
+def _unit_settings(root: Node) -> dict[str, Node]:
+    """What ``units`` says of each named unit, as a mapping even where it gave a bare cost."""
+    return {
+        name: node if isinstance(node.value, dict) else node.holding({"cost": node})
+        for item in root.get("units", [])
+        if isinstance(item.value, dict)
+        for name, node in item.value.items()
+    }

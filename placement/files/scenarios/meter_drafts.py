@@ -1,0 +1,112 @@
+"""Meters while a scenario is read, and how several of them add up to one injection."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from placement.files.common.log import Log, Node, quoted
+from placement.files.networks.locations import Location
+from placement.files.networks.topology import Topology
+
+
+@dataclass(slots=True, eq=False)
+class Draft:
+    """A meter with what the user said of it. What is None or empty will take a default.
+
+    Attributes:
+        origin: the list entry or the preset that it came from.
+        channel: it belongs to a PMU of the ``pmus`` preset.
+    """
+
+    location: Location
+    origin: Node
+    name: str = ""
+    cost: float | None = None
+    unit: str | None = None
+    protected: bool = False
+    removable: bool = False
+    sigma: float | None = None
+    part_of: str | None = None
+    channel: bool = False
+    parts: Sequence["Draft"] = ()
+
+    @property
+    def label(self) -> str:
+        return self.name or self.location.at
+
+
+def summed(parts: Sequence[Draft], name: str = "") -> Draft:
+    """The injection that `parts` add up to."""
+    at = "+".join(dict.fromkeys(part.location.at for part in parts))
+    return Draft(parts[0].location._replace(at=at), parts[0].origin, name, parts=parts)
+
+
+def add_up(
+    drafts: list[Draft], topology: Topology, log: Log
+) -> tuple[list[Draft], list[tuple[Draft, str]]]:
+    """Join the meters that give an injection only together, each sum where its first part was.
+
+    Returns:
+        The readings, and the meters that complete none, each with the reason.
+    """
+    nothing_is_fused = len(topology.members) == len(topology.bus_number)
+    if nothing_is_fused and not any(draft.part_of or draft.parts for draft in drafts):
+        return drafts, []
+    groups: dict[object, list[Draft]] = defaultdict(list)
+    turn: Counter[str] = Counter()
+    for draft in _declared_sums(drafts, topology, log):
+        _, kind, bus, _ = draft.location
+        number = topology.bus_number[bus]
+        fused = kind == "injection" and len(topology.members[number]) > 1
+        if fused and topology.buses[bus].injects and _buses(draft) == {bus}:
+            turn[bus] += 1
+            groups[number, turn[bus]].append(draft)
+        else:
+            groups[draft].append(draft)
+    readings, unusable = [], []
+    for group in groups.values():
+        reading = group[0]
+        if len(group) > 1:
+            reading = summed([part for draft in group for part in draft.parts or [draft]])
+        if reason := _incomplete(reading, topology):
+            unusable += [(draft, reason) for draft in group]
+        else:
+            readings.append(reading)
+    return readings, unusable
+
+
+def _declared_sums(drafts: list[Draft], topology: Topology, log: Log) -> Iterator[Draft]:
+    groups: dict[object, list[Draft]] = defaultdict(list)
+    for draft in drafts:
+        groups[draft.part_of or draft].append(draft)
+    for first, *others in groups.values():
+        reading = summed([first, *others], first.part_of or "") if others else first
+        if (reading.parts or first.part_of) and not _one_injection(reading, topology):
+            name = quoted(first.part_of or reading.label)
+            log.fault(first.origin, f"The parts of {name} must all be injections at one bus.")
+        else:
+            yield reading
+
+
+def _buses(reading: Draft) -> set[str]:
+    return {part.location.bus for part in reading.parts or [reading]}
+
+
+def _one_injection(reading: Draft, topology: Topology) -> bool:
+    places = [part.location for part in reading.parts or [reading]]
+    numbers = {topology.bus_number.get(place.bus) for place in places}
+    nested = any(part.parts for part in reading.parts)
+    return len(numbers) == 1 and not nested and all(p.kind == "injection" for p in places)
+
+
+def _incomplete(reading: Draft, topology: Topology) -> str:
+    number = topology.bus_number[reading.location.bus]
+    if reading.location.kind != "injection" or len(topology.members[number]) == 1:
+        return ""
+    missing = [bus for bus in topology.injectors(number) if bus not in _buses(reading)]
+    if not missing:
+        return ""
+    return (
+        f"bus {reading.location.bus} is fused with {', '.join(missing)}, "
+        "where the injection has no meter to add to this one"
+    )

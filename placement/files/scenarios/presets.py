@@ -1,0 +1,132 @@
+"""The meters that a word such as ``full`` or ``pmus`` stands for."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations
+from math import comb
+
+from placement.files.common.log import Node, refusal
+from placement.files.common.names import Names
+from placement.files.networks.locations import Location
+from placement.files.networks.topology import Topology
+from placement.files.scenarios.meter_drafts import Draft, summed
+
+MAX_PMU_CHANNELS = 1_000_000
+
+
+class Presets:
+    """Fills each location up to `copies` meters, counting those that it was told of.
+
+    Args:
+        allowed: whether a meter may stand at a location.
+        channels: the most flows that one PMU can measure; None for all at its bus.
+    """
+
+    def __init__(
+        self,
+        topology: Topology,
+        allowed: Callable[[Location], bool] = lambda _: True,
+        copies: int = 1,
+        channels: int | None = None,
+    ) -> None:
+        self.topology, self.allowed = topology, allowed
+        self.copies, self.channels = copies, channels
+        self.locator = topology.locator
+        self._at_bus: Counter[tuple[str, int]] = Counter()
+        self._flows: Counter[tuple[int, str]] = Counter()
+        self._pmus: Counter[str] = Counter()
+        self._units = Names()
+
+    def count(self, drafts: Iterable[Draft], devices: set[str]) -> None:
+        """Take note of meters that exist. Those of the units `devices` count only as PMUs."""
+        for draft in drafts:
+            _, kind, bus, row = draft.location
+            if draft.unit:
+                self._units.add(draft.unit)
+            if draft.channel or draft.unit in devices:
+                self._pmus[bus] += kind == "angle"
+            elif kind == "flow":
+                self._flows[row, bus] += 1
+            else:
+                self._at_bus[kind, self.topology.bus_number[bus]] += 1
+
+    def expand(self, preset: str, origin: Node) -> Iterator[Draft]:
+        if preset in ("full", "full-both-ends", "injections"):
+            yield from self._injection_meters(origin)
+        if preset in ("full", "full-both-ends", "flows"):
+            yield from self._flow_meters(origin, both_ends=preset == "full-both-ends")
+        if preset == "angles":
+            yield from self._angle_meters(origin)
+        if preset == "pmus":
+            yield from self._pmu_channels(origin)
+
+    def _usable(self, location: Location) -> bool:
+        return not self.topology.buses[location.bus].star and self.allowed(location)
+
+    def _bus_meters(self, number: int, places: list[Location], origin: Node) -> Iterator[Draft]:
+        """The meters that a grid bus lacks, each the sum of `places`."""
+        key = places[0].kind, number
+        missing = self.copies - self._at_bus.get(key, 0)
+        if missing > 0 and all(map(self._usable, places)):
+            self._at_bus[key] = self.copies
+            for _ in range(missing):
+                parts = [Draft(place, origin) for place in places]
+                yield parts[0] if len(parts) == 1 else summed(parts)
+
+    def _injection_meters(self, origin: Node) -> Iterator[Draft]:
+        for number, members in enumerate(self.topology.members):
+            buses = self.topology.injectors(number) or members[:1]
+            yield from self._bus_meters(number, list(map(self.locator.injection, buses)), origin)
+
+    def _angle_meters(self, origin: Node) -> Iterator[Draft]:
+        for number, members in enumerate(self.topology.members):
+            yield from self._bus_meters(number, [self.locator.angle(members[0])], origin)
+
+    def _flow_meters(self, origin: Node, *, both_ends: bool) -> Iterator[Draft]:
+        have = self._flows
+        for row in self.topology.branch_number:
+            near, far = self.topology.case.branches[row][:2]
+            if not both_ends and self.topology.buses[near].star:
+                near, far = far, near
+            for bus in (near, far) if both_ends else (near,):
+                there = have.get((row, bus), 0)
+                missing = self.copies - there
+                if missing > 0 and self._usable(place := self.locator.flow(row, bus)):
+                    have[row, bus] = there + missing
+                    yield from (Draft(place, origin) for _ in range(missing))
+
+    def _pmu_channels(self, origin: Node) -> Iterator[Draft]:
+        for angle, flows in self._pmu_sites():
+            limit = len(flows) if self.channels is None else min(self.channels, len(flows))
+            for _ in range(self.copies - self._pmus[angle.bus]):
+                self._pmus[angle.bus] += 1
+                for i, chosen in enumerate(combinations(flows, limit), 1):
+                    stem = f"PMU{angle.bus}" + (f".{i}" if limit < len(flows) and limit else "")
+                    unit = self._units.claim(stem)
+                    for place in (angle, *chosen):
+                        yield Draft(place, origin, unit=unit, channel=True)
+
+    def _pmu_sites(self) -> list[tuple[Location, list[Location]]]:
+        """One site at each bus of the grid: its angle, and the flows that leave it."""
+        flows = defaultdict(list)
+        for row in self.topology.branch_number:
+            for bus in self.topology.case.branches[row][:2]:
+                if self._usable(place := self.locator.flow(row, bus)):
+                    flows[self.topology.bus_number[bus]].append(place)
+        angles = ([self.locator.angle(bus) for bus in group] for group in self.topology.members)
+        sites = [
+            (places[0], flows[number])
+            for number, places in enumerate(angles)
+            if all(map(self._usable, places))
+        ]
+        if (limit := self.channels) is not None:
+            sizes = [(len(there), min(limit, len(there))) for _, there in sites]
+            total = self.copies * sum(comb(n, k) * (k + 1) for n, k in sizes)
+            if total > MAX_PMU_CHANNELS:
+                angle, there = max(sites, key=lambda site: len(site[1]))
+                raise refusal(
+                    f"Every choice of {limit} flows makes more than {MAX_PMU_CHANNELS:,} PMU "
+                    f"channels; bus {angle.bus} alone has {len(there)} branches.",
+                    "Lower 'pmu_channels', leave it out, or list that bus under 'forbidden'.",
+                )
+        return sites

@@ -1,0 +1,184 @@
+"""From whatever the user has to a `Scenario`."""
+
+import gc
+import os
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ckt_core import Grid
+from placement.files.common.disk import MAX_SCENARIO_BYTES, read_text
+from placement.files.common.log import Log, Node, refusal
+from placement.files.language.keys import FORMAT, SCENARIO
+from placement.files.language.nodes import from_python, is_pandapower, parse_yaml
+from placement.files.networks.topology import Topology
+from placement.files.scenarios.inventory import Inventory
+from placement.files.scenarios.sources import Sources
+from placement.files.scenarios.targets import TargetReader, read_budget
+from placement.network import Network
+from placement.scenario import Scenario
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Grid | Scenario
+
+SCENARIO_SUFFIXES = (".yaml", ".yml")
+_MERGED_BY_KEY = ("costs", "sigma")
+
+
+def load_scenario(source: Source) -> Scenario:
+    """Read a scenario, or a network with the default scenario.
+
+    Args:
+        source: the path of a YAML scenario or of a network file, a MATPOWER case name, a
+            mapping with the keys of a scenario file, a pandapower net, a `Grid` or a `Scenario`.
+
+    Raises:
+        InputError: with every fault that was found.
+    """
+    if isinstance(source, Scenario):
+        return source
+    log = Log()
+    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in SCENARIO_SUFFIXES:
+        path = Path(source)
+        text = read_text(path, MAX_SCENARIO_BYTES, log)
+        scenario = _read(parse_yaml(text, str(path), log), path.parent, path.stem, log)
+        return replace(scenario, text=text)
+    if isinstance(source, Mapping) and not is_pandapower(source):
+        return _read(from_python(source), Path(), "scenario", log)
+    scenario = _read(from_python({"network": source}), Path(), "scenario", log)
+    return replace(scenario, name=scenario.network.name)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large grid is a million small objects, and looking for cycles takes a third of the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
+def _read(document: Node, folder: Path, name: str, log: Log) -> Scenario:
+    _refuse_newer_format(document)
+    root = SCENARIO.read(document, "scenario", log)
+    sources, topology = Sources(folder), None
+    if root and "network" in root.value:
+        with log.at(root.value["network"]):
+            topology = Topology(sources.network(root.value["network"], name, log))
+    if root is None or topology is None:
+        raise log.error()
+    shared_warnings = list(log.warnings)
+    scenario = _build(root, topology, sources, name, (), log)
+    variants = {}
+    for label, overrides in root.get("variants", {}).items():
+        own_log = Log(log.faults, warnings=list(shared_warnings))
+        inherited = {*root.value.keys() - overrides.value.keys()}
+        if "meters" not in overrides.get("costs", {}):
+            inherited.add("costs")
+        variant = _overridden(root, overrides)
+        variants[label] = _build(variant, topology, sources, label, inherited - {"target"}, own_log)
+    if log.faults:
+        raise log.error()
+    return replace(scenario, variants=variants)
+
+
+def _refuse_newer_format(document: Node) -> None:
+    """Checked first, since a newer file would otherwise be a heap of unknown keys."""
+    if isinstance(document.value, dict) and (node := document.value.get("format")):
+        version = str(node.value).strip()
+        if version.isdecimal() and float(version) > FORMAT:
+            message = f"The file has format {version}, and this version reads format {FORMAT}."
+            raise refusal(message, "Upgrade meter-placement.", node.file, node.line)
+
+
+def _overridden(root: Node, overrides: Node) -> Node:
+    """A variant's keys replace the scenario's. Costs and sigmas are replaced one by one."""
+    base = dict(root.value)
+    if any("budget" in node.value for node in (overrides, *overrides.get("target", []))):
+        base.pop("budget", None)
+        unlimited = [
+            node.holding({key: item for key, item in node.value.items() if key != "budget"})
+            for node in root.get("target", [])
+        ]
+        base["target"] = root.holding(unlimited)
+    merged = {
+        key: overrides.holding(root.get(key, {}) | overrides.get(key, {})) for key in _MERGED_BY_KEY
+    }
+    return root.holding(base | overrides.value | merged)
+
+
+def _build(
+    root: Node,
+    topology: Topology,
+    sources: Sources,
+    name: str,
+    inherited: Collection[str],
+    log: Log,
+) -> Scenario:
+    network = _with_areas(root, topology, log)
+    zero_injection = _zero_injection(root, topology, log)
+    inventory = Inventory(root, topology, sources, zero_injection, inherited, log)
+    budget = read_budget(root, log)
+    targets = TargetReader(topology, network.areas, inventory.names, log)
+    return Scenario(
+        network=network,
+        meters=inventory.meters,
+        candidates=inventory.candidates,
+        units=inventory.units,
+        zero_injection=tuple(sorted(zero_injection)),
+        target=targets.read(root, budgeted=budget is not None),
+        budget=budget,
+        strategy=root.get("strategy", "auto"),
+        seed=root.get("seed", 0),
+        ignored=(*network.ignored, *log.ignored),
+        name=name,
+        warnings=tuple(dict.fromkeys(log.warnings)),
+    )
+
+
+def _with_areas(root: Node, topology: Topology, log: Log) -> Network:
+    areas = {}
+    for area, node in root.get("areas", {}).items():
+        buses = _buses_in_grid(node.value, f"bus of area {area}", topology, log)
+        areas[area] = tuple(dict.fromkeys(topology.bus_number[bus] for bus in buses))
+    network = topology.network
+    return replace(network, areas={**network.areas, **areas}) if areas else network
+
+
+def _zero_injection(root: Node, topology: Topology, log: Log) -> set[int]:
+    network = topology.network
+    numbers = set(network.star_points)
+    listed = []
+    for node in root.get("zero_injection", []):
+        if node.value.lower() == "auto":
+            numbers.update(network.idle_buses)
+            if network.idle_buses == network.star_points:
+                log.warnings.append("'zero_injection: auto' found no bus that is known to be idle.")
+        elif node.value.lower() != "none":
+            listed.append(node)
+    buses = _buses_in_grid(listed, "zero injection", topology, log)
+    for bus in buses:
+        number = topology.bus_number[bus]
+        if others := [other for other in topology.injectors(number) if other not in buses]:
+            reason = f"the bus is fused with {', '.join(others)}, where there is an injection"
+            log.ignore("zero injection", bus, reason)
+        else:
+            numbers.add(number)
+    return numbers
+
+
+def _buses_in_grid(nodes: list[Node], role: str, topology: Topology, log: Log) -> Collection[str]:
+    buses: dict[str, None] = {}
+    for node in nodes:
+        with log.at(node):
+            bus = topology.locator.bus(node.value)
+            if bus in topology.bus_number:
+                buses[bus] = None
+            else:
+                log.ignore(role, bus, "the grid leaves that bus out")
+    return buses

@@ -1,0 +1,93 @@
+"""The keys ``target`` and ``budget``."""
+
+from collections.abc import Callable, Mapping
+
+from placement.files.common.log import Log, Node, did_you_mean, quoted
+from placement.files.networks.topology import Topology
+from placement.scenario import Requirement
+
+DEFAULT_K = 2
+DEFAULT_CAP = 3
+
+
+def read_budget(root: Node, log: Log) -> float | None:
+    given = [n.value["budget"] for n in (root, *root.get("target", [])) if "budget" in n.value]
+    for node in given[1:]:
+        log.fault(node, "The scenario already has a budget.", "Keep one of the two.")
+    return float(given[0].value) if given else None
+
+
+class TargetReader:
+    """Resolves requirements. `meter_names` gives the meters that an item of a list stands for."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        areas: Mapping[str, tuple[int, ...]],
+        meter_names: Callable[[Node], list[str]],
+        log: Log,
+    ) -> None:
+        self.topology, self.areas, self.meter_names, self.log = topology, areas, meter_names, log
+
+    def read(self, root: Node, *, budgeted: bool) -> tuple[Requirement, ...]:
+        """The requirements, with one that covers the whole grid first."""
+        nodes = root.get("target") or [root.holding({})]
+        read = (self._requirement(node, 1 if budgeted else DEFAULT_K) for node in nodes)
+        requirements = [requirement for requirement in read if requirement]
+        whole_grid = [r for r in requirements if not r.buses and not r.meters]
+        local = [r for r in requirements if r.buses or r.meters]
+        return (*(whole_grid or [Requirement(1)]), *local)
+
+    def _requirement(self, node: Node, default_k: int) -> Requirement | None:
+        k, of = node.get("k", default_k), node.get("of", "meters")
+        as_possible = k == "as-possible"
+        if "cap" in node.value and not as_possible:
+            self.log.fault(node.value["cap"], "'cap' goes with 'k: as-possible' only.")
+        if node.get("and_meters") and of != "units":
+            self.log.fault(node.value["and_meters"], "'and_meters' goes with 'of: units' only.")
+        places = [key for key in ("buses", "meters", "areas") if key in node.value]
+        for key in places:
+            if not node.get(key):
+                mend = "Leave it out to ask for k on the whole grid."
+                self.log.fault(node.value[key], f"The list of {key} is empty.", mend)
+        names = (name for item in node.get("meters", []) for name in self.meter_names(item))
+        requirement = Requirement(
+            k=node.get("cap", DEFAULT_CAP) if as_possible else k,
+            of=of,
+            and_meters=node.get("and_meters", 0),
+            as_possible=as_possible,
+            outages=self._outages(node),
+            buses=self._buses(node),
+            meters=tuple(dict.fromkeys(names)),
+        )
+        return requirement if requirement.buses or requirement.meters or not places else None
+
+    def _buses(self, node: Node) -> tuple[int, ...]:
+        buses: list[int] = []
+        for item in node.get("buses", []):
+            with self.log.at(item):
+                buses.append(self.topology.number(item.value))
+        for item in node.get("areas", []):
+            if self.areas.get(item.value):
+                buses += self.areas[item.value]
+            else:
+                mend = did_you_mean(item.value, self.areas) or "List its buses under 'areas'."
+                self.log.fault(item, f"No bus of the grid is in area {quoted(item.value)}.", mend)
+        return tuple(dict.fromkeys(buses))
+
+    def _outages(self, node: Node) -> tuple[int, ...]:
+        number = self.topology.branch_number
+        branches: list[int] = []
+        for item in node.get("outages", []):
+            if item.value.lower() == "single":
+                branches += number.values()
+            elif mend := did_you_mean(item.value, ["single"]):
+                self.log.fault(item, f"{quoted(item.value)} is not a branch.", mend)
+            elif item.value.lower() != "none":
+                with self.log.at(item):
+                    row = self.topology.locator.branch(item.value)
+                    if row in number:
+                        branches.append(number[row])
+                    else:
+                        self.log.ignore("outage", item.value, "the grid leaves that branch out")
+        return tuple(dict.fromkeys(branches))

@@ -1,0 +1,1 @@
+"""Choosing a meter set. `designs.design` is the path of one design."""

@@ -1,0 +1,84 @@
+"""Greedy covering: which items to add first so that broken inequalities come to hold."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core import Lists, Row
+from placement.model.problem import Floats, Ints, Mask, Problem
+
+
+class Pick(NamedTuple):
+    item: int
+    helped: int  # broken rows that it is in
+    closed: int  # those that hold once it is in
+
+
+class Shortfalls:
+    """How far each of some rows is from holding, kept up to date as items come and go."""
+
+    def __init__(self, rows: Sequence[Row], choice: Mask) -> None:
+        columns, weights, least = as_matrix(rows)
+        self.short = least - columns.sums(weights * choice[columns.item])
+        entries = Lists.grouped(columns.item, np.arange(len(weights)), len(choice))
+        self.rows_of = Lists(entries.start, columns.owners()[entries.item])
+        self._weights_of = Lists(entries.start, weights[entries.item])
+        self._involved = (entries.lengths() > 0).tolist()
+
+    def gain(self, item: int) -> int:
+        """How much of the shortfall an item would make up."""
+        if not self._involved[item]:
+            return 0
+        short = self.short[self.rows_of.at(item)]
+        return int(np.minimum(self._weights_of.at(item), np.maximum(short, 0)).sum())
+
+    def broken(self, item: int) -> int:
+        """How many of an item's rows do not hold."""
+        return int(np.count_nonzero(self.short[self.rows_of.at(item)] > 0))
+
+    def change(self, item: int, by: int) -> None:
+        if self._involved[item]:
+            self.short[self.rows_of.at(item)] -= by * self._weights_of.at(item)
+
+
+def as_matrix(rows: Sequence[Row]) -> tuple[Lists, Ints, Ints]:
+    """The columns of each row, the weight of each entry, and the right-hand sides."""
+    start = np.cumsum([0, *(len(row.columns) for row in rows)])
+    columns = np.concatenate([start[:0], *(row.columns for row in rows)])
+    weights = np.concatenate([start[:0], *(row.weights for row in rows)])
+    return Lists(start, columns), weights, np.array([row.least for row in rows], np.int64)
+
+
+def greedy_cover(
+    problem: Problem, rows: Sequence[Row], choice: Mask, allowed: Mask, favour: Floats | None = None
+) -> Iterator[Pick]:
+    """Again and again, the `allowed` item that makes up the most shortfall for its cost.
+
+    `favour` scales each item's merit. A merit only falls as others are picked, so a stale one is
+    worked out anew only when it reaches the top of the heap. Paying a shared fee is the exception.
+    """
+    state, choice = Shortfalls(rows, choice), choice.copy()
+    favour = np.ones(len(choice)) if favour is None else favour
+    price, fees_of = problem.marginal_price(choice), problem.fee_items.transposed(len(choice))
+
+    def ranked(item: int) -> tuple[float, int]:
+        return -state.gain(item) * favour[item] / max(price[item], 1e-9), item
+
+    heap = sorted(map(ranked, np.flatnonzero(allowed & ~choice).tolist()))
+    while heap:
+        stale, item = heapq.heappop(heap)
+        if choice[item] or (fresh := ranked(item))[0] == 0:
+            continue
+        if fresh[0] > stale:
+            heapq.heappush(heap, fresh)
+            continue
+        helped, choice[item] = state.broken(item), True
+        state.change(item, 1)
+        yield Pick(item, helped, helped - state.broken(item))
+        if len(fees_of.at(item)):
+            price = problem.marginal_price(choice)
+            for other in problem.fee_items.take(fees_of.at(item)).item.tolist():
+                if allowed[other]:
+                    heapq.heappush(heap, ranked(other))

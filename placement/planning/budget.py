@@ -1,0 +1,81 @@
+"""Spending what is left of a budget on having the fewest weak meters."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ckt_core import OutOfTimeError, Runner
+from placement.auditing.certificate import Certifier
+from placement.auditing.strength import strength
+from placement.model.problem import Mask, Problem
+from placement.planning.bounds.greedy_cover import greedy_cover
+from placement.planning.bounds.inequalities import Inequalities
+
+TRIALS_TIMES_METERS = 100_000  # a trial costs about as much as the set is large
+
+
+def strengthen(
+    reached: Certifier, harder: Certifier, choice: Mask, k: int, budget: float, runner: Runner
+) -> Mask:
+    """Improve a choice that `reached` certifies for `k`, towards the target of `harder`.
+
+    If the ways to spend the budget are few, it tries them all. Otherwise it buys what mends the
+    most for its cost, and then exchanges single items while that helps.
+    """
+    problem = reached.problem
+
+    def rank(trial: Mask) -> tuple[float, ...]:
+        if runner.stopped or not reached.certify(trial).met:
+            return (np.inf,)
+        level, weak = strength(problem, trial, k, runner)
+        return -level, np.inf if weak is None else weak, problem.added_cost(trial)
+
+    trials = TRIALS_TIMES_METERS // max(int(problem.present(choice).sum()), 25)
+    every = list(itertools.islice(_affordable(problem, budget), trials + 1))
+    if len(every) <= trials:
+        return min([choice, *every], key=rank)
+    best = min(choice, _buy_greedily(harder, choice, budget, runner), key=rank)
+    score, moves = rank(best), _exchanges(problem, best, budget)
+    for _ in range(trials // 4):
+        if (trial := next(moves, None)) is None or runner.stopped:
+            break
+        if (new := rank(trial)) < score:
+            best, score, moves = trial, new, _exchanges(problem, trial, budget)
+    return best
+
+
+def _affordable(problem: Problem, budget: float) -> Iterator[Mask]:
+    stack = [(problem.installed, 0)]
+    while stack:
+        choice, first = stack.pop()
+        fits = problem.marginal_price(choice) <= budget - problem.added_cost(choice) + 1e-9
+        for item in np.flatnonzero(fits & ~choice & (np.arange(len(choice)) >= first)).tolist():
+            stack.append((choice | (np.arange(len(choice)) == item), item + 1))
+            yield stack[-1][0]
+
+
+def _buy_greedily(harder: Certifier, choice: Mask, budget: float, runner: Runner) -> Mask:
+    problem, pool, choice, bought = harder.problem, Inequalities(harder), choice.copy(), True
+    with contextlib.suppress(OutOfTimeError):
+        while bought and not runner.stopped:
+            rows, bought = pool.broken_by(choice, runner), False
+            left = budget - problem.added_cost(choice) + 1e-9
+            for pick in greedy_cover(problem, rows, choice, problem.marginal_price(choice) <= left):
+                if (price := problem.marginal_price(choice)[pick.item]) <= left:
+                    choice[pick.item], left, bought = True, left - price, True
+    return choice
+
+
+def _exchanges(problem: Problem, choice: Mask, budget: float) -> Iterator[Mask]:
+    """One item more, one fewer, or one for another, in an order that mixes the three."""
+    leaving = [*np.flatnonzero(choice & ~problem.installed).tolist(), None]
+    entering = [*np.flatnonzero(~choice).tolist(), None]
+    count = len(leaving) * len(entering)
+    for move in np.random.default_rng(0).choice(count, min(count, 50_000), replace=False).tolist():
+        out, into = leaving[move // len(entering)], entering[move % len(entering)]
+        trial = choice.copy()
+        trial[[item for item in (out, into) if item is not None]] ^= True
+        if problem.added_cost(trial) <= budget:
+            yield trial

@@ -1,0 +1,49 @@
+"""Start from what is installed, and add what mends the most weak places for its cost."""
+
+import contextlib
+
+from ckt_core import OutOfTimeError
+from placement.model.problem import Floats, Mask
+from placement.planning.bounds.greedy_cover import greedy_cover
+from placement.planning.strategies.task import Task
+from placement.results import Stop
+
+ROUNDS_OF_CUTS = 30
+FAVOUR_FLOOR = 0.05
+
+
+def addition(task: Task) -> Stop:
+    """A first pass finds the weak places. A second one knows them all, and leans towards the
+    items that the relaxation over them uses."""
+    task.pool.seed(1)
+    add_greedily(task)
+    task.raise_bound(set_size=2, rounds=ROUNDS_OF_CUTS)
+    if not task.over:
+        add_greedily(task, guided=True)
+        task.raise_bound(set_size=2, rounds=ROUNDS_OF_CUTS)
+    return Stop.DONE
+
+
+def add_greedily(task: Task, guided: bool = False) -> None:
+    problem = task.problem
+    start = problem.installed | task.pool.forced
+    favour = task.relaxation.x[: len(start)] + FAVOUR_FLOOR if guided else None
+    with contextlib.suppress(OutOfTimeError):
+        choice, added = _grow(task, start, favour)
+        worth = problem.price if favour is None else problem.price / favour
+        needless_first = sorted(added, key=lambda item: worth[item])[::-1]
+        task.submit(task.thin(choice, [*needless_first, *task.dearest_first(start)]))
+
+
+def _grow(task: Task, start: Mask, favour: Floats | None) -> tuple[Mask, list[int]]:
+    choice, added, rows = start.copy(), [], task.pool.rows
+    while True:
+        picks = [pick.item for pick in greedy_cover(task.problem, rows, choice, ~choice, favour)]
+        choice[picks] = True
+        added += picks
+        task.runner.report("Adding meters", 0, 0)
+        if task.runner.stopped:
+            raise OutOfTimeError
+        rows = task.pool.broken_by(choice, task.runner)
+        if not rows:
+            return choice, added

@@ -1,0 +1,83 @@
+"""Branch and cut on the partition inequalities, from the best design that the others find."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ckt_core import OutOfTimeError, Program, Row, branch_and_cut
+from placement.model.problem import Floats, Mask
+from placement.planning.bounds.relaxation import (
+    ROUNDINGS,
+    cost_vector,
+    fee_rows,
+    round_up,
+    tightener,
+)
+from placement.planning.strategies.local_search import construct, default_moves, improve
+from placement.planning.strategies.task import Task
+from placement.results import Stop
+
+EXACT_ROWS_PER_CALL = 4  # they take about as long as one search for weak partitions
+SEARCH_SHARE = 0.2  # of a time limit, at most, for the local search that comes first
+
+
+def optimal(task: Task) -> Stop:
+    warm_up(task)
+    prove(task)
+    return Stop.DONE
+
+
+def warm_up(task: Task) -> None:
+    construct(task)
+    improve(task, default_moves(task), SEARCH_SHARE * task.runner.remaining)
+
+
+def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> None:
+    """The limits count search nodes and calls for rows, so that a limited run repeats exactly."""
+    if task.over:
+        return
+    problem, pool, count = task.problem, task.pool, len(task.best)
+    rounded, calls = tightener(pool, task.runner, task.seed), 0.0
+
+    def spend(amount: float) -> None:
+        nonlocal calls
+        calls += amount
+        if calls > call_limit or task.runner.stopped:
+            raise OutOfTimeError
+
+    def separate(x: Mask) -> Sequence[Row]:
+        if np.array_equal(x[:count], task.best):
+            return []
+        known = len(pool.learned)
+        rows = pool.broken_by(x[:count], task.runner.alone())
+        spend(1 + (len(pool.learned) - known) / EXACT_ROWS_PER_CALL)
+        return rows
+
+    def tighten(x: Floats) -> Sequence[Row]:
+        spend(ROUNDINGS)
+        return rounded(x)
+
+    fees = np.zeros(len(problem.fee), bool)
+    program = Program(
+        cost=cost_vector(problem),
+        lower=np.concatenate((pool.forced, fees)),
+        upper=np.ones(count + len(fees), bool),
+        rows=fee_rows(problem) + pool.rows,
+        separate=separate,
+        tighten=tighten,
+    )
+    in_use = problem.fee_items.sums(task.best[problem.fee_items.item]) > 0
+    outcome = branch_and_cut(
+        program,
+        task.runner,
+        start=np.concatenate((task.best, in_use)),
+        node_limit=node_limit,
+        seed=task.seed,
+        label="Branching and cutting",
+    )
+    if outcome.best is not None:
+        choice = outcome.best[:count]
+        task.submit(task.thin(choice, task.dearest_first(choice & ~problem.installed)))
+    if outcome.bound > task.bound:
+        task.note_bound(round_up(problem, outcome.bound))

@@ -1,0 +1,85 @@
+"""Start from everything, and drop the least important item for its cost while the target holds."""
+
+import numpy as np
+
+from ckt_core import Grid, Kind, Metering, indices
+from placement.model.problem import Floats, Mask
+from placement.planning.strategies.task import Draft, Task
+from placement.results import Stop
+
+REFRESH_EVERY_DROP = 200  # up to this many items
+REFRESHES = 6  # beyond it
+
+
+def removal(task: Task) -> Stop:
+    by_importance(task)
+    task.raise_bound(set_size=1, rounds=0)
+    return Stop.DONE
+
+
+def by_importance(task: Task) -> None:
+    """An item that is refused once is not tried again, because indices only fall as meters go.
+
+    An injection waits for the flows that cost as much. It is in every cut that a flow at its bus
+    is in, so they are the better drop, and sets with gaps among the injections estimate badly.
+    """
+    problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
+    tour, open_items = problem.grid.tour[problem.bus], ~task.pool.forced
+    total, drops = int(open_items.sum()), drop_whole_units(task, draft)
+    open_items &= draft.choice
+    generic = Grid(problem.grid.buses, problem.grid.from_bus, problem.grid.to_bus)
+    while open_items.any() and not task.runner.stopped:
+        importance = _importance(task, generic, draft.choice)
+        price = problem.marginal_price(draft.choice)
+        items = np.flatnonzero(open_items)
+        dearest_flow = price[items][problem.kind[items] == Kind.FLOW].max(initial=-1)
+        items = items[(problem.kind[items] != Kind.INJECTION) | (price[items] > dearest_flow)]
+        order = items[np.lexsort((tour[items], (importance / price.clip(1e-9))[items]))]
+        for item in order[
+            : total if total <= REFRESH_EVERY_DROP else -(-total // REFRESHES)
+        ].tolist():
+            if task.runner.stopped:
+                break
+            open_items[item] = False
+            if draft.try_drop(item):
+                drops[item] = (
+                    f"importance {importance[item]:g} for a cost of {price[item]:g}, "
+                    "and the target holds without it"
+                )
+                if total <= REFRESH_EVERY_DROP:
+                    break
+        task.runner.report("Dropping meters", total - int(open_items.sum()), total)
+    task.submit(draft.choice, drops)
+
+
+def by_kind(task: Task, first: Kind) -> None:
+    """One kind of meter before the others, and within a kind the dearest first."""
+    problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
+    drop_whole_units(task, draft)
+    order = sorted(task.dearest_first(draft.choice), key=lambda item: problem.kind[item] != first)
+    task.submit(task.thin(draft.choice, order))
+
+
+def drop_whole_units(task: Task, draft: Draft) -> dict[int, str]:
+    """A shared fee is saved only with the last meter, so units with a fee are tried whole first."""
+    problem, size = task.problem, task.problem.fee_items.lengths()
+    drops: dict[int, str] = {}
+    for unit in np.argsort(size / problem.fee, kind="stable").tolist():
+        items = [item for item in problem.fee_items.at(unit).tolist() if draft.choice[item]]
+        if not (task.runner.stopped or task.pool.forced[items].any()) and draft.try_drop(*items):
+            drops |= dict.fromkeys(items, "the target holds without its whole unit")
+    return drops
+
+
+def _importance(task: Task, generic: Grid, choice: Mask) -> Floats:
+    """How many of the sparsest tuples hold each item's meters, were none of them protected.
+
+    It goes by structure, as the guard does: a draft may be blind on the actual reactances.
+    """
+    problem, full = task.problem, task.problem.metering
+    rows = np.flatnonzero(problem.present(choice))
+    plain = Metering(generic, full.kind[rows], full.bus[rows], full.branch[rows], clock=full.clock)
+    importance = indices(plain, runner=task.runner.limited(0)).importance
+    meters = rows < len(problem.meters)
+    items = problem.item_of[rows[meters]]
+    return np.bincount(items, importance[meters], len(choice)).astype(float)

@@ -1,0 +1,168 @@
+"""What every strategy works with: one guard, one way to a certificate, and the best design yet."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ckt_core import Guard, OutOfTimeError, Runner
+from placement.auditing.certificate import Certifier
+from placement.model.problem import Ints, Mask
+from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
+from placement.planning.bounds.inequalities import Inequalities
+from placement.planning.bounds.relaxation import Relaxation
+
+SAME_COST = 1e-8
+TRIMMED_REPAIRS = 8  # after this many, repairs only add, so that they are sure to end
+
+
+class Draft:
+    """A choice that is being thinned. It keeps the target as far as the guard can tell, and the
+    inequalities learned from failed certificates."""
+
+    def __init__(self, pool: Inequalities, choice: Mask) -> None:
+        self.pool, self.problem, self.choice = pool, pool.problem, choice.copy()
+        rules = [rule for _, rule in pool.certifier.rules]
+        self._guard = Guard(self.problem.metering, self.problem.present(choice), rules)
+        self._learned = Shortfalls(pool.learned, choice)
+
+    def add(self, items: Ints) -> None:
+        self._guard.add(self._rows(items.tolist()))
+        self._mark(items.tolist(), True)
+
+    def undo(self, items: Ints) -> None:
+        """Take out items whose absence is known to do no harm."""
+        self._guard.drop(self._rows(items.tolist()))
+        self._mark(items.tolist(), False)
+
+    def try_drop(self, *items: int) -> bool:
+        """Drop these items together if the target holds without them."""
+        held = [item for item in items if self.choice[item] and not self.pool.forced[item]]
+        self._mark(held, False)
+        if (
+            held
+            and not any(map(self._learned.gain, held))
+            and self._guard.try_drop(self._rows(held))
+        ):
+            return True
+        self._mark(held, True)
+        return False
+
+    def _mark(self, items: list[int], chosen: bool) -> None:
+        for item in items:
+            self.choice[item] = chosen
+            self._learned.change(item, 1 if chosen else -1)
+
+    def _rows(self, items: list[int]) -> list[int]:
+        return [row for item in items for row in self.problem.items.at(item).tolist()]
+
+
+class Task:
+    """One design job, whose target all the items together are certified to meet.
+
+    Attributes:
+        best: the cheapest certified choice so far.
+        drops: why items went on the way to `best`, in order, as far as the strategy said.
+        bound: no certified choice costs less.
+        iterations: the user's limit on the moves of a local search.
+    """
+
+    def __init__(
+        self, certifier: Certifier, runner: Runner, seed: int, iterations: int | None, grace: float
+    ) -> None:
+        self.problem, self.runner, self.seed = certifier.problem, runner, seed
+        self.iterations, self._grace = iterations, grace
+        self.rng, self.pool = np.random.default_rng(seed), Inequalities(certifier)
+        self.best = certifier.everything
+        self.drops: Mapping[int, str] = {}
+        self._submitted = False  # until then, even what is free may be needless
+        self.bound = self.problem.cost(self.pool.forced)
+
+    @property
+    def cost(self) -> float:
+        return self.problem.cost(self.best)
+
+    @property
+    def over(self) -> bool:
+        """Whether there is no time left, or nothing left to gain."""
+        return self.runner.stopped or (self._submitted and self.cost <= self.bound)
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.pool)
+
+    def raise_bound(self, set_size: int, rounds: int) -> None:
+        """Solve the relaxation on sets of up to `set_size` buses, with `rounds` of cuts."""
+        if self.cost > self.bound:
+            self.pool.seed(1 if self.runner.stopped else set_size)
+            self.note_bound(self.relaxation.improve(self.cost, rounds, self.runner, self.seed))
+
+    def note_bound(self, bound: float) -> None:
+        """Costs with many decimals leave a bound short by a rounding error, which is no gap."""
+        self.bound = self.cost if bound >= self.cost * (1 - SAME_COST) else max(self.bound, bound)
+
+    def fall_back(self) -> None:
+        """When cut short, at least do no worse than changing nothing."""
+        installed, runner = self.problem.installed, self._grace_period()
+        if self._beats_best(installed) and self.pool.certifier.certify(installed, runner).met:
+            self.best, self.drops = installed, {}
+
+    def thin(self, choice: Mask, order: Iterable[int]) -> Mask:
+        draft = Draft(self.pool, choice)
+        for item in order:
+            if self.runner.stopped:
+                break
+            draft.try_drop(item)
+        return draft.choice
+
+    def dearest_first(self, items: Mask) -> list[int]:
+        """Ties go along the grid, which keeps the guard's work local."""
+        found = np.flatnonzero(items & ~self.pool.forced)
+        tour = self.problem.grid.tour[self.problem.bus[found]]
+        return list(found[np.lexsort((tour, -self.problem.marginal_price(items)[found]))].tolist())
+
+    def submit(self, choice: Mask, drops: Mapping[int, str] | None = None) -> None:
+        """Certify a choice, repairing it where it fails, and keep it if it is the best.
+
+        Work that was cut short gets a period of grace for this, so that it is not lost.
+        """
+        self._submitted = True
+        try:
+            self._repair(choice, drops or {}, self.runner)
+        except OutOfTimeError:
+            with contextlib.suppress(OutOfTimeError):
+                self._repair(choice, drops or {}, self._grace_period())
+
+    def _repair(self, choice: Mask, drops: Mapping[int, str], runner: Runner) -> None:
+        repairs = 0
+        while self._beats_best(choice):
+            if runner.stopped:
+                raise OutOfTimeError
+            if self.pool.certifier.certify(choice, runner).met:
+                self.best = choice
+                self.drops = {item: why for item, why in drops.items() if not choice[item]}
+                return
+            rows = self.pool.broken_by(choice, runner)
+            added = [pick.item for pick in greedy_cover(self.problem, rows, choice, ~choice)]
+            before, choice, repairs = choice, choice.copy(), repairs + 1
+            choice[added] = True
+            if repairs <= TRIMMED_REPAIRS and self._is_observable(choice):
+                choice = self.thin(choice, [*self.dearest_first(before), *added])
+                gone = np.flatnonzero(before & ~choice).tolist()
+                why = "needless once a weak place elsewhere was mended"
+                drops = {**drops, **dict.fromkeys(gone, why)}
+
+    def _grace_period(self) -> Runner:
+        return Runner(self.runner.jobs).limited(self._grace)
+
+    def _beats_best(self, choice: Mask) -> bool:
+        """Among equal costs, fewer changes to what is installed are better."""
+
+        def rank(x: Mask) -> tuple[float, int]:
+            return self.problem.cost(x), int((x != self.problem.installed).sum())
+
+        return rank(choice) < rank(self.best) or bool(self.best.all() and not choice.all())
+
+    def _is_observable(self, choice: Mask) -> bool:
+        return self.problem.metering.take(np.flatnonzero(self.problem.present(choice))).observable

@@ -1,0 +1,1 @@
+"""A result as words, tables, JSON, text and pictures. Nothing here decides what is true."""

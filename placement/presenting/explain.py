@@ -1,0 +1,57 @@
+"""What goes unseen when each of a result's tuples is lost."""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from placement.jobs import blind_spot, blind_spots
+from placement.results import Analysis, BlindSpot, Check, Names, Result, Tuples
+from placement.scenario import Scenario
+
+FIRST_BATCH = 32
+
+
+class Loss(NamedTuple):
+    """Meters or units that are lost together, perhaps while a branch is out."""
+
+    names: Names
+    outage: str | None = None
+
+
+Explained = Mapping[Loss, BlindSpot]
+
+
+def blind_spots_of(result: Result) -> Explained:
+    """The blind spot of every tuple that `result` reports."""
+    losses = []
+    if isinstance(result, Analysis):
+        losses = [Loss(row.tuple) for row in result.meters if row.tuple]
+    elif isinstance(result, Check) and result.observable:
+        losses = [Loss(violation.lost, violation.outage) for violation in result.violations]
+    elif isinstance(result, Tuples):
+        losses = [Loss(names) for names in result.tuples]
+    return explain_losses(result.scenario, losses)
+
+
+def explain_losses(scenario: Scenario, losses: list[Loss], seconds: float = math.inf) -> Explained:
+    """Their blind spots, in order, for as many as can be worked out in about `seconds`."""
+    waiting, size = list(dict.fromkeys(losses)), FIRST_BATCH
+    found: dict[Loss, BlindSpot] = {}
+    while batch := waiting[len(found) : len(found) + size]:
+        start = time.perf_counter()
+        found |= _blind_spots(scenario, batch)
+        seconds -= (spent := time.perf_counter() - start + 1e-9)
+        # Each call has a fixed cost, so batches grow, but never past half of the time left.
+        size = int(size * max(0, min(4, seconds / 2 / spent)))
+    return found
+
+
+def _blind_spots(scenario: Scenario, losses: list[Loss]) -> Explained:
+    intact = [loss for loss in losses if loss.outage is None]
+    spots = blind_spots(scenario, [loss.names for loss in intact]) if intact else []
+    found = dict(zip(intact, spots, strict=True))
+    return {
+        loss: found.get(loss) or blind_spot(scenario, loss.names, outage=loss.outage)
+        for loss in losses
+    }

@@ -1,0 +1,232 @@
+"""Each chart, drawn on a part of a matplotlib figure."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import FigureBase
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from placement.presenting.report.diagram import diagram
+from placement.presenting.report.shades import BLUES, FAINT, INK, REDS, RULE, size_of
+from placement.presenting.report.survey import Survey
+from placement.presenting.verdict import outcome
+from placement.presenting.words import listing, number, printable
+from placement.results import Analysis, Comparison, Design
+
+BAR = "#2f6fa7"
+MOST_NAMED_BARS = 30
+MOST_COLUMNS = 1000
+MOST_INDEX_BARS = 12
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""For users' words, in which a dollar sign is only a dollar sign."""
+
+
+class Chart(NamedTuple):
+    """`height` is in inches."""
+
+    title: str
+    caption: str
+    draw: Callable[[Survey, FigureBase], None]
+    height: Callable[[Survey], float] = lambda survey: 3.3
+    wide: bool = False
+
+
+def _short(text: object, most: int = 22) -> str:
+    words = printable(text)
+    return words if len(words) <= most else words[: most - 1] + "…"
+
+
+def _axes(canvas: FigureBase, x: str, y: str) -> Axes:
+    axes = canvas.subplots()
+    axes.set(xlabel=x, ylabel=y)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axes.grid(axis="y")
+    return axes
+
+
+def _legend(axes: Axes) -> None:
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderpad=0)
+
+
+def _nothing(canvas: FigureBase) -> None:
+    canvas.text(0.5, 0.5, "No meter of this set has an index.", ha="center", color=FAINT)
+
+
+def importance(survey: Survey, canvas: FigureBase) -> None:
+    rows = list(survey.rows.values())
+    if not any(row.importance for row in rows):
+        return _nothing(canvas)
+    heights = [row.importance for row in rows]
+    named = len(rows) <= MOST_NAMED_BARS
+    axes = _axes(canvas, "" if named else "meters, in order of number", "tuples that hold it")
+    if named:
+        axes.bar(range(len(rows)), heights, 0.7, color=BAR)
+        names = [_short(row.meter.name, 14) for row in rows]
+        axes.set_xticks(range(len(rows)), names, rotation=90, **AS_TEXT)
+    else:
+        # Where meters outnumber the pixels, a column shows the tallest of those that share it.
+        starts = np.arange(0, len(rows), len(rows) // MOST_COLUMNS + 1)
+        tallest = np.maximum.reduceat(heights, starts)
+        edges = np.append(starts, len(rows)) + 0.5
+        axes.stairs(tallest, edges, fill=True, fc=BAR, ec=BAR, lw=0.3)
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axes.margins(x=0.01)
+    axes.set_ylim(bottom=0)
+    top = [_short(row.meter.name, 14) for row in rows if row.importance == max(heights)]
+    axes.set_title(f"Highest, at {max(heights)}: {listing(top, 3)}", **AS_TEXT)
+
+
+def indices(survey: Survey, canvas: FigureBase) -> None:
+    sets = {"installed": survey.before} | {"design" if survey.design else "installed": survey.after}
+    sizes = {name: _sizes(analysis) for name, analysis in sets.items() if analysis}
+    found = [size for each in sizes.values() for size in each]
+    if not found:
+        return _nothing(canvas)
+    first = max(min(found) - 1, 1)
+    last = min(max(*found, first + 4), first + MOST_INDEX_BARS - 1)
+    xs = range(first, last + 1)
+    axes = _axes(canvas, "index: size of the smallest tuple found", "meters")
+    width = 0.8 / len(sizes)
+    for i, (name, each) in enumerate(sizes.items()):
+        tally = Counter(min(size, last) for size in each)
+        bars = axes.bar(
+            [x + (i - (len(sizes) - 1) / 2) * width for x in xs],
+            [tally[x] for x in xs],
+            width,
+            color=BAR if i == len(sizes) - 1 else RULE,
+            label="" if len(sizes) == 1 else name if each else f"{name}: no indices",
+        )
+        if len(sizes) == 1:
+            for bar in bars[: max(survey.enough - first, 0)]:
+                bar.set_facecolor(REDS[1])
+        if len(sizes) * len(xs) <= MOST_INDEX_BARS:
+            axes.bar_label(bars, [f"{tally[x]:,}" if tally[x] else "" for x in xs], fontsize=8)
+    axes.set_xticks(xs, [f"{x}+" if x == last < max(found) else str(x) for x in xs])
+    axes.set_xlim(first - 0.9, last + 0.9)
+    axes.margins(y=0.1)
+    k = survey.scenario.target[0].k
+    if not isinstance(survey.result, Analysis) and first <= k <= last + 1:
+        axes.axvline(k - 0.5, color=INK, lw=1, ls="--", label=f"target: k = {k}")
+    _legend(axes)
+
+
+def _sizes(analysis: Analysis) -> list[int]:
+    return [size for row in analysis.meters if (size := size_of(row))]
+
+
+def _designs(survey: Survey) -> Sequence[Design]:
+    return survey.result.designs if isinstance(survey.result, Comparison) else ()
+
+
+def cost(survey: Survey, canvas: FigureBase) -> None:
+    """Each design stands at its target. One that missed it gets a word in place of a point."""
+    axes = _axes(canvas, "target k: survive any k - 1 losses", "cost")
+    designs = sorted(_designs(survey), key=_target_k)
+    met = [design for design in designs if design.met]
+    ks, costs = [_target_k(design) for design in met], [design.cost for design in met]
+    axes.plot(ks, costs, "o-" if len(set(ks)) == len(ks) else "o", color=BAR, label="design")
+    bounds = [np.nan if design.lower_bound is None else design.lower_bound for design in met]
+    axes.plot(ks, bounds, "_", color=INK, ms=18, label="proved lower bound")
+    for point in dict.fromkeys(zip(ks, costs, strict=True)):
+        axes.annotate(number(point[1]), point, (0, 7), textcoords="offset points", ha="center")
+    labels = {_target_k(d): f"{_target_k(d)}\n{_caveat(d)}".strip() for d in (*designs, *met)}
+    axes.set_xticks(list(labels), list(labels.values()))
+    axes.set_xlim(min(labels, default=1) - 0.5, max(labels, default=1) + 0.5)
+    axes.set_ylim(0, 1.18 * max(costs, default=1) or 1)
+    _legend(axes)
+
+
+def _target_k(design: Design) -> int:
+    return design.scenario.target[0].k
+
+
+def _caveat(design: Design) -> str:
+    return "" if (word := outcome(design)) == "met" else f"({word})"
+
+
+def strategies(survey: Survey, canvas: FigureBase) -> None:
+    designs = _designs(survey)
+    panels: dict[str, list[float | None]] = {
+        "cost, and its lower bound": [d.cost for d in designs],
+        "weak meters": [d.weak_meters for d in designs],
+        "worst angle sd, degrees": [d.quality.worst if d.quality else None for d in designs],
+        "seconds": [round(d.seconds, 2) for d in designs],
+    }
+    row = canvas.subplots(1, len(panels), sharey=True, width_ratios=[2, 1, 1.2, 1])
+    ys = range(len(designs))
+    for axes, (title, column) in zip(row, panels.items(), strict=True):
+        values = [v if d.met else None for v, d in zip(column, designs, strict=True)]
+        colour = BAR if axes is row[0] else BLUES[1]
+        bars = axes.barh(ys, [v or 0 for v in values], 0.62, color=colour)
+        axes.bar_label(bars, ["-" if v is None else number(v) for v in values], padding=5)
+        axes.set(title=title, xticks=[], xlim=(0, 1.35 * max(filter(None, values), default=1)))
+        axes.spines[["bottom"]].set_visible(False)
+    for y, design in enumerate(designs):
+        if design.met and design.lower_bound is not None:
+            row[0].vlines(design.lower_bound, y - 0.42, y + 0.42, INK, lw=1.6)
+    row[0].set_yticks(ys, [f"{_short(d.name)} {_caveat(d)}".strip() for d in designs], **AS_TEXT)
+    row[0].invert_yaxis()
+
+
+def grid(survey: Survey, canvas: FigureBase) -> None:
+    drawn = diagram(survey)
+    axes = canvas.subplots()
+    axes.set(aspect="equal", adjustable="datalim")
+    axes.set_axis_off()
+    stubs = [[drawn.buses[m.meter.bus], m.point] for m in drawn.marks if m.meter.kind != "flow"]
+    lines = [[(p.real, p.imag) for p in route] for route in (*drawn.branches.values(), *stubs)]
+    buses = np.array(list(drawn.buses.values()))
+    span = max(np.ptp(buses.real), 1.5 * np.ptp(buses.imag), 1)
+    size = float(np.clip(110 / span, 2.2, 11))
+    axes.add_collection(LineCollection(lines, colors=RULE, linewidths=size / 8, zorder=1))
+    axes.plot(buses.real, buses.imag, "s", color=INK, ms=0.6 * size, mew=0)
+    if len(buses) <= 150:
+        for bus, point in drawn.buses.items():
+            name = _short(survey.scenario.network.grid.buses[bus], 12)
+            beside: dict[str, Any] = {"xytext": (size / 2,) * 2, "textcoords": "offset points"}
+            axes.annotate(
+                name, (point.real, point.imag), fontsize=max(size, 6), **beside, **AS_TEXT
+            )
+    shapes = {"installed": "o", "kept": "o", "added": "^", "removed": "x"}
+    legend = survey.legend(mark.meter.name for mark in drawn.marks)
+    for status, shape in shapes.items():
+        marks = [mark for mark in drawn.marks if mark.status == status]
+        for shade in (None, *reversed(legend)):
+            at = np.array([m.point for m in marks if survey.shades.get(m.meter.name) == shade])
+            fill, edge = (shade.colour, size / 14) if shade else (INK, size / 6)
+            axes.plot(at.real, at.imag, shape, mfc=fill, mec=INK, mew=edge, ms=size)
+        if marks:
+            axes.plot([], [], shape, mfc="white", mec=INK, label=status)
+    for shade in legend:
+        axes.plot([], [], "s", mfc=shade.colour, mec=INK, mew=0.5, ms=8, label=shade.label)
+    if drawn.marks:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6)
+    if len(buses) < (total := survey.scenario.network.grid.bus_count):
+        axes.set_title(f"The {len(buses):,} buses around the weakest places, of {total:,}")
+
+
+CHARTS = {
+    "strategies": Chart(
+        "Designs side by side",
+        "No set that meets a design's target costs less than the black line.",
+        strategies,
+        lambda survey: 0.9 + 0.4 * max(len(_designs(survey)), 2),
+        wide=True,
+    ),
+    "cost": Chart("Cost against k", "What each step in robustness costs.", cost, wide=True),
+    "indices": Chart(
+        "Meters by index", "Bars further to the right need more losses at once.", indices
+    ),
+    "importance": Chart(
+        "Importance of each meter",
+        "How many meters' smallest tuples hold this one. The tallest are the first to protect.",
+        importance,
+    ),
+    "grid": Chart("The grid and its meters", "", grid, lambda survey: 7, wide=True),
+}

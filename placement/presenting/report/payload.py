@@ -1,0 +1,139 @@
+"""The data behind the report's diagram and meter table.
+
+Buses, meters, branches and dark sets refer to each other by position in their lists.
+"""
+
+import base64
+import gzip
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from placement.model.meters import rows_by_name
+from placement.presenting.explain import Loss, explain_losses
+from placement.presenting.report.diagram import Diagram, Mark
+from placement.presenting.report.places import MOST_PLACES, Place
+from placement.presenting.report.survey import Survey, by_name
+from placement.presenting.words import exact
+from placement.results import Buses
+
+Json = dict[str, Any]
+
+DARK_SECONDS = 6.0
+"""For finding dark buses, the weakest tuples' first. The page says so of any that are left."""
+
+
+def packed(data: Json) -> str:
+    """Gzip in base64: small, and with no character that means anything in a page."""
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
+
+
+def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
+    network = survey.scenario.network
+    losses = _Losses(survey, drawn, places)
+    position = {bus: i for i, bus in enumerate(drawn.buses)}
+    legend = survey.legend(mark.meter.name for mark in drawn.marks)
+    before = by_name(survey.before)
+    steps = survey.design.steps if survey.design else ()
+    reasons = {name: step.reason for step in steps for name in step.meters}
+
+    def meter(mark: Mark) -> Json:
+        name, row = mark.meter.name, survey.rows.get(mark.meter.name)
+        entry: Json = {
+            "number": mark.meter.number,
+            "name": name,
+            "at": mark.meter.at,
+            "kind": mark.meter.kind,
+            "status": mark.status,
+            "unit": mark.meter.unit,
+            "cost": exact(mark.meter.cost),
+            "protected": mark.meter.protected or None,
+            "bus": position[mark.meter.bus],
+            "stub": mark.meter.branch not in drawn.branches,
+            "xy": _xy(mark.point),
+            "shade": legend.index(survey.shades[name]) if name in survey.shades else None,
+            "before": before[name].index if name in before else None,
+            "reason": reasons.get(name),
+        }
+        if row:
+            entry |= {"index": row.index, "lower": row.lower_bound, "proved": row.proved}
+            entry["importance"] = row.importance
+            entry["loss"] = losses.position(Loss(row.tuple)) if row.tuple else None
+        return {key: value for key, value in entry.items() if value is not None}
+
+    return {
+        "buses": [
+            {"name": str(network.grid.buses[bus]), "xy": _xy(point)}
+            for bus, point in drawn.buses.items()
+        ],
+        "zeroInjection": [position[b] for b in survey.scenario.zero_injection if b in position],
+        "branches": [
+            {"name": network.branch_names[branch], "route": [_xy(point) for point in route]}
+            for branch, route in drawn.branches.items()
+        ],
+        "shades": [{"colour": shade.colour, "weak": shade.weak} for shade in legend],
+        "meters": [meter(mark) for mark in drawn.marks],
+        "places": [
+            {"label": place.label, "note": place.note, "advice": place.advice}
+            | {"loss": losses.position(place.loss, place.buses)}
+            for place in places
+        ],
+        "morePlaces": len(places) == MOST_PLACES,
+        "losses": losses.entries,
+        "darkSets": losses.dark_sets,
+    }
+
+
+def _xy(point: complex) -> tuple[float, float]:
+    """A screen's y runs downwards."""
+    return round(point.real, 3), round(-point.imag, 3)
+
+
+class _Losses:
+    """Each loss once, and each set of dark buses once: many meters share them."""
+
+    def __init__(self, survey: Survey, drawn: Diagram, places: list[Place]) -> None:
+        rows = (survey.rows.get(mark.meter.name) for mark in drawn.marks)
+        asked = [place.loss for place in places if place.buses is None]
+        asked += map(Loss, sorted((row.tuple for row in rows if row and row.tuple), key=len))
+        self._spots = explain_losses(survey.scenario, asked, DARK_SECONDS)
+        ids = survey.scenario.network.grid.buses
+        self._bus = {ids[bus]: i for i, bus in enumerate(drawn.buses)}
+        can_fail = [m.status != "removed" and not m.meter.protected for m in drawn.marks]
+        self._meters = {
+            name: [i for i in marks if can_fail[i]]
+            for name, marks in rows_by_name([mark.meter for mark in drawn.marks]).items()
+        }
+        self._known: dict[tuple[Loss, Buses | None], int] = {}
+        self._known_dark: dict[Buses, int] = {}
+        self.entries: list[Json] = []
+        self.dark_sets: list[Json] = []
+
+    def position(self, loss: Loss, dark: Buses | None = None) -> int:
+        if dark is None and loss in self._spots:
+            dark = self._spots[loss].dark
+        if (loss, dark) not in self._known:
+            self._known[loss, dark] = len(self.entries)
+            self.entries.append(
+                {
+                    "names": loss.names,
+                    "outage": loss.outage,
+                    "meters": [i for name in loss.names for i in self._meters.get(name, ())],
+                    "dark": None if dark is None else self._dark(dark),
+                }
+            )
+        return self._known[loss, dark]
+
+    def _dark(self, buses: Buses) -> int:
+        if buses not in self._known_dark:
+            self._known_dark[buses] = len(self.dark_sets)
+            shown = sorted(self._bus[bus] for bus in buses if bus in self._bus)
+            self.dark_sets.append({"size": len(buses), "gaps": _gaps(shown)})
+        return self._known_dark[buses]
+
+
+def _gaps(rising: Iterable[int]) -> list[int]:
+    """Each number less the one before it. Small numbers that repeat compress well."""
+    values = list(rising)
+    return [value - last for last, value in zip([0, *values], values, strict=False)]

@@ -1,0 +1,301 @@
+"""What a result means in plain words. Every output takes its claims from here.
+
+No sentence may promise more than the result proves: what a set survives always comes from a
+lower bound, and a weakness from a tuple that was found.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from placement.presenting.words import count, goal, listing, number, percent, survival
+from placement.results import (
+    Analysis,
+    Buses,
+    Check,
+    Comparison,
+    Design,
+    Proof,
+    Result,
+    Stop,
+    Tuples,
+    Violation,
+)
+from placement.scenario import Requirement, Scenario
+
+Tone = Literal["good", "bad", "open", "neutral"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A headline, sentences under their labels, and the few figures that matter most."""
+
+    tone: Tone
+    headline: str
+    points: dict[str, str]
+    figures: dict[str, str]
+
+
+def verdict(result: Result) -> Verdict:
+    found = _VERDICTS[type(result)](result)
+    extra = {"Stopped": _STOPS.get(result.stop, ""), "Assumes": _assumptions(result)}
+    points = {label: text for label, text in (found.points | extra).items() if text}
+    return replace(found, points=points)
+
+
+def subject(result: Result) -> str:
+    """``plan (case118): 118 buses, 186 branches, 304 meters installed``."""
+    scenario, network = result.scenario, result.scenario.network
+    name = scenario.name + ("" if scenario.name == network.name else f" ({network.name})")
+    buses, branches = network.grid.bus_count, network.grid.branch_count
+    meters = count(len(scenario.meters), "meter")
+    return f"{name}: {count(buses, 'bus')}, {count(branches, 'branch')}, {meters} installed"
+
+
+_STOPS = {
+    Stop.TIME_LIMIT: "The time limit ended the run. This is what was finished by then.",
+    Stop.INTERRUPTED: "The run was interrupted. This is what was finished by then.",
+}
+
+_PROOFS: dict[Proof, str] = {
+    "actual": "Proved on the grid's actual reactances.",
+    "structural": (
+        "Proved structurally: it holds for almost all values of the reactances. "
+        "Values that coincide or cancel can break it."
+    ),
+    "bound": "Not proved.",
+}
+
+
+def _assumptions(result: Result) -> str:
+    scenario = result.scenario
+    meters = result.meters if isinstance(result, Design) else scenario.meters
+    parts = ["The DC power-flow model"]
+    if protected := sum(meter.protected for meter in meters):
+        parts.append(f"{count(protected, 'protected meter')} that cannot fail")
+    if scenario.zero_injection:
+        parts.append(f"zero injection at {count(len(scenario.zero_injection), 'bus')}")
+    if generic := int(scenario.network.grid.generic.sum()):
+        parts.append(f"a generic reactance on {count(generic, 'branch')} where none is given")
+    return "; ".join(parts) + "."
+
+
+def _target(scenario: Scenario, tone: Tone) -> str:
+    """Empty if the headline has said it all."""
+    if tone == "good" and len(scenario.target) == 1:
+        return ""
+    return f"Keep {'; and '.join(goal(each, scenario) for each in scenario.target)}."
+
+
+def _unobservable(islands: tuple[Buses, ...]) -> Verdict:
+    points = {"Islands": f"The meters leave {count(len(islands), 'observable island')}."}
+    figures = {"k": "0", "observable islands": number(len(islands))}
+    return Verdict("bad", "The grid is not observable, even with every meter.", points, figures)
+
+
+def _analysis(result: Analysis) -> Verdict:
+    if not result.observable:
+        return _unobservable(result.islands)
+    proofs = Counter(row.proved for row in result.meters)
+    shares = {
+        "actual": "exact on the actual reactances",
+        "structural": "exact for almost all reactances",
+        "bound": "not proved",
+    }
+    proof = ", ".join(f"{proofs[p]:,} {shares[p]}" for p in sorted(proofs))
+    points = {"Indices": f"By the method {result.method}: {proof}." if proof else ""}
+    if len(result.meters) < len(result.scenario.meters):
+        asked = count(len(result.meters), "meter")
+        headline = f"The smallest tuples of {asked}. This says nothing of the other meters."
+        return Verdict("neutral", headline, points, {"meters analysed": f"{len(result.meters):,}"})
+    figures = {"meters": number(len(result.meters))}
+    weakest = min((row.tuple for row in result.meters if row.tuple), key=len, default=())
+    if not weakest and result.k_lower_bound is None and not proofs["bound"]:
+        return Verdict("good", "No loss of meters can end observability.", points, figures)
+    k = result.k_lower_bound or 1
+    k_words = f"{k}" if k == len(weakest) else f"{k} to {len(weakest)}" if weakest else f">= {k}"
+    claim = f"The grid stays {survival(Requirement(k), result.scenario)}"
+    headline = f"{claim} (k {'= ' if weakest else ''}{k_words})."
+    if len(weakest) == 1:
+        headline = "The grid is observable, but one lost meter can end that (k = 1)."
+    generic = result.scenario.network.grid.generic.any()
+    where = "for almost all values of the missing" if generic else "on the grid's actual"
+    lead = {"Proof": f"k is at least {k}: proved {where} reactances."}
+    if weakest:
+        weak = sum(len(row.tuple) == len(weakest) for row in result.meters)
+        lead["Weakest"] = (
+            f"Losing {listing(weakest)} ends observability. "
+            f"A tuple of that size was found for {count(weak, 'meter')}."
+        )
+        figures[f"with a tuple of {len(weakest)}"] = number(weak)
+    figures["indices exact on the reactances"] = number(proofs["actual"])
+    tone: Tone = "bad" if len(weakest) == 1 else "neutral" if k == len(weakest) else "open"
+    return Verdict(tone, headline, lead | points, {"k": k_words} | figures)
+
+
+def _claim(met: bool | None, proved: Proof, short: int, scenario: Scenario) -> tuple[Tone, str]:
+    """The headline for a target that is met or undecided, with `short` places excused."""
+    if met is None or proved == "bound":
+        return "open", "Undecided: the target was neither proved nor ruled out."
+    if short:
+        return "open", f"Target met where it can be, with {count(short, 'place')} falling short."
+    first = scenario.target[0]
+    how = "" if proved == "actual" else " for almost all reactances"
+    return "good", f"Target met{how}: the grid stays {survival(first, scenario)} (k = {first.k})."
+
+
+def _violation(violation: Violation) -> str:
+    outage = f"With branch {violation.outage} out, " if violation.outage else ""
+    if not violation.lost:
+        return f"{outage}the grid is unobservable with nothing lost."
+    return (
+        f"{outage}{'losing' if outage else 'Losing'} {listing(violation.lost)} ends observability."
+    )
+
+
+def _check(result: Check) -> Verdict:
+    scenario, first = result.scenario, result.scenario.target[0]
+    points = {"Target": _target(scenario, "bad")}
+    if not result.observable:
+        found = _unobservable(result.islands)
+        return replace(found, points=points | found.points)
+    figures = {"target k": str(first.k), "meters": number(len(scenario.meters))}
+    if result.met is not False:
+        tone, headline = _claim(result.met, result.proved, len(result.shortfalls), scenario)
+        proof = _PROOFS[result.proved if result.met else "bound"]
+        return Verdict(tone, headline, {"Target": _target(scenario, tone), "Proof": proof}, figures)
+    n = max(len(result.violations), 1)
+    ways = f"{'is' if n == 1 else 'are'} {'' if result.complete else 'at least '}{count(n, 'way')}"
+    if result.violations:
+        points["For example"] = _violation(result.violations[0])
+    # Only a complete list of plain tuples shows that nothing smaller exists.
+    smallest = min((len(each.lost) for each in result.violations), default=0)
+    if result.complete and smallest and scenario.target == (Requirement(first.k, first.of),):
+        points["Reached"] = f"The set keeps {goal(replace(first, k=smallest), scenario)}."
+        figures = {"k": str(smallest)} | figures
+    points["Proof"] = _PROOFS[result.proved]
+    figures["violations" if result.complete else "violations found"] = number(n)
+    return Verdict("bad", f"Target missed: there {ways} to lose observability.", points, figures)
+
+
+def _tuples(result: Tuples) -> Verdict:
+    if not result.observable:
+        return _unobservable(result.islands)
+    up_to = f"of up to {count(result.max_size, result.of.removesuffix('s'))}"
+    found = count(len(result.tuples), "critical tuple")
+    sizes = Counter(map(len, result.tuples))
+    points = {
+        "By size": ", ".join(f"{sizes[size]:,} of size {size}" for size in sorted(sizes)),
+        "Critical": listing(result.critical, 20),
+    }
+    figures = {"critical tuples": number(len(result.tuples))}
+    if not result.complete:
+        headline = f"Found {found} {up_to} so far. The list is not complete."
+        return Verdict("open", headline, points, figures)
+    points["Proof"] = f"The list is complete. {_PROOFS[result.proved]}"
+    headline = f"The set has {found if result.tuples else 'no critical tuple'} {up_to}."
+    return Verdict("neutral", headline, points, figures)
+
+
+def _design(result: Design) -> Verdict:
+    scenario = result.scenario
+    tone, headline = _claim(result.met, result.proved, len(result.shortfalls), scenario)
+    if result.met is False:
+        tone, headline = "bad", "No design was found that meets the target."
+    if result.stop is Stop.OUT_OF_REACH:
+        limit = "with these candidates"
+        if scenario.budget is not None and not result.shortfalls:
+            limit = f"with a budget of {number(scenario.budget)}"
+        headline = f"The target is out of reach {limit}."
+    figures = {"k": str(result.k), "meters": number(len(result.meters))}
+    if result.met:
+        figures["cost"] = number(result.cost)
+    if result.met and result.gap is not None:
+        figures["gap to the best possible"] = percent(result.gap)
+    return Verdict(tone, headline, dict(_design_points(result, tone)), figures)
+
+
+def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
+    scenario = result.scenario
+    yield "Target", _target(scenario, tone)
+    stated = tone == "good" and result.k == scenario.target[0].k
+    if result.proved != "bound" and result.k > sum(not m.protected for m in result.meters):
+        yield "Reached", "No loss of meters can end observability."
+    elif result.k > 0 and not stated and result.proved != "bound":
+        which = "The design" if result.added or result.removed else "The installed set"
+        reached = Requirement(result.k, scenario.target[0].of)
+        yield "Reached", f"{which} keeps {goal(reached, scenario)}."
+    if not result.met:
+        yield "Meters", "No design is certified, so there is nothing to buy or to remove."
+        return
+    kept = len(result.meters) - len(result.added)
+    changes = f"{kept:,} kept, {len(result.added):,} added, {len(result.removed):,} removed"
+    units = f", in {count(len(result.units), 'unit')}" if result.units else ""
+    yield "Meters", f"{len(result.meters):,}{units}: {changes} (strategy {result.strategy})."
+    budget = "" if scenario.budget is None else f" The budget is {number(scenario.budget)}."
+    yield "Cost", f"{number(result.cost)} in all, {number(result.added_cost)} of it new.{budget}"
+    yield "Best possible", _optimality(result)
+    yield "Proof", _PROOFS[result.proved]
+    if quality := result.quality:
+        spread = f"{quality.mean:.3g} degrees on average, and {quality.worst:.3g} at worst"
+        yield (
+            "Accuracy",
+            f"Angles have a standard deviation of {spread}, at bus {quality.worst_bus}.",
+        )
+
+
+def _optimality(result: Design) -> str:
+    if result.lower_bound is None or result.gap is None:
+        return "No lower bound on the cost is known."
+    if result.gap <= 0:
+        return "No cheaper set meets the target."
+    return (
+        f"No set that meets the target costs less than {number(result.lower_bound)}, "
+        f"so at most {percent(result.gap)} of the cost could still be saved."
+    )
+
+
+def outcome(design: Design) -> str:
+    """How a design stands to its target, in a word or two."""
+    if design.met is None:
+        return "undecided"
+    if not design.met:
+        return "out of reach" if design.stop is Stop.OUT_OF_REACH else "not met"
+    return "met where possible" if design.shortfalls else "met"
+
+
+def preferred(result: Comparison) -> Design | None:
+    """The design to show: a sweep's highest k, or else the cheapest that meets its target."""
+    met = [design for design in result.designs if design.met]
+    if result.kind == "sweep":
+        return max(met, key=lambda design: design.scenario.target[0].k, default=None)
+    return min(met, key=lambda design: design.cost, default=None)
+
+
+def _comparison(result: Comparison) -> Verdict:
+    best, n = preferred(result), len(result.designs)
+    if best is None:
+        tone: Tone = "open" if any(d.met is None for d in result.designs) or not n else "bad"
+        headline = f"Of {count(n, 'design')}, none is proved to meet its target."
+        return Verdict(tone, headline, {}, {"designs": str(n)})
+    met = sum(bool(design.met) for design in result.designs)
+    how = "The strongest" if result.kind == "sweep" else "The cheapest"
+    headline = (
+        f"{met} of {count(n, 'design')} met the target. "
+        f"{how} is {best.name}, at a cost of {number(best.cost)}."
+    )
+    found = _design(best)
+    points = {"That design": found.headline} | found.points
+    if result.kind == "variants":
+        points["Take care"] = "Variants may differ in their targets and costs."
+    return Verdict(found.tone, headline, points, found.figures)
+
+
+_VERDICTS: dict[type, Callable[[Any], Verdict]] = {
+    Analysis: _analysis,
+    Check: _check,
+    Tuples: _tuples,
+    Design: _design,
+    Comparison: _comparison,
+}
