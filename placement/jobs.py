@@ -17,7 +17,7 @@ from placement.auditing import analysis, checking, tuple_lists
 from placement.auditing.blind_spots import blind_spots as find_blind_spots
 from placement.errors import Fault, InputError
 from placement.files import load_scenario
-from placement.files.language.keys import HIGHEST_K
+from placement.files.language.target_keys import HIGHEST_K
 from placement.planning import comparison, designs
 from placement.planning.plans import with_k
 from placement.results import Analysis, BlindSpot, Check, Comparison, Design, Result, Tuples

@@ -69,6 +69,7 @@ class Case:
         source: the case name or absolute path that reads it again; empty if there is none.
         unused_sensors: measurements that a DC model has no use for.
         ignored: equipment that is neither a bus nor a branch of a DC model.
+        base_mva: the power of 1 per unit, if the input gives it.
     """
 
     name: str
@@ -78,6 +79,7 @@ class Case:
     sensors: tuple[Sensor, ...] = ()
     unused_sensors: tuple[Ignored, ...] = ()
     ignored: tuple[Ignored, ...] = ()
+    base_mva: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,3 +107,8 @@ class Network:
     coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     ignored: tuple[Ignored, ...] = ()
     case: Case | None = field(default=None, repr=False)
+
+    @property
+    def base_mva(self) -> float | None:
+        """The power of 1 per unit, if the input gives it."""
+        return self.case.base_mva if self.case else None

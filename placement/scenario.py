@@ -11,6 +11,7 @@ Losses = Literal["meters", "units"]
 Method = Literal["auto", "structural", "mincut", "milp", "bigm"]
 
 STRATEGIES = ("auto", "removal", "addition", "local-search", "optimal")
+FLAGGED = 3  # the normalised residual from which an estimator calls a reading bad
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +61,14 @@ class Unit:
 
 
 @dataclass(frozen=True, slots=True)
+class Within:
+    """The largest standard deviations allowed: of a flow in per unit, of an angle in radians."""
+
+    flow: float | None = None
+    angle: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Requirement:
     """No critical tuple may be smaller than `k`.
 
@@ -70,6 +79,8 @@ class Requirement:
         outages: branch numbers. It must hold on the whole grid, and with each one out.
         buses, meters: bus numbers and meter names. If any is given, only tuples count that hide
             a flow at one of these buses or the reading of one of these meters.
+        within: holds with nothing lost, and after every loss and outage that is permitted.
+        detect: a gross error of this many sigmas must show in every meter that can fail.
     """
 
     k: int
@@ -79,6 +90,8 @@ class Requirement:
     outages: tuple[int, ...] = ()
     buses: tuple[int, ...] = ()
     meters: tuple[str, ...] = ()
+    within: Within | None = None
+    detect: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,7 +74,7 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
     if not reach:
         return None, halted(runner) if reach is None else Stop.OUT_OF_REACH
     grace = LEAST_GRACE + 3 * (time.perf_counter() - start)
-    task = Task(certifier, runner, scenario.seed, iterations, grace)
+    task = Task(Inequalities(certifier), runner, scenario.seed, iterations, grace)
     stop = BY_NAME[scenario.strategy](task)
     if runner.stopped:
         task.fall_back()

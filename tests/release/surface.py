@@ -40,7 +40,8 @@ def arguments(function):
     found = {}
     for place, p in enumerate(inspect.signature(function).parameters.values()):
         position = None if p.kind == p.KEYWORD_ONLY else place
-        found[p.name] = [position, "required" if p.default is p.empty else repr(p.default)]
+        default = repr(p.default) if isinstance(p.default, str | float | int | None) else "optional"
+        found[p.name] = [position, "required" if p.default is p.empty else default]
     return found
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from placement.files.language.target_keys import REQUIREMENT
 from placement.files.language.value_types import (
     Amount,
     Either,
@@ -19,7 +20,6 @@ from placement.files.language.value_types import (
 from placement.scenario import STRATEGIES
 
 FORMAT = 1
-HIGHEST_K = 1000
 KINDS = ("injection", "flow", "angle")
 PRESETS = ("full", "full-both-ends", "flows", "injections", "angles", "pmus", "none")
 BLANKS = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "nan", "none", "null")
@@ -28,7 +28,6 @@ _BUS = Text("a bus")
 _NAME = Text("a name")
 _COST = Amount()
 _SIGMA = Amount(positive=True)
-_K = Whole(1, HIGHEST_K)
 _SELECTION = Many(Text("a name or a location", ("all", "none")))
 
 _BUS_ROW = Record(
@@ -61,6 +60,7 @@ _INLINE_NETWORK = Record(
     {
         "buses": (Many(Either(_BUS, _BUS_ROW)), "Every bus. Default: the ends of the branches."),
         "branches": (Many(_BRANCH_ROW), "The lines and transformers."),
+        "base_mva": (Amount(positive=True), "The power of 1 per unit, for figures in MW."),
     },
     required=("branches",),
 )
@@ -86,20 +86,6 @@ FILE_KEYS: dict[str, tuple[Shape, str]] = {
 }
 METER = Record(METER_KEYS | FILE_KEYS, blanks=tuple(METER_KEYS))
 _METERS = Many(Either(Text("a preset, a location, a file", PRESETS), METER, Object()))
-
-_REQUIREMENT = Record(
-    {
-        "k": (Either(_K, Word("as-possible")), "No critical tuple may be smaller. Default: 2."),
-        "cap": (_K, "With 'k: as-possible', the k to aim for. Default: 3."),
-        "of": (Word("meters", "units"), "What a tuple counts. Default: meters."),
-        "and_meters": (Whole(0, 1000), "With 'of: units', single meters lost on top."),
-        "outages": (Many(Text("a branch", ("single", "none"))), "Branches out, one at a time."),
-        "buses": (Many(_BUS), "Ask for k at these buses only."),
-        "meters": (Many(_NAME), "Ask for k at these meters only."),
-        "areas": (Many(_NAME), "Ask for k in these areas only."),
-        "budget": (_COST, "A limit on added cost."),
-    }
-)
 
 _COSTS = Record(
     {kind: (_COST, f"Of one {kind} meter. Default: 1.") for kind in KINDS}
@@ -135,7 +121,7 @@ _VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
     "areas": (Named(Many(_BUS)), "Named groups of buses, beside those of the network file."),
     "costs": (_COSTS, "What meters and units cost."),
     "sigma": (_SIGMAS, "Standard deviations of the meters' errors, in per unit or radians."),
-    "target": (Many(_REQUIREMENT), "What the set must survive. Default: k = 2."),
+    "target": (Many(REQUIREMENT), "What the set must survive. Default: k = 2."),
     "budget": (_COST, "A limit on added cost. A design reaches the highest k that it allows."),
     "strategy": (Word(*STRATEGIES), "How to search. Default: auto."),
     "seed": (Whole(0, 2**32 - 1), "The same seed gives the same design. Default: 0."),

@@ -135,6 +135,24 @@ class Amount(Shape):
         return {"type": "number", "minimum": self.positive * self.least, "maximum": self.MOST}
 
 
+class Measure(Shape):
+    """A positive number, and one of the `units` if it is followed by one: ``3 MW``."""
+
+    def __init__(self, *units: str) -> None:
+        self.units = {unit.casefold(): unit for unit in units} | {"": ""}
+        self.expected = f"a positive number, alone or followed by {_listing(list(units))}"
+
+    def convert(self, node: Node, key: str, log: Log) -> tuple[float, str] | None:
+        text = _trimmed(node.value)
+        number = _DECIMAL.match(text)
+        unit = self.units.get(text[number.end() :].strip().casefold()) if number else None
+        fits = number and 1e-15 <= float(number[0]) <= Amount.MOST
+        return (float(number[0]), unit) if number and fits and unit is not None else None
+
+    def schema(self) -> Schema:
+        return {"type": ["number", "string"], "exclusiveMinimum": 0}
+
+
 class Exact(Shape):
     """A number of either sign, which may be a ratio such as ``1/3``."""
 

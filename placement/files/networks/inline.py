@@ -31,7 +31,8 @@ def read_inline(node: Node, name: str, log: Log) -> Case:
             x = series_reactance(row.get("r", 0), row.get("x"))
             out = "" if row.get("in_service", True) else OUT_OF_SERVICE
             branches.append(Branch(ends[0], ends[1], x, row.get("tap") or 1.0, out))
-    return Case(name, tuple(listed.values()) or _ends_of(branches), tuple(branches))
+    buses = tuple(listed.values()) or _ends_of(branches)
+    return Case(name, buses, tuple(branches), base_mva=node.get("base_mva"))
 
 
 def _bus(row: Node, log: Log) -> Bus:
@@ -73,9 +74,10 @@ def write_inline(case: Case) -> dict[str, Any]:
         | ({"in_service": False} if branch.out else {})
         for branch in case.branches
     ]
+    base = {"base_mva": case.base_mva} if case.base_mva else {}
     if case.buses == _ends_of(list(case.branches)):
-        return {"branches": branches}
-    return {"buses": [_bus_row(bus) for bus in case.buses], "branches": branches}
+        return base | {"branches": branches}
+    return base | {"buses": [_bus_row(bus) for bus in case.buses], "branches": branches}
 
 
 def _bus_row(bus: Bus) -> dict[str, Any]:

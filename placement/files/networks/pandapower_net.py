@@ -139,6 +139,7 @@ class _Net:
             sensors=tuple(sensors),
             unused_sensors=tuple(unused),
             ignored=tuple(Ignored("DC line", str(r), DC_LINE) for r in self.in_service("dcline")),
+            base_mva=float(self.base),
         )
 
     def position(self, bus: Row) -> tuple[float, float] | None:

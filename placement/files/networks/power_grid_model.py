@@ -109,6 +109,7 @@ class _Model:
             tuple(branches),
             sensors=tuple(sensors),
             unused_sensors=tuple(unused),
+            base_mva=BASE_VA / 1e6,
         )
 
     def branch(self, row: Row) -> Branch:

@@ -149,7 +149,9 @@ def _case(
         for row in net.switches
     ]
     ignored = (Ignored("DC line", f"{key[d['from']]}-{key[d['to']]}", DC_LINE) for d in dc_lines)
-    return Case(path.stem, tuple(buses), tuple(branches), ignored=tuple(ignored))
+    return Case(
+        path.stem, tuple(buses), tuple(branches), ignored=tuple(ignored), base_mva=net.base_mva
+    )
 
 
 def _converter_buses(details: Any) -> Iterator[int]:

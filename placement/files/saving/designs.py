@@ -13,11 +13,12 @@ from placement.files.common.sheets import save_table
 from placement.files.language.keys import FORMAT
 from placement.files.networks.inline import write_inline
 from placement.files.networks.topology import Topology
+from placement.files.saving.targets import write_requirement
 from placement.files.scenarios.inventory import DEFAULT_COST, DEFAULT_SIGMA
 from placement.files.scenarios.reader import SCENARIO_SUFFIXES
-from placement.network import Case, Network
+from placement.network import Case
 from placement.results import Design
-from placement.scenario import Meter, Requirement, Scenario
+from placement.scenario import Meter, Scenario
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _COLUMNS = ("number", "name", "at", "cost", "unit", "protected", "sigma", "part_of")
@@ -75,7 +76,7 @@ def _document(design: Design, folder: Path) -> dict[str, Any]:
         for unit in scenario.units.values()
         if unit.name in used and (unit.cost or unit.whole)
     }
-    target = [_requirement(requirement, scenario.network) for requirement in scenario.target]
+    target = [write_requirement(each, scenario.network) for each in scenario.target]
     document = {
         "format": FORMAT,
         "network": network_reference(case, folder) if case.source else write_inline(case),
@@ -134,21 +135,6 @@ def _zero_injection(scenario: Scenario, case: Case) -> list[int | str]:
         return []
     topology = Topology(case)
     return [topology.buses[bus].id for number in numbers for bus in topology.members[number]]
-
-
-def _requirement(requirement: Requirement, network: Network) -> dict[str, Any]:
-    every_outage = len(requirement.outages) == network.grid.branch_count
-    outages = [network.branch_names[branch] for branch in requirement.outages]
-    keys = {
-        "k": "as-possible" if requirement.as_possible else max(requirement.k, 1),
-        "cap": requirement.as_possible and requirement.k,
-        "of": requirement.of == "units" and "units",
-        "and_meters": requirement.and_meters,
-        "outages": "single" if every_outage else outages,
-        "buses": [network.grid.buses[bus] for bus in requirement.buses],
-        "meters": list(requirement.meters),
-    }
-    return {key: value for key, value in keys.items() if value}
 
 
 def _short(number: float) -> float:

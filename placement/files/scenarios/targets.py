@@ -1,13 +1,16 @@
 """The keys ``target`` and ``budget``."""
 
+import math
 from collections.abc import Callable, Mapping
 
-from placement.files.common.log import Log, Node, did_you_mean, quoted
+from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.networks.topology import Topology
-from placement.scenario import Requirement
+from placement.network import Network
+from placement.scenario import FLAGGED, Requirement, Within
 
 DEFAULT_K = 2
 DEFAULT_CAP = 3
+_MEGAWATTS = {"MW": 1.0, "kW": 1e-3}
 
 
 def read_budget(root: Node, log: Log) -> float | None:
@@ -15,6 +18,16 @@ def read_budget(root: Node, log: Log) -> float | None:
     for node in given[1:]:
         log.fault(node, "The scenario already has a budget.", "Keep one of the two.")
     return float(given[0].value) if given else None
+
+
+def in_model_units(number: float, unit: str, network: Network) -> float:
+    """A power in per unit, or an angle in radians."""
+    if unit not in _MEGAWATTS:
+        return number if unit in ("", "pu", "rad") else math.radians(number)
+    if not network.base_mva:
+        mend = "Give it in per unit, or give the network a 'base_mva'."
+        raise refusal(f"The network has no base power, so {number:g} {unit} is unclear.", mend)
+    return number * _MEGAWATTS[unit] / network.base_mva
 
 
 class TargetReader:
@@ -59,8 +72,29 @@ class TargetReader:
             outages=self._outages(node),
             buses=self._buses(node),
             meters=tuple(dict.fromkeys(names)),
+            within=self._within(node),
+            detect=self._detect(node),
         )
         return requirement if requirement.buses or requirement.meters or not places else None
+
+    def _within(self, node: Node) -> Within | None:
+        limits = {}
+        for key, limit in node.get("within", {}).items():
+            with self.log.at(limit):
+                number, unit = limit.value
+                limits[key] = in_model_units(number, unit, self.topology.network)
+        if "within" in node.value and not limits and not self.log.faults:
+            self.log.fault(node.value["within"], "'within' is empty.", "Write {flow: 3 MW}, say.")
+        return Within(**limits) if limits else None
+
+    def _detect(self, node: Node) -> float | None:
+        sigmas: float | None = node.get("detect")
+        if sigmas is not None and sigmas <= FLAGGED:
+            message = f"No meter can show an error of {sigmas:g} sigmas as a residual of {FLAGGED}."
+            self.log.fault(
+                node.value["detect"], message, f"Ask for more than {FLAGGED}, such as 10."
+            )
+        return sigmas
 
     def _buses(self, node: Node) -> tuple[int, ...]:
         buses: list[int] = []

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ckt_core import Cut, Kind, OutOfTimeError, Row, Rule, Runner, Separator
+from ckt_core import Cut, Guard, Kind, OutOfTimeError, Row, Rule, Runner, Separator
 from placement.auditing.certificate import Certifier, Failure
 from placement.model.problem import Floats, Ints, Mask
 from placement.scenario import Requirement
@@ -49,6 +49,11 @@ class Inequalities:
     @property
     def rows(self) -> list[Row]:
         return list(self._pool.values())
+
+    def guard(self, choice: Mask) -> Guard:
+        """What a draft of this choice asks before it drops a meter."""
+        rules = [rule for _, rule in self.certifier.rules]
+        return Guard(self.problem.metering, self.problem.present(choice), rules)
 
     def seed(self, size: int) -> None:
         """Add the rows of every block, and of every connected set of up to `size` buses."""

@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ckt_core import Guard, OutOfTimeError, Runner
-from placement.auditing.certificate import Certifier
+from ckt_core import OutOfTimeError, Runner
 from placement.model.problem import Ints, Mask
 from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.inequalities import Inequalities
@@ -23,8 +22,7 @@ class Draft:
 
     def __init__(self, pool: Inequalities, choice: Mask) -> None:
         self.pool, self.problem, self.choice = pool, pool.problem, choice.copy()
-        rules = [rule for _, rule in pool.certifier.rules]
-        self._guard = Guard(self.problem.metering, self.problem.present(choice), rules)
+        self._guard = pool.guard(choice)
         self._learned = Shortfalls(pool.learned, choice)
 
     def add(self, items: Ints) -> None:
@@ -69,12 +67,12 @@ class Task:
     """
 
     def __init__(
-        self, certifier: Certifier, runner: Runner, seed: int, iterations: int | None, grace: float
+        self, pool: Inequalities, runner: Runner, seed: int, iterations: int | None, grace: float
     ) -> None:
-        self.problem, self.runner, self.seed = certifier.problem, runner, seed
+        self.problem, self.runner, self.seed = pool.problem, runner, seed
         self.iterations, self._grace = iterations, grace
-        self.rng, self.pool = np.random.default_rng(seed), Inequalities(certifier)
-        self.best = certifier.everything
+        self.rng, self.pool = np.random.default_rng(seed), pool
+        self.best = pool.certifier.everything
         self.drops: Mapping[int, str] = {}
         self._submitted = False  # until then, even what is free may be needless
         self.bound = self.problem.cost(self.pool.forced)
