@@ -83,6 +83,24 @@ def test_a_journal_serves_only_the_same_problem_and_survives_damage(tmp_path, ca
     assert costs({**SWEEP, "costs": {"injection": 1}}) == [14, 16]
 
 
+def test_a_runner_recalls_the_last_value_saved_for_the_same_problem(tmp_path):
+    for cost in (9, 7):
+        Runner(journal=tmp_path).limited(5).save("one", {"cost": cost})
+    later = Runner(journal=tmp_path)
+    assert (later.recall("one"), later.recall("other")) == ({"cost": 7}, None)
+    assert Runner().recall("one") is None
+
+
+def test_reports_carry_the_cost_and_the_bound():
+    calls = []
+    runner = Runner(progress=lambda *call: calls.append(call))
+    runner.report("Dropping", 1, 4)
+    runner.limited(5).show(1831.0, 1800.5)
+    runner.report("Adding", 0, 0)
+    figures = " (cost 1,831, bound 1,800.5)"
+    assert calls == [("Dropping", 1, 4), (f"Dropping{figures}", 1, 4), (f"Adding{figures}", 0, 0)]
+
+
 @posix_only
 def test_ctrl_c_stops_scip_and_keeps_what_is_finished():
     code = """

@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +25,14 @@ POLL_SECONDS = 0.1
 
 class OutOfTimeError(Exception):
     """Raised by work that has nothing to return once its runner has stopped."""
+
+
+@dataclass
+class _Line:
+    """What the progress line says. A runner shares it with those that `limited` makes of it."""
+
+    work: tuple[str, int, int] = ("Designing", 0, 0)
+    standing: str = ""
 
 
 class Runner:
@@ -49,6 +58,7 @@ class Runner:
         self._journal = None if journal is None else Path(journal)
         self._deadline = math.inf
         self._interrupt = threading.Event()
+        self._line = _Line()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Only the deadline travels to another machine."""
@@ -98,7 +108,27 @@ class Runner:
 
     def report(self, label: str, done: int, total: int) -> None:
         if self._progress:
-            self._progress(label, done, total)
+            self._line.work = label, done, total
+            self._progress(label + self._line.standing, done, total)
+
+    def show(self, cost: float | None = None, bound: float | None = None) -> None:
+        """Put a design's cost and its lower bound after the label of every report from now on."""
+        if self._progress:
+            known = {"cost": cost, "bound": bound}.items()
+            figures = ", ".join(f"{name} {x:,.10g}" for name, x in known if x is not None)
+            self._line.standing = figures and f" ({figures})"
+            self.report(*self._line.work)
+
+    def save(self, identity: str, value: object) -> None:
+        """Keep a plain JSON value in the journal, if there is one, in place of the last.
+
+        `identity` must tell the problem apart from any other.
+        """
+        _record(self._file("best", identity), value)
+
+    def recall(self, identity: str) -> Any:
+        """What `save` last kept, in this run or an earlier one, or None. Check it before use."""
+        return _recall(self._file("best", identity))
 
     def alone(self) -> "Runner":
         """A quiet runner with one thread, for work inside a piece."""

@@ -7,11 +7,9 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from threading import Timer
 from time import monotonic
-from typing import TYPE_CHECKING, TextIO
-
-if TYPE_CHECKING:
-    from rich.progress import Progress
+from typing import TextIO
 
 QUIET_SECONDS = 0.5
 """Work that ends sooner than this shows no progress bar."""
@@ -55,45 +53,38 @@ def notices() -> Iterator[None]:
 
 
 class _Bar:
-    """One bar that follows whichever piece of work reported last."""
+    """One line with the work that reported last, and the time since the job began."""
 
     def __init__(self) -> None:
-        self._due = monotonic() + QUIET_SECONDS
-        self._display: Progress | None = None
-        self._work: tuple[str, int] | None = None
-
-    def __call__(self, label: str, done: int, total: int) -> None:
-        from placement.presenting.words import printable
-
-        if monotonic() < self._due:
-            return
-        display = self._display = self._display or self._open()
-        if self._work != (label, total):
-            self._work = label, total
-            for task in display.task_ids:
-                display.remove_task(task)
-            display.add_task(printable(label), total=total or None, completed=done)
-        display.update(display.task_ids[0], completed=done)
-
-    @staticmethod
-    def _open() -> Progress:
         from rich import progress
         from rich.console import Console
 
-        display = progress.Progress(
+        self._display = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(),
-            progress.MofNCompleteColumn(),
+            progress.TextColumn("{task.fields[count]}"),
             progress.TimeElapsedColumn(),
             console=Console(file=sys.stderr),
             transient=True,
             redirect_stdout=False,
         )
-        display.start()
-        return display
+        self._display.add_task("Working", total=None, count="")
+        self._due = monotonic() + QUIET_SECONDS
+        self._opening = Timer(QUIET_SECONDS, self._display.start)
+        self._opening.start()
+
+    def __call__(self, label: str, done: int, total: int) -> None:
+        from placement.presenting.words import printable
+
+        task = self._display.tasks[0]  # `update` would stop the clock when some work is complete
+        task.description, task.completed, task.total = printable(label), done, total or None
+        task.fields["count"] = f"{done:,}/{total:,}" if total else ""
 
     def close(self) -> None:
-        if self._display:
+        if monotonic() < self._due:
+            self._opening.cancel()
+        self._opening.join()
+        if self._display.live.is_started:
             self._display.stop()
 
 
