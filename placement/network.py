@@ -18,7 +18,15 @@ class Ignored:
 
 
 class Bus(NamedTuple):
-    """A bus as the input gives it. Everything else refers to it by ``str(id)``."""
+    """A bus as the input gives it. Everything else refers to it by ``str(id)``.
+
+    Attributes:
+        station: the substation that it stands in.
+        kv: its nominal voltage.
+        load, generation: the size of what is in service, as P + jQ in per unit with neither part
+            negative. None if the input does not give the size of all of it.
+        aliases: other ids that it answers to, such as those of its busbars.
+    """
 
     id: int | str
     in_service: bool = True
@@ -26,6 +34,12 @@ class Bus(NamedTuple):
     star: bool = False
     area: str | None = None
     position: tuple[float, float] | None = None
+    name: str | None = None
+    station: str | None = None
+    kv: float | None = None
+    load: complex | None = None
+    generation: complex | None = None
+    aliases: tuple[str, ...] = ()
 
 
 class Branch(NamedTuple):
@@ -35,6 +49,8 @@ class Branch(NamedTuple):
         x: in per unit. None is a generic reactance, and 0 fuses the two buses.
         out: why it carries nothing; empty if it is in service.
         element: the table and the index that it came from, where the input has them.
+        circuit: the input's own id for it among the branches between its buses.
+        aliases: what it answers to beside its name, such as its id in the file.
     """
 
     from_bus: str
@@ -43,6 +59,9 @@ class Branch(NamedTuple):
     tap: float | Fraction = 1.0
     out: str = ""
     element: tuple[str, int] | None = None
+    name: str | None = None
+    circuit: str | None = None
+    aliases: tuple[str, ...] = ()
 
 
 class Sensor(NamedTuple):
@@ -96,6 +115,7 @@ class Network:
         coordinates: x and y of the buses whose place the file gives.
         ignored: what the file holds that `grid` leaves out.
         case: the rows that `grid` was made from.
+        bus_names, branch_labels: the file's own names, for those that have one.
     """
 
     name: str
@@ -107,6 +127,8 @@ class Network:
     coordinates: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     ignored: tuple[Ignored, ...] = ()
     case: Case | None = field(default=None, repr=False)
+    bus_names: Mapping[int, str] = field(default_factory=dict)
+    branch_labels: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def base_mva(self) -> float | None:

@@ -37,6 +37,14 @@ _BUS_ROW = Record(
         "injects": (Flag(), "Whether it has load or generation. Default: true."),
         "star": (Flag(), "Whether it is the star point of a three-winding transformer."),
         "area": (_NAME, "The area that it lies in."),
+        "name": (_NAME, "It answers to this too, and results show it."),
+        "station": (_NAME, "The substation that it stands in."),
+        "kv": (Amount(positive=True), "Its nominal voltage."),
+        **{
+            part + side: (Exact(), f"The size of its {part}{side}, in per unit.".replace("_", " "))
+            for side in ("load", "generation")
+            for part in ("", "reactive_")
+        },
         "x": (Exact(), "Its place in diagrams, from left to right."),
         "y": (Exact(), "Its place in diagrams, from bottom to top."),
     },
@@ -50,6 +58,8 @@ _BRANCH_ROW = Record(
         "x": (Exact(), "Reactance in per unit. Leave it out for a generic one."),
         "r": (Exact(), "Resistance. With x = 0 it keeps the two buses from being fused."),
         "tap": (Exact(), "Turns ratio. Default: 1."),
+        "name": (_NAME, "It answers to this too, and results show it."),
+        "ckt": (_NAME, "Its circuit id, which a meter list's 'ckt' column refers to."),
         "in_service": (Flag(), "Default: true."),
     },
     required=("from", "to"),

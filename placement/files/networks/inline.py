@@ -30,7 +30,8 @@ def read_inline(node: Node, name: str, log: Log) -> Case:
         if len(ends) == 2 and not unknown:
             x = series_reactance(row.get("r", 0), row.get("x"))
             out = "" if row.get("in_service", True) else OUT_OF_SERVICE
-            branches.append(Branch(ends[0], ends[1], x, row.get("tap") or 1.0, out))
+            names = {"name": row.get("name"), "circuit": row.get("ckt")}
+            branches.append(Branch(ends[0], ends[1], x, row.get("tap") or 1.0, out, **names))
     buses = tuple(listed.values()) or _ends_of(branches)
     return Case(name, buses, tuple(branches), base_mva=node.get("base_mva"))
 
@@ -46,7 +47,17 @@ def _bus(row: Node, log: Log) -> Bus:
         star=star,
         area=row.get("area"),
         position=None if x is None or y is None else (float(x), float(y)),
+        name=row.get("name"),
+        station=row.get("station"),
+        kv=row.get("kv"),
+        load=_size(row, "load"),
+        generation=_size(row, "generation"),
     )
+
+
+def _size(row: Node, key: str) -> complex | None:
+    parts = row.get(key), row.get(f"reactive_{key}")
+    return None if parts == (None, None) else complex(*(abs(part or 0) for part in parts))
 
 
 def _ends_of(branches: list[Branch]) -> tuple[Bus, ...]:
@@ -72,6 +83,8 @@ def write_inline(case: Case) -> dict[str, Any]:
         | ({} if branch.x is None else {"x": _exact(branch.x)})
         | ({} if branch.tap == 1 else {"tap": _exact(branch.tap)})
         | ({"in_service": False} if branch.out else {})
+        | ({"name": branch.name} if branch.name else {})
+        | ({"ckt": branch.circuit} if branch.circuit else {})
         for branch in case.branches
     ]
     base = {"base_mva": case.base_mva} if case.base_mva else {}
@@ -82,6 +95,11 @@ def write_inline(case: Case) -> dict[str, Any]:
 
 def _bus_row(bus: Bus) -> dict[str, Any]:
     row = {k: v for k, v in bus._asdict().items() if k == "id" or v != Bus._field_defaults[k]}
+    row.pop("aliases", None)
+    for key in ("load", "generation"):
+        if key in row:
+            size = row[key]
+            row |= {key: size.real} | ({f"reactive_{key}": size.imag} if size.imag else {})
     return row | dict(zip("xy", row.pop("position", ()), strict=False))
 
 

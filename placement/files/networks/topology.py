@@ -106,12 +106,15 @@ class Topology:
         leaders = [self.buses[group[0]] for group in self.members]
         areas: dict[str, dict[int, None]] = defaultdict(dict)
         coordinates: dict[int, tuple[float, float]] = {}
+        bus_names: dict[int, str] = {}
         for key, number in self.bus_number.items():
             bus = self.buses[key]
             if bus.area is not None:
                 areas[bus.area][number] = None
             if bus.position is not None:
                 coordinates.setdefault(number, bus.position)
+            if bus.name and bus.name != key:
+                bus_names.setdefault(number, bus.name)
         name = self.locator.branch_name
         return Network(
             name=self.case.name,
@@ -133,13 +136,15 @@ class Topology:
                 *self.case.ignored,
             ),
             case=self.case,
+            bus_names=bus_names,
+            branch_labels={i: branch.name for i, branch in enumerate(branches) if branch.name},
         )
 
 
 def _validate(case: Case) -> None:
     count = Counter(str(bus.id) for bus in case.buses)
     messages = [f"The bus id {quoted(bus)} is used {n} times." for bus, n in count.items() if n > 1]
-    for a, b, x, tap, out, _ in case.branches:
+    for a, b, x, tap, out, *_ in case.branches:
         if a not in count or b not in count:
             messages.append(f"Branch {a}-{b} ends at a bus that the network does not list.")
         elif not out and x and not _SMALLEST < math.fabs(x) < _LARGEST:
