@@ -53,11 +53,15 @@ class Unit:
     Attributes:
         cost: paid once if any of its meters is in the set, beside the meters' own costs.
         whole: a design takes all of its meters or none.
+        site: for a PMU with fewer channels than its bus has branches, the name that all the
+            devices there share, such as ``PMU4``, if the candidates list only some of them.
+            A design may wire others.
     """
 
     name: str
     cost: float = 0.0
     whole: bool = False
+    site: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
