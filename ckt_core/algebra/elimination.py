@@ -7,7 +7,7 @@ wrong only if the prime divides a determinant or a random vector is unlucky: see
 import numpy as np
 
 from ckt_core.algebra.residues import random_residues
-from ckt_core.arrays import Ints, Lists, filled, offsets, zeros
+from ckt_core.arrays import Ints, Lists, filled, zeros
 from ckt_core.kernels import elimination as sparse
 from ckt_core.kernels.branching import Checks
 from ckt_core.kernels.rows import Rows
@@ -79,13 +79,18 @@ class Elimination:
         """Random angles that no row sees. Two are equal only where the rows force it."""
         return self.solve(zeros(self.height), random_residues(3, self.width))
 
+    def circuits(self) -> Lists:
+        """The fundamental circuit of each row outside the basis. Needs ``track=True``."""
+        spare, a = np.flatnonzero(self._lu.is_pivot == 0), self._matrix
+        start, column = Lists.gathered(a.column, a.start[spare], a.length[spare])
+        return Lists(start, column - self.width)
+
     def checks(self) -> Checks:
         """A basis of the dependencies among the rows, made short. Needs ``track=True``."""
         spare = np.flatnonzero(self._lu.is_pivot == 0)
-        start, length = self._matrix.start[spare], self._matrix.length[spare]
-        column, value = self._matrix.column, self._matrix.value
-        column, value = (Lists.gathered(x, start, length).item for x in (column, value))
-        a = sparse.Matrix(offsets(length)[:-1], length, length, column - self.width, value)
+        length, (start, column) = self._matrix.length[spare], self.circuits()
+        value = Lists.gathered(self._matrix.value, self._matrix.start[spare], length).item
+        a = sparse.Matrix(start[:-1], length, length, column, value)
         for _ in range(SHORTEN_PASSES):
             holders = Lists.gathered(a.column, a.start, a.length).transposed(self.height)
             scratch = filled(self.height, -1), filled(len(spare), -1)

@@ -54,7 +54,13 @@ def inner(function: F) -> F:
     return _compiled(function, no_cpython_wrapper=True)
 
 
-def _compiled(function: F, **options: bool) -> F:
+def vectorised(function: F) -> F:
+    """Like `inner`, for loops over finite floats whose sums may be taken in any order."""
+    flags = {"reassoc", "contract", "nsz", "nnan"}
+    return _compiled(function, no_cpython_wrapper=True, fastmath=flags)
+
+
+def _compiled(function: F, **options: Any) -> F:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     if not numba.config.DISABLE_JIT:
         # Numba would compile a copy for every distinct constant argument.
