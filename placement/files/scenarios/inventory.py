@@ -237,11 +237,13 @@ class Inventory:
 
     def _units(self) -> dict[str, Unit]:
         pmus = {draft.unit for draft in self._drafts() if draft.channel}
+        sites = {draft.unit: draft.site for draft in self._drafts() if draft.site}
         units = {}
         for name in dict.fromkeys(draft.unit for draft in self._drafts() if draft.unit):
             cost = self._costs.get("pmu", 1.0) if name in pmus else self._costs.get("unit", 0.0)
             own = self._unit_settings.get(name, Node({}))
-            units[name] = Unit(name, own.get("cost", cost), own.get("whole", name in pmus))
+            whole = own.get("whole", name in pmus)
+            units[name] = Unit(name, own.get("cost", cost), whole, sites.get(name))
         if self._lists_are_whole and "units" not in self.inherited:
             for name, node in self._unit_settings.items():
                 if name not in units and ("unit", name) not in self._index:

@@ -16,6 +16,7 @@ class Draft:
     Attributes:
         origin: the list entry or the preset that it came from.
         channel: it belongs to a PMU of the ``pmus`` preset.
+        site: its PMU's `Unit.site`.
     """
 
     location: Location
@@ -29,6 +30,7 @@ class Draft:
     part_of: str | None = None
     channel: bool = False
     parts: Sequence["Draft"] = ()
+    site: str | None = None
 
     @property
     def label(self) -> str:
