@@ -162,7 +162,7 @@ def test_no_time_is_undecided_and_never_a_claim():
     ],
 )
 def test_an_interrupted_design_is_still_certified(strategy, label):
-    runner = Runner(progress=lambda now, *_: now == label and runner.interrupt())
+    runner = Runner(progress=lambda now, *_: now.startswith(label) and runner.interrupt())
     design = placement.design(SCENARIOS / "rtu_loss.yaml", strategy=strategy, runner=runner)
     assert design.stop == "interrupted"
     assert design.lower_bound <= design.cost

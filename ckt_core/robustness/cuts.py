@@ -5,64 +5,94 @@ change in it, so one that survives k - 1 losses has at least ``q + k - 1``. Movi
 partition P against each other gives ``q = |P| - 1``, whatever the reactances.
 """
 
-from collections.abc import Iterator
-from itertools import combinations
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import rustworkx as rx
 
-from ckt_core.algebra.elimination import Elimination
-from ckt_core.algebra.residues import random_residues, readings
 from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
 from ckt_core.kernels.partitions import Question
+from ckt_core.kernels.rows import grow_ball
 from ckt_core.methods.hypergraph import Hypergraph
 from ckt_core.model.equations import components
 from ckt_core.model.metering import Metering
 from ckt_core.observability.blind_spots import dark_islands
+from ckt_core.robustness.regions import Cut, RegionCutter, Regions
+from ckt_core.robustness.small_sets import connected_sets, loose_sets
 from ckt_core.running.runner import Runner
 
+__all__ = ["Cut", "Separator"]
+
 SINGLE_CHANGES = 3  # of a dark region that has several
-
-
-class Cut(NamedTuple):
-    """`meters` hold all on offer that see a space of angle changes with `rank` dimensions."""
-
-    meters: Ints
-    rank: int
+FIRST_WINDOW = 8
+BUSES_PER_PASS = 60_000  # in all the windows of one size together
 
 
 class Separator:
-    """Finds the cuts that a choice among the `offered` meters leaves too thin."""
+    """Finds the cuts that a choice among the `offered` meters leaves too thin.
 
-    def __init__(self, metering: Metering, offered: Mask) -> None:
+    Args:
+        sure: meters that every choice holds and that cannot fail. Only changes that they do not
+            see give cuts, except from partitions, whose rank leaves them out of account.
+    """
+
+    def __init__(self, metering: Metering, offered: Mask, sure: Mask | None = None) -> None:
         self.metering, self.offered = metering, offered
-        self._graph = Hypergraph(metering)
-        self._meters_at = metering.pins.transposed(metering.node_count)
+        self._sure = np.zeros(metering.size, bool) if sure is None else sure
+        self._cutter = RegionCutter(metering, offered)
+
+    @cached_property
+    def _graph(self) -> Hypergraph:
+        return Hypergraph(self.metering)
 
     def around_small_sets(self, size: int) -> list[Cut]:
         """Connected sets of up to three buses: each bus a part, or all of them one part."""
-        grid, graph = self.metering.grid, self._graph
-        near = [set(grid.graph.neighbors(bus)) for bus in range(grid.bus_count)]
-        sets: set[frozenset[int]] = {frozenset([bus]) for bus in range(grid.bus_count)}
-        for bus, others in enumerate(near):
-            for count in range(1, size if len(others) < 16 else min(size, 2)):
-                sets.update(frozenset((bus, *more)) for more in combinations(others, count))
-        island = np.bincount(self.metering.equations.reference)[self.metering.equations.reference]
-        buses = Lists.of(sorted(sorted(s) for s in sets if len(s) < island[next(iter(s))]))
-        touching = self._meters_at.take(buses.item)
-        keys = buses.owners()[touching.owners()] << 32 | touching.item
-        keys, inside = np.unique(keys, return_counts=True)
-        owner, meter = keys >> 32, keys & 0xFFFFFFFF
-        useful = graph.pins.lengths()[meter] > 1
-        leaves = inside < self.metering.pins.lengths()[meter]
-        apart, whole = (
-            Lists.grouped(owner[keep], meter[keep], buses.size)
-            for keep in (useful, useful & leaves)
+        count = self.metering.grid.bus_count
+        cuts = self._around(Lists(np.arange(count + 1), np.arange(count)))
+        if size > 1:
+            sets = connected_sets(self.metering.grid, size)
+            cuts += self._around(sets) + self._around(sets, part=sets.owners())
+        return cuts
+
+    def around_loose_sets(self, size: int) -> list[Cut]:
+        """Sets of up to `size` buses that can move together unseen by the sure meters."""
+        count, pins = self.metering.grid.bus_count, self.metering.pins
+        pins = pins.take(np.flatnonzero(self._sure))
+        return self._around(loose_sets(pins.where(pins.item < count), count, size))
+
+    def around_outages(self, outages: Sequence[int]) -> list[Cut]:
+        """Either end of each branch, with that branch out."""
+        grid, out = self.metering.grid, ints(outages)
+        ends = np.concatenate((grid.from_bus[out], grid.to_bus[out]))
+        return self._around(Lists(np.arange(len(ends) + 1), ends), outage=np.tile(out, 2))
+
+    def _around(
+        self, buses: Lists, part: Ints | None = None, outage: Ints | None = None
+    ) -> list[Cut]:
+        outage = filled(buses.size, self.metering.outage) if outage is None else outage
+        return [cut for _, cut in self._cutter.cuts(Regions(buses, outage, part), self._sure)]
+
+    def basis(self, tier: Ints) -> Ints:
+        """A basis of the offered meters, with as many as can be of each `tier` before the next."""
+        meters = np.flatnonzero(self.offered)
+        return meters[self.metering.equations.eliminate(meters, ints(tier[meters])).basis]
+
+    def across_components(self, granted: Mask) -> list[Cut]:
+        """The whole grid, given the `granted` meters and the sure ones: a cut for each component
+        of the matroid that is left. Unlike the blocks, these count no injection twice."""
+        meters = np.flatnonzero(self.offered)
+        given = (granted | self._sure)[meters]
+        tier = np.where(given, 0, 1 + (self.metering.pins.lengths()[meters] > 2))
+        factors = self.metering.equations.eliminate(meters, tier, track=True)
+        circuits = factors.circuits()
+        circuits = circuits.where(~given[circuits.item])
+        label = components(
+            len(meters), circuits.item, circuits.item[circuits.start[circuits.owners()]]
         )
-        sizes = buses.lengths().tolist()
-        cuts = [Cut(apart.at(i), count) for i, count in enumerate(sizes)]
-        return cuts + [Cut(whole.at(i), 1) for i, count in enumerate(sizes) if count > 1]
+        ranks = np.bincount(label[factors.basis[~given[factors.basis]]], minlength=len(meters))
+        members = Lists.grouped(label, meters, len(meters))
+        return [Cut(members.at(i), int(ranks[i])) for i in np.flatnonzero(ranks).tolist()]
 
     def across_blocks(self) -> list[Cut]:
         """Each biconnected block as single buses, with whatever hangs on them.
@@ -92,8 +122,7 @@ class Separator:
 
         An unobservable choice is first filled up to a basis. What is short then was short before.
         """
-        graph, offered = self._graph, np.flatnonzero(self.offered | present)
-        basis = offered[self.metering.equations.eliminate(offered, ints(~present[offered])).basis]
+        graph, basis = self._graph, self.basis(ints(~present))
         filled_up = present.copy()
         filled_up[basis] = True
         standing = graph.standing(filled_up)
@@ -109,38 +138,51 @@ class Separator:
 
     def blind_to(self, survivors: Mask, outage: int = -1) -> list[Cut]:
         """Cuts that no survivor is in, on the actual reactances: some for each dark region."""
-        metering = self.metering
+        metering, cutter = self.metering, self._cutter
         if outage != metering.outage:
             metering = metering.take(np.arange(metering.size), outage)
+            cutter = RegionCutter(metering, self.offered)
         meters = np.flatnonzero(survivors)
         label = dark_islands(metering, metering.equations.eliminate(meters).null_vector())
-        count = int(label.max(initial=-1)) + 1
         pins = metering.pins.take(meters)
         pins = pins.where(label[pins.item] >= 0)
-        region = components(count, label[pins.item], label[pins.item[pins.start[pins.owners()]]])
-        factors = Elimination(
-            metering.equations.rows_of(meters[pins.lengths() > 0], outage), label, count
-        )
-        free = np.delete(np.arange(count), factors.pivot_columns)
-        regions = int(region.max(initial=-1)) + 1
-        free_in = Lists.grouped(region[free], free, regions)
+        first = pins.item[pins.start[pins.owners()]]
+        region = components(int(label.max(initial=-1)) + 1, label[pins.item], label[first])
         dark = np.flatnonzero(label >= 0)
-        nodes_in = Lists.grouped(region[label[dark]], dark, regions)
+        buses = Lists.grouped(region[label[dark]], dark, int(region.max(initial=-1)) + 1)
+        regions = Regions(buses, filled(buses.size, outage), label[buses.item])
+        return [cut for _, cut in cutter.cuts(regions, survivors, SINGLE_CHANGES)]
 
-        def cuts(which: Ints, start: Ints, ranks: Ints) -> Iterator[Cut]:
-            level, angles = factors.solve(zeros(factors.height), start), zeros(metering.node_count)
-            for nodes, rank in zip(map(nodes_in.at, which), ranks.tolist(), strict=True):
-                angles[nodes] = level[label[nodes]]
-                near = np.unique(self._meters_at.take(nodes[angles[nodes] != 0]).item)
-                yield Cut(
-                    near[readings(metering.equations.rows_of(near, outage), angles) != 0], rank
-                )
-                angles[nodes] = 0
+    def after_losses(
+        self, present: Mask, lost: Lists, outage: Ints, telling: Mask
+    ) -> Iterator[tuple[int, Cut]]:
+        """Cuts that no survivor is in, with the number of the loss and outage that opened them.
 
-        ranks = free_in.lengths()
-        found = list(cuts(np.arange(regions), random_residues(6, count), ranks))
-        for turn in range(SINGLE_CHANGES):
-            several, start = np.flatnonzero(ranks > max(turn, 1)), zeros(count)
-            start[free_in.item[free_in.start[several] + turn]] = 1
-            found += cuts(several, start, filled(len(several), 1))
-        return found
+        Windows around each loss grow until they hold a change that a `telling` meter sees, so the
+        cuts are short. Only the first of the losses that need large windows are followed up.
+        """
+        size, waiting = FIRST_WINDOW, np.arange(lost.size)
+        while len(waiting) and size < 4 * (self.metering.grid.bus_count + FIRST_WINDOW):
+            waiting = waiting[: BUSES_PER_PASS // size + 1]
+            here = lost.take(waiting)
+            buses = self._windows(here.where(present[here.item]), outage[waiting], size)
+            regions, done = Regions(buses, outage[waiting], lost=here), []
+            for i, cut in self._cutter.cuts(regions, present, SINGLE_CHANGES):
+                if telling[cut.meters].any():
+                    done.append(i)
+                    yield int(waiting[i]), cut
+            waiting, size = np.delete(waiting, done), 4 * size
+
+    def _windows(self, meters: Lists, outage: Ints, size: int) -> Lists:
+        """The buses of each list of meters and of its outage, and `size` more around them."""
+        grid, pins = self.metering.grid, self.metering.pins.take(meters.item)
+        out = np.flatnonzero(outage >= 0)
+        owner = np.concatenate((meters.owners()[pins.owners()], out, out))
+        bus = np.concatenate((pins.item, grid.from_bus[outage[out]], grid.to_bus[outage[out]]))
+        seeds = Lists.distinct(owner[bus < grid.bus_count], bus[bus < grid.bus_count], meters.size)
+        place, balls = filled(grid.bus_count, -1), []
+        for first in map(seeds.at, range(seeds.size)):
+            ball = np.concatenate((first, zeros(size)))
+            balls.append(ball[: grow_ball(self.metering.equations.wiring, ball, len(first), place)])
+            place[balls[-1]] = -1
+        return Lists.of(balls)

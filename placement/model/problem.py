@@ -1,7 +1,9 @@
 """A scenario in the terms of `ckt_core`: numbered rows, things to buy, and rules."""
 
+import hashlib
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -22,13 +24,21 @@ class Problem:
 
     An *item* is what a design takes or leaves: a meter, or a unit that is bought whole. A *choice*
     is a mask over the items.
+
+    Args:
+        clock: False rules out the items with an angle meter, and with them the common clock.
+
+    Attributes:
+        allowed: the items that a design may hold.
     """
 
-    def __init__(self, scenario: Scenario, candidates: Sequence[Meter]) -> None:
+    def __init__(self, scenario: Scenario, candidates: Sequence[Meter], clock: bool = True) -> None:
         self.scenario, self.meters = scenario, (*scenario.meters, *candidates)
         self.grid = scenario.network.grid
+        angles = [row for row, meter in enumerate(self.meters) if meter.kind == "angle"]
+        self.clock = clock and bool(angles)
         watched = [self._watched_places(requirement) for requirement in scenario.target]
-        self.metering = metering_of(scenario, self.meters, (p for w in watched for p in w))
+        self.metering = metering_of(scenario, self._rows(), (p for w in watched for p in w))
         first = len(self.meters) + len(scenario.zero_injection)
         self.given = np.zeros(self.metering.size, bool)
         self.given[len(self.meters) : first] = True
@@ -39,6 +49,8 @@ class Problem:
                 self.rules.append((requirement, rule))
             first += len(places)
         self._list_items()
+        self.allowed = np.ones(len(self.price), bool)
+        self.allowed[self.item_of[angles]] = clock
 
     def rule(self, requirement: Requirement, watched: tuple[int, ...] = ()) -> Rule:
         units = self.units[1] if requirement.of == "units" else None
@@ -73,6 +85,18 @@ class Problem:
         amounts = {Fraction(str(round(x, 9))) for x in np.unique([*self.price, *self.fee]).tolist()}
         return math.gcd(*(int(amount * 10**9) for amount in amounts)) / 10**9 or 1.0
 
+    @cached_property
+    def has_sites(self) -> bool:
+        """Whether a design may wire PMUs that are not among the items."""
+        return any(unit.site for unit in self.scenario.units.values())
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Tells this design job from others."""
+        s, arrays = self.scenario, (self.item_of, self.price, self.fee, self.fixed, self.installed)
+        facts = f"{self.metering.fingerprint} {s.target} {s.budget} {s.strategy} {s.seed}".encode()
+        return hashlib.sha256(facts + b"".join(x.tobytes() for x in arrays)).hexdigest()
+
     def item_name(self, item: int) -> str:
         meter = self.meters[int(self.items.at(item)[0])]
         return meter.unit if meter.unit and self._is_whole(meter) else meter.name
@@ -82,6 +106,12 @@ class Problem:
 
     def lost_names(self, breach: Breach) -> tuple[str, ...]:
         return (*(self.units[0][unit] for unit in breach.units), *self.names(breach.meters))
+
+    def _rows(self) -> Sequence[Meter]:
+        """With no clock, an angle meter's row is never present, and only keeps its number."""
+        if self.clock:
+            return self.meters
+        return [replace(m, kind="injection") if m.kind == "angle" else m for m in self.meters]
 
     def _is_whole(self, meter: Meter) -> bool:
         unit = self.scenario.units.get(meter.unit or "")
@@ -119,10 +149,10 @@ class Problem:
         """A bus is watched through the flows on its branches, and its angle if there is a clock."""
         if not (requirement.buses or requirement.meters):
             return []
-        at, clock = self.grid.branches_at, any(meter.kind == "angle" for meter in self.meters)
+        at = self.grid.branches_at
         branches = {int(branch): bus for bus in requirement.buses for branch in at.at(bus)}
         places: list[Place] = [(Kind.FLOW, bus, branch, False) for branch, bus in branches.items()]
         places += [(Kind.ANGLE, bus, -1, False) for bus in requirement.buses]
         known = (*self.scenario.meters, *self.scenario.candidates)
         places += [(*place_of(m)[:3], False) for m in known if m.name in requirement.meters]
-        return [place for place in places if clock or place[0] != Kind.ANGLE]
+        return [place for place in places if self.clock or place[0] != Kind.ANGLE]

@@ -1,7 +1,8 @@
 """The meters that a word such as ``full`` or ``pmus`` stands for."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import combinations
 from math import comb
 
@@ -12,6 +13,7 @@ from placement.files.networks.topology import Topology
 from placement.files.scenarios.meter_drafts import Draft, summed
 
 MAX_PMU_CHANNELS = 1_000_000
+LISTED_DEVICES = 20  # at one bus; where there could be more, a design wires them as it needs them
 
 
 class Presets:
@@ -20,6 +22,7 @@ class Presets:
     Args:
         allowed: whether a meter may stand at a location.
         channels: the most flows that one PMU can measure; None for all at its bus.
+        root: the scenario, which may speak of a device such as ``PMU4.1``.
     """
 
     def __init__(
@@ -28,6 +31,7 @@ class Presets:
         allowed: Callable[[Location], bool] = lambda _: True,
         copies: int = 1,
         channels: int | None = None,
+        root: Node | None = None,
     ) -> None:
         self.topology, self.allowed = topology, allowed
         self.copies, self.channels = copies, channels
@@ -35,7 +39,7 @@ class Presets:
         self._at_bus: Counter[tuple[str, int]] = Counter()
         self._flows: Counter[tuple[int, str]] = Counter()
         self._pmus: Counter[str] = Counter()
-        self._units = Names()
+        self._units, self._root = Names(), root
 
     def count(self, drafts: Iterable[Draft], devices: set[str]) -> None:
         """Take note of meters that exist. Those of the units `devices` count only as PMUs."""
@@ -96,15 +100,36 @@ class Presets:
                     yield from (Draft(place, origin) for _ in range(missing))
 
     def _pmu_channels(self, origin: Node) -> Iterator[Draft]:
+        total = 0
         for angle, flows in self._pmu_sites():
-            limit = len(flows) if self.channels is None else min(self.channels, len(flows))
+            site, ends = f"PMU{angle.bus}", len(flows)
+            limit = ends if self.channels is None else min(self.channels, ends)
+            partly = comb(ends, limit) > LISTED_DEVICES and not self._needs_every_device(site)
+            total += self.copies * (ends if partly else comb(ends, limit)) * (limit + 1)
+            if total > MAX_PMU_CHANNELS and limit < ends:
+                raise refusal(
+                    f"Every choice of {limit} flows makes more than {MAX_PMU_CHANNELS:,} PMU "
+                    f"channels; bus {angle.bus} alone has {ends} branches.",
+                    "Lower 'pmu_channels', leave it out, or list that bus under 'forbidden'.",
+                )
             for _ in range(self.copies - self._pmus[angle.bus]):
                 self._pmus[angle.bus] += 1
-                for i, chosen in enumerate(combinations(flows, limit), 1):
-                    stem = f"PMU{angle.bus}" + (f".{i}" if limit < len(flows) and limit else "")
-                    unit = self._units.claim(stem)
-                    for place in (angle, *chosen):
-                        yield Draft(place, origin, unit=unit, channel=True)
+                for chosen in _runs(ends, limit) if partly else combinations(range(ends), limit):
+                    unit = self._units.claim(device_name(site, chosen, ends))
+                    for place in (angle, *(flows[end] for end in chosen)):
+                        yield Draft(
+                            place, origin, unit=unit, channel=True, site=site if partly else None
+                        )
+
+    def _needs_every_device(self, site: str) -> bool:
+        """A setting may name any of them, and an as-possible target is measured against all."""
+        return any(word == "as-possible" or word.startswith(f"{site}.") for word in self._words)
+
+    @cached_property
+    def _words(self) -> set[str]:
+        said = self._root.value if self._root else {}
+        keys = ("units", "costs", "protected", "target")
+        return {word for key in keys if key in said for word in _words_in(said[key])}
 
     def _pmu_sites(self) -> list[tuple[Location, list[Location]]]:
         """One site at each bus of the grid: its angle, and the flows that leave it."""
@@ -114,19 +139,32 @@ class Presets:
                 if self._usable(place := self.locator.flow(row, bus)):
                     flows[self.topology.bus_number[bus]].append(place)
         angles = ([self.locator.angle(bus) for bus in group] for group in self.topology.members)
-        sites = [
+        return [
             (places[0], flows[number])
             for number, places in enumerate(angles)
             if all(map(self._usable, places))
         ]
-        if (limit := self.channels) is not None:
-            sizes = [(len(there), min(limit, len(there))) for _, there in sites]
-            total = self.copies * sum(comb(n, k) * (k + 1) for n, k in sizes)
-            if total > MAX_PMU_CHANNELS:
-                angle, there = max(sites, key=lambda site: len(site[1]))
-                raise refusal(
-                    f"Every choice of {limit} flows makes more than {MAX_PMU_CHANNELS:,} PMU "
-                    f"channels; bus {angle.bus} alone has {len(there)} branches.",
-                    "Lower 'pmu_channels', leave it out, or list that bus under 'forbidden'.",
-                )
-        return sites
+
+
+def device_name(site: str, chosen: Sequence[int], ends: int) -> str:
+    """A device is numbered by the place of its `chosen` branch ends among all such choices."""
+    if len(chosen) in (0, ends):
+        return site
+    later = sum(comb(ends - 1 - end, len(chosen) - i) for i, end in enumerate(chosen))
+    return f"{site}.{comb(ends, len(chosen)) - later}"
+
+
+def _runs(ends: int, length: int) -> list[list[int]]:
+    """Every run of neighbouring ends, round the bus. Each end is in `length` of them."""
+    return sorted(sorted((first + i) % ends for i in range(length)) for first in range(ends))
+
+
+def _words_in(node: Node) -> Iterator[str]:
+    value = node.value
+    if isinstance(value, dict):
+        yield from map(str, value)
+        value = list(value.values())
+    if isinstance(value, list):
+        yield from (word for child in value for word in _words_in(child))
+    elif isinstance(value, str):
+        yield value

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import Lists, Row
-from placement.model.problem import Floats, Ints, Mask, Problem
+from placement.model.problem import Floats, Mask, Problem
+from placement.planning.bounds.demands import as_matrix
 
 
 class Pick(NamedTuple):
@@ -41,14 +42,6 @@ class Shortfalls:
     def change(self, item: int, by: int) -> None:
         if self._involved[item]:
             self.short[self.rows_of.at(item)] -= by * self._weights_of.at(item)
-
-
-def as_matrix(rows: Sequence[Row]) -> tuple[Lists, Ints, Ints]:
-    """The columns of each row, the weight of each entry, and the right-hand sides."""
-    start = np.cumsum([0, *(len(row.columns) for row in rows)])
-    columns = np.concatenate([start[:0], *(row.columns for row in rows)])
-    weights = np.concatenate([start[:0], *(row.weights for row in rows)])
-    return Lists(start, columns), weights, np.array([row.least for row in rows], np.int64)
 
 
 def greedy_cover(

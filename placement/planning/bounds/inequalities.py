@@ -3,17 +3,19 @@
 They steer `addition`, repair a design that fails its certificate, and give lower bounds.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ckt_core import Cut, Guard, Kind, OutOfTimeError, Row, Rule, Runner, Separator
+from ckt_core import Cut, Guard, Kind, Lists, OutOfTimeError, Row, Rule, Runner, Separator
 from placement.auditing.certificate import Certifier, Failure
 from placement.model.problem import Floats, Ints, Mask
+from placement.planning.bounds.demands import Demands, end_to_end
 from placement.scenario import Requirement
 
-FAILURES_PER_ROUND = 400  # each costs an elimination
+LOOSE_SET = 6  # buses, in the largest sets that are tried for moving unseen by zero injections
+PRICE_LEVELS = 4
 
 
 class Inequalities:
@@ -21,17 +23,20 @@ class Inequalities:
 
     Attributes:
         forced: the items that every design holds.
-        learned: the rows that came from a failed certificate, which a structural guard would miss.
+        learned: the rows that came from a failed certificate, which a guard may miss.
+        depth: one more than the most losses that any rule permits.
+        demands: what the rows came from, for formulations that buy other things than items.
     """
 
     def __init__(self, certifier: Certifier) -> None:
         self.certifier, self.problem = certifier, certifier.problem
         problem = self.problem
         self.offered = problem.present(certifier.everything)
-        self.separator = Separator(problem.metering, self.offered)
         self.learned: list[Row] = []
+        self.demands: list[Demands] = []
         self._pool: dict[tuple[bytes, bytes], Row] = {}
-        self._seeded = 0
+        self._seeded = -1
+        self.depth = max(sum(rule.allowance) + 1 for _, rule in certifier.rules)
 
         # A design must survive all but one meter of an unavoidable tuple, so it needs that one.
         self.forced, self._excused = problem.fixed.copy(), np.zeros(problem.metering.size, bool)
@@ -45,10 +50,18 @@ class Inequalities:
         self._sure = protected & problem.present(self.forced)
         known = np.isin(problem.metering.bus, problem.metering.bus[self._sure & injection])
         self._useful = self.offered & ~self._sure & ~(injection & known)
+        self.separator = Separator(problem.metering, self.offered, self._sure)
 
     @property
     def rows(self) -> list[Row]:
         return list(self._pool.values())
+
+    @cached_property
+    def in_lots(self) -> bool:
+        """Whether what is to be chosen comes in lots, as PMUs do. The rows then ask for a cover,
+        and those of high rank say little."""
+        choices = self.problem.items.lengths()[self.certifier.everything & ~self.forced]
+        return bool(2 * np.count_nonzero(choices > 1) > len(choices))
 
     def guard(self, choice: Mask) -> Guard:
         """What a draft of this choice asks before it drops a meter."""
@@ -56,11 +69,24 @@ class Inequalities:
         return Guard(self.problem.metering, self.problem.present(choice), rules)
 
     def seed(self, size: int) -> None:
-        """Add the rows of every block, and of every connected set of up to `size` buses."""
-        if size > self._seeded:
-            blocks = [] if self._seeded else self.separator.across_blocks()
-            self._seeded = size
-            self._keep(self._structural_rows(blocks + self.separator.around_small_sets(size)))
+        """Add the rows of single buses, under each outage too, and of sets that zero injections
+        leave loose. From a `size` of 1, add those of the whole grid, its blocks, and its connected
+        sets of up to that many buses."""
+        size, separator = 0 if self.in_lots else size, self.separator
+        if self._seeded < 0:
+            self._demand_of_all(separator.around_small_sets(1))
+            self._demand_of_all(separator.around_loose_sets(LOOSE_SET))
+            for requirement, rule in self.certifier.rules:
+                if rule.outages:
+                    self._demand(separator.around_outages(rule.outages), requirement, rule)
+        if self._seeded < 1 <= size:
+            self._demand_of_all(separator.across_blocks())
+            for level in self._price_levels():
+                cheaper = self.problem.present(self.problem.price < level)
+                self._demand_of_all(separator.across_components(cheaper))
+        if size > max(self._seeded, 1):
+            self._demand_of_all(separator.around_small_sets(size))
+        self._seeded = max(self._seeded, size)
 
     def broken_by(self, choice: Mask, runner: Runner) -> list[Row]:
         """Rows that `choice` breaks; none exactly when it is certified.
@@ -68,15 +94,13 @@ class Inequalities:
         Raises:
             OutOfTimeError: the runner stopped before that was decided.
         """
-        rows = self.structurally_broken_by(choice, choice, runner)
+        rows = [] if self.in_lots else self.structurally_broken_by(choice, choice, runner)
         if rows and self._plain:
             return rows
         certificate = self.certifier.certify(choice, runner)
-        if certificate.met is None and not rows:
-            raise OutOfTimeError
-        exact = self._keep(self._exact_rows(choice, certificate.failures, runner))
+        exact = self._exact_rows(choice, certificate.failures)
         self.learned += exact
-        if certificate.failures and not (rows or exact):
+        if not (certificate.met or rows or exact):
             raise OutOfTimeError
         return rows + exact
 
@@ -91,7 +115,13 @@ class Inequalities:
             if rule.watched:
                 k, across = sum(rule.allowance) + 1, np.array(rule.watched)
                 cuts += self.separator.weak_partitions(present, k, runner, across)
-        return self._keep(row for row in self._structural_rows(cuts) if row.shortfall(x) > 1e-4)
+        return self._demand_of_all(cuts, x)
+
+    def demands_broken_by(self, choice: Mask, runner: Runner) -> list[Demands]:
+        """The demands of the cuts that the certificate of `choice` shows to be too thin."""
+        known = len(self.demands)
+        self._exact_rows(choice, self.certifier.certify(choice, runner).failures)
+        return self.demands[known:]
 
     @cached_property
     def _plain(self) -> bool:
@@ -99,6 +129,11 @@ class Inequalities:
         rules = [rule for _, rule in self.certifier.rules]
         single = len(self.problem.price) == len(self.problem.meters)
         return any(r.outages for r in rules) or (single and all(r.units is None for r in rules))
+
+    def _price_levels(self) -> list[float]:
+        """What the items below a price leave unseen takes that many dearer ones."""
+        prices = np.unique(self.problem.price[~self.forced])
+        return [0.0, *prices[1 :: len(prices) // PRICE_LEVELS + 1].tolist()]
 
     def _keep(self, rows: Iterable[Row]) -> list[Row]:
         kept = {}
@@ -109,73 +144,79 @@ class Inequalities:
             kept[key] = self._pool[key]
         return list(kept.values())
 
-    def _structural_rows(self, cuts: list[Cut]) -> Iterator[Row]:
-        """A partition binds a watched reading that it is sure to change, unless protected meters
-        may give that reading away. An injection's change could cancel."""
+    def _demand_of_all(self, cuts: list[Cut], x: Floats | Mask | None = None) -> list[Row]:
+        return [row for pair in self.certifier.rules for row in self._demand(cuts, *pair, x)]
+
+    def _demand(
+        self, cuts: list[Cut], requirement: Requirement, rule: Rule, x: Floats | Mask | None = None
+    ) -> list[Row]:
+        """A cut binds a watched reading that it is sure to change, unless protected meters may
+        give that reading away. An injection's change could cancel."""
         metering = self.problem.metering
-        for requirement, rule in self.certifier.rules:
+        meters, rank = end_to_end([cut.meters for cut in cuts]), _ints(cut.rank for cut in cuts)
+        if rule.watched:
             watched = np.isin(np.arange(metering.size), rule.watched)
             watched &= metering.kind != Kind.INJECTION
-            for cut in cuts:
-                if not rule.watched or (
-                    watched[cut.meters].any() and not metering.protected[cut.meters].any()
-                ):
-                    yield from self._row(cut, self._allowance(cut, requirement, rule))
+            binds = meters.sums(watched[meters.item]) > 0
+            rank *= binds & (meters.sums(metering.protected[meters.item]) == 0)
+        return self._record(meters, rank, *self._allowance(meters, requirement, rule), x)
 
-    def _exact_rows(
-        self, choice: Mask, failures: Iterable[Failure], runner: Runner
-    ) -> Iterator[Row]:
-        metering, present = self.problem.metering, self.problem.present(choice)
-        seen, count = np.zeros(metering.size, bool), 0
-        for requirement, rule, breach in failures:
-            lost = breach.lost(metering, rule)
-            if len(lost) and breach.outage < 0 and seen[lost].all():
-                continue
-            if count == FAILURES_PER_ROUND or (count and runner.stopped):
-                return
-            survivors, count = present.copy(), count + 1
-            survivors[lost], seen[lost] = False, True
-            for cut in self.separator.blind_to(survivors, breach.outage):
-                if rule.watched and not np.isin(rule.watched, cut.meters).any():
-                    continue
-                cut = cut._replace(rank=1) if rule.watched else cut
-                units, singles = self._allowance(cut, requirement, rule)
-                rows = [
-                    row for row in self._row(cut, (units, singles)) if row.shortfall(choice) > 0
-                ]
-                if not rows:
-                    # Whatever is chosen, it has to survive this very loss.
-                    spare = max(units - len(breach.units), 0) + singles - len(breach.meters)
-                    rest = Cut(np.setdiff1d(cut.meters, lost), cut.rank)
-                    rows = list(self._row(rest, (0, max(spare, 0))))
-                yield from (row for row in rows if len(row.columns))
-
-    def _allowance(self, cut: Cut, requirement: Requirement, rule: Rule) -> tuple[int, int]:
+    def _allowance(self, meters: Lists, requirement: Requirement, rule: Rule) -> tuple[Ints, Ints]:
         """Losses that touch an unavoidable tuple prove nothing about a design."""
-        excused = requirement.as_possible and not rule.watched and self._excused[cut.meters].any()
-        return (0, 0) if excused else rule.allowance
+        excuses = requirement.as_possible and not rule.watched
+        in_full = meters.sums(self._excused[meters.item] & excuses) == 0
+        return rule.allowance[0] * in_full, rule.allowance[1] * in_full
 
-    def _row(self, cut: Cut, allowance: tuple[int, int]) -> Iterator[Row]:
-        """After the losses, the cut must keep `need` meters.
+    def _record(
+        self, meters: Lists, rank: Ints, units: Ints, singles: Ints, x: Floats | Mask | None
+    ) -> list[Row]:
+        """Keep the rows of these cuts: all of them, or those that `x` breaks."""
+        need = rank - meters.sums(self._sure[meters.item])
+        demands = Demands(meters.where(self._useful[meters.item]), need, units, singles)
+        rows = demands.rows(self.problem.item_of, self.problem.metering.protected, self.forced)
+        if len(self.problem.fee) or self.problem.has_sites:
+            self.demands.append(demands)
+        return self._keep(row for row in rows if x is None or row.shortfall(x) > 1e-4)
 
-        A lost unit takes at least one item, so an item need count for no more than the meters
-        that must be left. A protected one counts for enough that `need` of them suffice.
-        """
-        need = cut.rank - int(self._sure[cut.meters].sum())
-        if need <= 0:
-            return
-        meters = cut.meters[self._useful[cut.meters]]
-        units, singles = allowance
-        least = need + units + singles
-        items: Ints = self.problem.item_of[meters]
-        weights = np.ones(len(items), np.int64)
-        if len(self.problem.price) < len(self.problem.meters):
-            items, weights = np.unique(items, return_counts=True)
-            weights = weights.clip(max=need + singles)
-        protected = self.problem.metering.protected[meters]
-        if protected.any():
-            weights[np.isin(items, self.problem.item_of[meters[protected]])] *= 1 + units + singles
-        free = ~self.forced[items]
-        least -= int(weights[~free].sum())
-        if least > 0:
-            yield Row(items[free], weights[free].clip(max=least), least)
+    def _exact_rows(self, choice: Mask, failures: Sequence[Failure]) -> list[Row]:
+        return [
+            row
+            for requirement, rule in self.certifier.rules
+            if (own := [f for f in failures if f.rule is rule])
+            for row in self._rows_against(choice, requirement, rule, own)
+        ]
+
+    def _rows_against(
+        self, choice: Mask, requirement: Requirement, rule: Rule, failures: list[Failure]
+    ) -> list[Row]:
+        """The cuts that each loss leaves dark, against any loss and against that very one."""
+        metering, present = self.problem.metering, self.problem.present(choice)
+        breaches, losses, seen = [], [], np.zeros(metering.size, bool)
+        for *_, breach in failures:
+            lost = breach.lost(metering, rule)
+            if not len(lost) or breach.outage >= 0 or not seen[lost].all():
+                breaches.append(breach)
+                losses.append(lost)
+                seen[lost] = True
+        telling = np.isin(np.arange(metering.size), rule.watched) | (not rule.watched)
+        if not len(losses[0]) and breaches[0].outage < 0:
+            found = [(0, c) for c in self.separator.blind_to(present) if telling[c.meters].any()]
+        else:
+            outages = _ints(breach.outage for breach in breaches)
+            found = list(self.separator.after_losses(present, end_to_end(losses), outages, telling))
+
+        which, meters = _ints(i for i, _ in found), end_to_end([cut.meters for _, cut in found])
+        rank = _ints(1 if rule.watched else cut.rank for _, cut in found)
+        units, singles = self._allowance(meters, requirement, rule)
+        rows = self._record(meters, rank, units, singles, choice)
+        if rows and not (rule.allowance[0] and not self.in_lots) and not requirement.as_possible:
+            return rows
+        gone = end_to_end(losses).take(which)
+        rest = ~np.isin(meters.owners() << 32 | meters.item, gone.owners() << 32 | gone.item)
+        spare = (units - _ints(len(b.units) for b in breaches)[which]).clip(0) + singles
+        spare -= _ints(len(b.meters) for b in breaches)[which]
+        return rows + self._record(meters.where(rest), rank, 0 * units, spare.clip(0), choice)
+
+
+def _ints(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int64)

@@ -26,7 +26,7 @@ def addition(task: Task) -> Stop:
 
 def add_greedily(task: Task, guided: bool = False) -> None:
     problem = task.problem
-    start = problem.installed | task.pool.forced
+    start = problem.installed & task.pool.certifier.everything | task.pool.forced
     favour = task.relaxation.x[: len(start)] + FAVOUR_FLOOR if guided else None
     with contextlib.suppress(OutOfTimeError):
         choice, added = _grow(task, start, favour)
@@ -37,8 +37,9 @@ def add_greedily(task: Task, guided: bool = False) -> None:
 
 def _grow(task: Task, start: Mask, favour: Floats | None) -> tuple[Mask, list[int]]:
     choice, added, rows = start.copy(), [], task.pool.rows
+    allowed = task.pool.certifier.everything
     while True:
-        picks = [pick.item for pick in greedy_cover(task.problem, rows, choice, ~choice, favour)]
+        picks = [pick.item for pick in greedy_cover(task.problem, rows, choice, allowed, favour)]
         choice[picks] = True
         added += picks
         task.runner.report("Adding meters", 0, 0)

@@ -60,7 +60,7 @@ def improve(task: Task, moves: int | None, seconds: float | None = None) -> None
         return
     draft = Draft(task.pool, task.best)
     for move in itertools.count(1) if moves is None else range(1, moves + 1):
-        if runner.stopped or draft.choice.all():
+        if runner.stopped or np.array_equal(draft.choice, task.pool.certifier.everything):
             break
         _move(task, draft, items_at)
         if move % MOVES_PER_CERTIFICATE == 0 or problem.cost(draft.choice) <= task.bound:
@@ -75,11 +75,12 @@ def improve(task: Task, moves: int | None, seconds: float | None = None) -> None
 
 def _move(task: Task, draft: Draft, items_at: Lists) -> None:
     problem, rng, before = task.problem, task.rng, draft.choice.copy()
-    first = rng.choice(np.flatnonzero(~before))
+    spare = task.pool.certifier.everything & ~before
+    first = rng.choice(np.flatnonzero(spare))
     large = rng.random() < LARGE_SHARE
     near = items_at.take(_buses_near(task, problem.bus[first], 24 if large else 10)).item
     core = near[: len(near) // 3]
-    added = np.union1d(first, core[~before[core] & (rng.random(len(core)) < 0.7 * large)])
+    added = np.union1d(first, core[spare[core] & (rng.random(len(core)) < 0.7 * large)])
     draft.add(added)
 
     held = near[before[near] & ~task.pool.forced[near]]

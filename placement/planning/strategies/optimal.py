@@ -7,13 +7,10 @@ import numpy as np
 
 from ckt_core import OutOfTimeError, Program, Row, branch_and_cut
 from placement.model.problem import Floats, Mask
-from placement.planning.bounds.relaxation import (
-    ROUNDINGS,
-    cost_vector,
-    fee_rows,
-    round_up,
-    tightener,
-)
+from placement.planning.bounds.costs import cost_vector, fee_links, solver_bound, with_fees
+from placement.planning.bounds.covers import FeeRows
+from placement.planning.bounds.relaxation import ROUNDINGS, tightener
+from placement.planning.strategies.formulations import by_formulation
 from placement.planning.strategies.local_search import construct, default_moves, improve
 from placement.planning.strategies.task import Task
 from placement.results import Stop
@@ -29,6 +26,7 @@ def optimal(task: Task) -> Stop:
 
 
 def warm_up(task: Task) -> None:
+    by_formulation(task)
     construct(task)
     improve(task, default_moves(task), SEARCH_SHARE * task.runner.remaining)
 
@@ -58,20 +56,19 @@ def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> Non
         spend(ROUNDINGS)
         return rounded(x)
 
-    fees = np.zeros(len(problem.fee), bool)
+    on_fees = fee_links(problem) + FeeRows(pool).of_pool() if len(problem.fee) else []
     program = Program(
         cost=cost_vector(problem),
-        lower=np.concatenate((pool.forced, fees)),
-        upper=np.ones(count + len(fees), bool),
-        rows=fee_rows(problem) + pool.rows,
+        lower=with_fees(problem, pool.forced),
+        upper=with_fees(problem, pool.certifier.everything),
+        rows=on_fees + pool.rows,
         separate=separate,
         tighten=tighten,
     )
-    in_use = problem.fee_items.sums(task.best[problem.fee_items.item]) > 0
     outcome = branch_and_cut(
         program,
         task.runner,
-        start=np.concatenate((task.best, in_use)),
+        start=with_fees(problem, task.best),
         node_limit=node_limit,
         seed=task.seed,
         label="Branching and cutting",
@@ -79,5 +76,4 @@ def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> Non
     if outcome.best is not None:
         choice = outcome.best[:count]
         task.submit(task.thin(choice, task.dearest_first(choice & ~problem.installed)))
-    if outcome.bound > task.bound:
-        task.note_bound(round_up(problem, outcome.bound))
+    task.note_bound(solver_bound(problem, outcome.bound))

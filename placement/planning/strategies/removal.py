@@ -53,11 +53,11 @@ def by_importance(task: Task) -> None:
 
 
 def by_kind(task: Task, first: Kind) -> None:
-    """One kind of meter before the others, and within a kind the dearest first."""
-    problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
-    drop_whole_units(task, draft)
-    order = sorted(task.dearest_first(draft.choice), key=lambda item: problem.kind[item] != first)
-    task.submit(task.thin(draft.choice, order))
+    choice = task.pool.certifier.everything
+    if len(task.problem.fee):
+        drop_whole_units(task, draft := Draft(task.pool, choice))
+        choice = draft.choice
+    task.submit(task.thin(choice, task.kind_by_kind(choice, first)))
 
 
 def drop_whole_units(task: Task, draft: Draft) -> dict[int, str]:

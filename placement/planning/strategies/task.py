@@ -6,12 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ckt_core import OutOfTimeError, Runner
+from ckt_core import Kind, OutOfTimeError, Runner
 from placement.model.problem import Ints, Mask
+from placement.planning.bounds.costs import cheapest_basis, round_up
 from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.inequalities import Inequalities
 from placement.planning.bounds.relaxation import Relaxation
 
+LEAST_GRACE = 1.0  # seconds for certifying what was found when time runs out
 SAME_COST = 1e-8
 TRIMMED_REPAIRS = 8  # after this many, repairs only add, so that they are sure to end
 
@@ -64,18 +66,21 @@ class Task:
         drops: why items went on the way to `best`, in order, as far as the strategy said.
         bound: no certified choice costs less.
         iterations: the user's limit on the moves of a local search.
+        grace: the seconds past the runner's time limit in which a last choice may be certified.
     """
 
     def __init__(
         self, pool: Inequalities, runner: Runner, seed: int, iterations: int | None, grace: float
     ) -> None:
         self.problem, self.runner, self.seed = pool.problem, runner, seed
-        self.iterations, self._grace = iterations, grace
+        self.iterations, self.grace = iterations, grace
         self.rng, self.pool = np.random.default_rng(seed), pool
         self.best = pool.certifier.everything
         self.drops: Mapping[int, str] = {}
+        self._late: Runner | None = None
         self._submitted = False  # until then, even what is free may be needless
         self.bound = self.problem.cost(self.pool.forced)
+        self.runner.show(self.cost, self.bound)
 
     @property
     def cost(self) -> float:
@@ -90,23 +95,51 @@ class Task:
     def relaxation(self) -> Relaxation:
         return Relaxation(self.pool)
 
+    @cached_property
+    def basis(self) -> tuple[Mask, float]:
+        return cheapest_basis(self.pool)
+
+    def within(self, gap: float) -> bool:
+        """Like `over`, but content with a relative gap."""
+        return self.over or (self._submitted and self.bound >= (1 - gap) * self.cost)
+
     def raise_bound(self, set_size: int, rounds: int) -> None:
         """Solve the relaxation on sets of up to `set_size` buses, with `rounds` of cuts."""
-        if self.cost > self.bound:
-            self.pool.seed(1 if self.runner.stopped else set_size)
+        self.note_bound(round_up(self.problem, self.basis[1]))
+        if self.cost > self.bound and not self.runner.stopped:
+            self.pool.seed(set_size)
             self.note_bound(self.relaxation.improve(self.cost, rounds, self.runner, self.seed))
 
     def note_bound(self, bound: float) -> None:
-        """Costs with many decimals leave a bound short by a rounding error, which is no gap."""
-        self.bound = self.cost if bound >= self.cost * (1 - SAME_COST) else max(self.bound, bound)
+        """Take a bound on the choices of items. It says nothing of PMUs that are not listed.
+
+        Costs with many decimals leave a bound short by a rounding error. That is no gap, if it is
+        far below any difference between two prices.
+        """
+        if self.problem.has_sites:
+            return
+        prices = np.unique(np.concatenate(([0], self.problem.price, self.problem.fee)))
+        noise = min(SAME_COST * self.cost, np.diff(prices).min(initial=1) / 1000)
+        self.bound = self.cost if bound >= self.cost - noise else max(self.bound, bound)
+        self.runner.show(self.cost, self.bound)
+
+    def recall(self) -> None:
+        """Start from the best choice of an earlier run, if the journal has one."""
+        saved = self.runner.recall(self.problem.fingerprint)
+        if isinstance(saved, list):
+            choice = np.isin(np.arange(len(self.best)), saved) & self.pool.certifier.everything
+            self.submit(choice | self.pool.forced)
 
     def fall_back(self) -> None:
         """When cut short, at least do no worse than changing nothing."""
-        installed, runner = self.problem.installed, self._grace_period()
-        if self._beats_best(installed) and self.pool.certifier.certify(installed, runner).met:
-            self.best, self.drops = installed, {}
+        certifier = self.pool.certifier
+        installed = self.problem.installed & certifier.everything | self.pool.forced
+        if self._beats_best(installed) and certifier.certify(installed, self._grace_period).met:
+            self._keep(installed, {})
 
     def thin(self, choice: Mask, order: Iterable[int]) -> Mask:
+        if self.runner.stopped:
+            return choice
         draft = Draft(self.pool, choice)
         for item in order:
             if self.runner.stopped:
@@ -120,6 +153,10 @@ class Task:
         tour = self.problem.grid.tour[self.problem.bus[found]]
         return list(found[np.lexsort((tour, -self.problem.marginal_price(items)[found]))].tolist())
 
+    def kind_by_kind(self, items: Mask, first: Kind = Kind.FLOW) -> list[int]:
+        """One kind of meter before the others, and within a kind the dearest first."""
+        return sorted(self.dearest_first(items), key=lambda item: self.problem.kind[item] != first)
+
     def submit(self, choice: Mask, drops: Mapping[int, str] | None = None) -> None:
         """Certify a choice, repairing it where it fails, and keep it if it is the best.
 
@@ -130,7 +167,7 @@ class Task:
             self._repair(choice, drops or {}, self.runner)
         except OutOfTimeError:
             with contextlib.suppress(OutOfTimeError):
-                self._repair(choice, drops or {}, self._grace_period())
+                self._repair(choice, drops or {}, self._grace_period)
 
     def _repair(self, choice: Mask, drops: Mapping[int, str], runner: Runner) -> None:
         repairs = 0
@@ -138,11 +175,13 @@ class Task:
             if runner.stopped:
                 raise OutOfTimeError
             if self.pool.certifier.certify(choice, runner).met:
-                self.best = choice
-                self.drops = {item: why for item, why in drops.items() if not choice[item]}
+                self._keep(choice, drops)
                 return
             rows = self.pool.broken_by(choice, runner)
-            added = [pick.item for pick in greedy_cover(self.problem, rows, choice, ~choice)]
+            spare = self.pool.certifier.everything & ~choice
+            added = [pick.item for pick in greedy_cover(self.problem, rows, choice, spare)]
+            if not added:
+                return
             before, choice, repairs = choice, choice.copy(), repairs + 1
             choice[added] = True
             if repairs <= TRIMMED_REPAIRS and self._is_observable(choice):
@@ -151,8 +190,18 @@ class Task:
                 why = "needless once a weak place elsewhere was mended"
                 drops = {**drops, **dict.fromkeys(gone, why)}
 
+    def _keep(self, choice: Mask, drops: Mapping[int, str]) -> None:
+        self.best, self.drops = choice, {i: why for i, why in drops.items() if not choice[i]}
+        self.runner.save(self.problem.fingerprint, np.flatnonzero(choice).tolist())
+        self.runner.show(self.cost, self.bound)
+
+    @property
     def _grace_period(self) -> Runner:
-        return Runner(self.runner.jobs).limited(self._grace)
+        """One period for all that is cut short."""
+        if self._late is None or not self.runner.stopped:
+            seconds = min(self.grace, LEAST_GRACE) if self.runner.interrupted else self.grace
+            self._late = Runner(self.runner.jobs).limited(seconds)
+        return self._late
 
     def _beats_best(self, choice: Mask) -> bool:
         """Among equal costs, fewer changes to what is installed are better."""
@@ -160,7 +209,8 @@ class Task:
         def rank(x: Mask) -> tuple[float, int]:
             return self.problem.cost(x), int((x != self.problem.installed).sum())
 
-        return rank(choice) < rank(self.best) or bool(self.best.all() and not choice.all())
+        untouched = self.best is self.pool.certifier.everything
+        return rank(choice) < rank(self.best) or (untouched and bool((choice < self.best).any()))
 
     def _is_observable(self, choice: Mask) -> bool:
         return self.problem.metering.take(np.flatnonzero(self.problem.present(choice))).observable

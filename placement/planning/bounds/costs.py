@@ -1,0 +1,72 @@
+"""The variables that carry a design's cost, and what a solver's bound on that cost is worth.
+
+The variables are the items, and then one for each unit whose fee several items share.
+"""
+
+import math
+
+import numpy as np
+
+from ckt_core import Kind, Row
+from placement.model.problem import Floats, Ints, Mask, Problem
+from placement.planning.bounds.inequalities import Inequalities
+
+WIDEST_RANGE = 1e6  # of the costs that a solver sees
+
+
+def cost_unit(problem: Problem) -> float:
+    """Solvers count in this, so that their tolerances mean the same in any currency."""
+    dearest = max(problem.price.max(initial=0), problem.fee.max(initial=0))
+    return float(max(problem.cost_step, dearest / WIDEST_RANGE))
+
+
+def cost_vector(problem: Problem) -> Floats:
+    return np.concatenate((problem.price, problem.fee)) / cost_unit(problem)
+
+
+def with_fees(problem: Problem, choice: Mask) -> Mask:
+    """The variables of a choice."""
+    return np.concatenate((choice, problem.fee_items.sums(choice[problem.fee_items.item]) > 0))
+
+
+def paid_through(problem: Problem) -> Ints:
+    """For each item, a variable that is 1 if it is chosen: its unit's fee, or else its own."""
+    column = np.arange(len(problem.price))
+    column[problem.fee_items.item] = len(column) + problem.fee_items.owners()
+    return column
+
+
+def fee_links(problem: Problem) -> list[Row]:
+    """An item brings its unit's fee."""
+    fees = problem.fee_items.owners() + len(problem.price)
+    weights = np.array([1, -1])
+    return [Row(pair, weights, 0) for pair in np.column_stack((fees, problem.fee_items.item))]
+
+
+def round_up(problem: Problem, bound: float) -> float:
+    """The least cost that a choice can have at or above `bound`."""
+    step = problem.cost_step
+    return round(math.ceil((bound - 1e-13 * abs(bound)) / step) * step, 9)
+
+
+def solver_bound(problem: Problem, bound: float) -> float:
+    """The same for a branching solver's bound in `cost_unit`s, less its tolerances."""
+    return round_up(problem, max(bound - 1e-9 * abs(bound) - 1e-5, 0) * cost_unit(problem))
+
+
+def cheapest_basis(pool: Inequalities) -> tuple[Mask, float]:
+    """The cheapest observable choice if each meter could be had alone for its share of the price
+    and for no fee, and that cost. Rows form a matroid, so taking the cheapest first is exact."""
+    problem, metering = pool.problem, pool.problem.metering
+    share, fresh = np.zeros((2, metering.size))
+    meters = slice(len(problem.meters))
+    share[meters] = (problem.price / problem.items.lengths())[problem.item_of]
+    fresh[meters] = ~problem.installed[problem.item_of]
+    wanted = ~problem.present(pool.forced)
+    order = np.column_stack((wanted, share, fresh, metering.kind == Kind.INJECTION))
+    tier = np.unique(order * wanted[:, None], axis=0, return_inverse=True)[1].ravel()
+    basis = pool.separator.basis(tier)
+    basis = basis[wanted[basis]]
+    choice = pool.forced.copy()
+    choice[problem.item_of[basis]] = True
+    return choice, math.fsum((*problem.price[pool.forced].tolist(), *share[basis].tolist()))

@@ -1,0 +1,55 @@
+"""What a cut demands of any design, and how that reads as a row over things that can be bought."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core import Lists, Row
+from placement.model.problem import Ints, Mask
+
+
+class Demands(NamedTuple):
+    """Of each list of `meters`, `need` must be left once `units` units and `singles` are lost."""
+
+    meters: Lists
+    need: Ints
+    units: Ints
+    singles: Ints
+
+    def rows(self, column_of: Ints, protected: Mask, forced: Mask) -> list[Row]:
+        """Each meter is bought with a column, whose meters all fail with one unit.
+
+        A lost unit takes at least one column, so a column need count for no more than the meters
+        that must be left. A protected one counts for enough that `need` of them suffice. Forced
+        columns are folded into the right-hand side, and rows that they settle are left out.
+        """
+        count, losses = self.meters.size, self.units + self.singles
+        keys = self.meters.owners() << 32 | column_of[self.meters.item]
+        distinct, weights = np.unique(keys, return_counts=True)
+        row, column = distinct >> 32, distinct & 0xFFFFFFFF
+        weights = np.minimum(weights, (self.need + self.singles)[row])
+        safe = np.unique(np.searchsorted(distinct, keys[protected[self.meters.item]]))
+        weights[safe] *= 1 + losses[row[safe]]
+        given = np.bincount(row, weights * forced[column], count).astype(np.int64)
+        least = (self.need + losses - given) * (self.need > 0)
+        free = ~forced[column]
+        row, column, weights = row[free], column[free], np.minimum(weights, least[row])[free]
+        start = np.searchsorted(row, np.arange(count + 1)).tolist()
+        return [
+            Row(column[first:last], weights[first:last], at_least)
+            for first, last, at_least in zip(start, start[1:], least.tolist(), strict=False)
+            if at_least > 0 and first < last
+        ]
+
+
+def end_to_end(arrays: Sequence[Ints]) -> Lists:
+    start = np.cumsum([0, *map(len, arrays)])
+    return Lists(start, np.concatenate([start[:0], *arrays]))
+
+
+def as_matrix(rows: Sequence[Row]) -> tuple[Lists, Ints, Ints]:
+    """The columns of each row, the weight of each entry, and the right-hand sides."""
+    columns = end_to_end([row.columns for row in rows])
+    weights = np.concatenate([columns.item[:0], *(row.weights for row in rows)])
+    return columns, weights, np.array([row.least for row in rows], np.int64)

@@ -1,0 +1,80 @@
+"""HiGHS, for programs whose rows are written down. Its effort is counted in steps that repeat."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ckt_core import Row, Runner
+from placement.model.problem import Floats, Ints, Mask
+from placement.planning.bounds.demands import as_matrix
+
+
+class Solution(NamedTuple):
+    x: Ints | None  # the best that was found
+    bound: float  # as the solver gives it, within its tolerances
+
+
+class Highs:
+    """Minimise ``cost @ x`` with ``lower <= x <= upper``, over the rows added so far."""
+
+    def __init__(self, cost: Floats, lower: Ints | Mask, upper: Ints | Mask) -> None:
+        import highspy
+
+        self.cost, self.lower, self.upper = cost, lower.astype(float), upper.astype(float)
+        self.rows: list[Row] = []
+        self.entries = self.iterations = 0
+        self._model = highspy.Highs()
+        self._set(output_flag=False, threads=1)
+        self._model.addVars(len(cost), self.lower, self.upper)
+        self._model.changeColsCost(len(cost), np.arange(len(cost)), cost)
+
+    def add(self, rows: Sequence[Row]) -> None:
+        columns, weights, least = as_matrix(rows)
+        most = np.full(len(rows), np.inf)
+        self._model.addRows(len(rows), least, most, len(weights), *columns, weights)
+        self.rows += rows
+        self.entries += len(weights)
+
+    def relax(self, iterations: int, runner: Runner) -> tuple[Floats, float]:
+        """A fractional x, and a bound that is worked out from the prices of the rows. Any prices
+        that are not negative give one, however inexact the solver and wherever it stopped."""
+        self._set(simplex_iteration_limit=iterations, presolve="off")
+        self._run(self._model.cbSimplexInterrupt, lambda event: event.interrupt(runner.stopped))
+        self.iterations += max(self._model.getInfo().simplex_iteration_count, 0)
+        solution = self._model.getSolution()
+        x = np.array(solution.col_value) if solution.value_valid else self.lower
+        prices = np.array(solution.row_dual) if solution.dual_valid else np.zeros(len(self.rows))
+        columns, weights, least = as_matrix(self.rows)
+        prices = prices.clip(0)
+        paid = np.bincount(columns.item, weights * prices[columns.owners()], len(self.cost))
+        reduced = self.cost - paid
+        terms = np.append(prices * least, reduced * np.where(reduced < 0, self.upper, self.lower))
+        noise = 1e-13 * (np.abs(terms).sum() + paid.sum())
+        return x.clip(self.lower, self.upper), float(terms.sum() - noise)
+
+    def solve(
+        self, runner: Runner, nodes: int, gap: float = 0.0, start: Ints | None = None
+    ) -> Solution:
+        """In whole numbers, until the relative `gap` is proved or the `nodes` are spent."""
+        count, model = len(self.cost), self._model
+        model.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
+        self._set(mip_max_nodes=nodes, mip_rel_gap=gap, time_limit=min(runner.remaining, 1e9))
+        if start is not None:
+            model.setSolution(count, np.arange(count, dtype=np.int32), start.astype(float))
+        self._run(model.cbMipInterrupt, lambda event: event.interrupt(runner.stopped))
+        info = model.getInfo()
+        if info.primal_solution_status != 2:  # none is feasible
+            return Solution(None, -np.inf)
+        return Solution(
+            np.rint(model.getSolution().col_value).astype(np.int64), info.mip_dual_bound
+        )
+
+    def _run(self, hook: Any, callback: Any) -> None:
+        hook.subscribe(callback)
+        self._model.run()
+        hook.unsubscribe(callback)
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._model.setOptionValue(name, value)
