@@ -181,6 +181,15 @@ def random_case(seed, reactances="generic", awkward=False, buses=(3, 6), surplus
     return Case(count, branches, meters, any(meter[0] == ANGLE for meter in meters))
 
 
+def random_units(rng, case):
+    """Every meter is in a unit, and one may be in two."""
+    units = [[] for _ in range(rng.randint(2, len(case.meters) + 1))]
+    for meter in range(len(case.meters)):
+        rng.choice(units).append(meter)
+    units[0] = sorted({*units[0], rng.randrange(len(case.meters))})
+    return units
+
+
 def observable_cases(count, *args, **kwargs):
     cases = (random_case(seed, *args, **kwargs) for seed in range(100 * count))
     return [case for case, _ in zip(filter(Case.observable, cases), range(count), strict=False)]

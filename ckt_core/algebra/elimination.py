@@ -6,7 +6,7 @@ wrong only if the prime divides a determinant or a random vector is unlucky: see
 
 import numpy as np
 
-from ckt_core.algebra.residues import random_residues
+from ckt_core.algebra.residues import Entries, negated, quotient, random_residues
 from ckt_core.arrays import Ints, Lists, filled, zeros
 from ckt_core.kernels import elimination as sparse
 from ckt_core.kernels.branching import Checks
@@ -78,6 +78,28 @@ class Elimination:
     def null_vector(self) -> Ints:
         """Random angles that no row sees. Two are equal only where the rows force it."""
         return self.solve(zeros(self.height), random_residues(3, self.width))
+
+    def triangles(self) -> Entries:
+        """`solve` as steps ``x[column] += value * x[row]``, each from a lower place to a higher.
+
+        The readings of the basis come first in x, and then the pivots' angles in reverse order.
+        """
+        lu, a, rank, steps = self._lu, self._matrix, self.rank, self._lu.used[sparse.STEPS]
+        pivots, reading, angle = np.arange(rank), filled(self.height, -1), filled(self.width, -1)
+        reading[self.basis], angle[self.pivot_columns] = pivots, 2 * rank - 1 - pivots
+        source, target = reading[lu.step_pivot[:steps]], reading[lu.step_row[:steps]]
+        lower = Entries(source, target, negated(lu.step_factor[:steps]))
+        column, value = (
+            Lists.gathered(x, a.start[self.basis], a.length[self.basis]) for x in a[3:]
+        )
+        source, target = angle[column.item], 2 * rank - 1 - column.owners()
+        diagonal = value.item[source == target]
+        upper = Entries(source, target, negated(quotient(value.item, diagonal[column.owners()])))
+        return Entries.joined(
+            lower.where(lower.column >= 0),
+            (pivots, 2 * rank - 1 - pivots, lu.pivot_inverse[:rank]),
+            upper.where((source >= 0) & (source != target)),
+        )
 
     def circuits(self) -> Lists:
         """The fundamental circuit of each row outside the basis. Needs ``track=True``."""

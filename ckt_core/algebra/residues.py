@@ -1,14 +1,37 @@
 """Reactances and readings as integers modulo the prime."""
 
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ckt_core.arrays import Ints, filled, zeros
+from ckt_core.arrays import Ints, Lists, Mask, filled, zeros
 from ckt_core.kernels.field import PRIME, divide
 from ckt_core.kernels.rows import Rows, multiply
+
+
+class Entries(NamedTuple):
+    """The entries of a sparse matrix, in any order."""
+
+    row: Ints
+    column: Ints
+    value: Ints
+
+    @classmethod
+    def joined(cls, *parts: tuple[Ints, Ints, Ints]) -> "Entries":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, keep: Mask) -> "Entries":
+        return Entries(self.row[keep], self.column[keep], self.value[keep])
+
+    def rows(self, height: int) -> Rows:
+        start, order = Lists.grouped(self.row, np.arange(len(self.row)), height)
+        return Rows(Lists(start, self.column[order]), self.value[order])
+
+
+def negated(values: Ints) -> Ints:
+    return np.where(values == 0, 0, PRIME - values)
 
 
 def random_residues(seed: int, *shape: int) -> Ints:

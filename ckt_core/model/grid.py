@@ -100,6 +100,16 @@ class Grid:
         return label
 
     @cached_property
+    def bridges(self) -> Mask:
+        """Which branches split an island when they go out."""
+        low, high = np.minimum(self.from_bus, self.to_bus), np.maximum(self.from_bus, self.to_bus)
+        pairs, pair, copies = np.unique(low << 32 | high, return_inverse=True, return_counts=True)
+        simple: rx.PyGraph[None, None] = rx.PyGraph()  # parallel edges would mislead rx.bridges
+        simple.extend_from_edge_list([divmod(key, 2**32) for key in pairs.tolist()])
+        alone = np.isin(pairs, [min(ends) << 32 | max(ends) for ends in rx.bridges(simple)])
+        return np.asarray((alone & (copies == 1))[pair])
+
+    @cached_property
     def tour(self) -> Ints:
         """Each bus's place in a depth-first walk. Work done in this order stays local."""
         walk = ints(list(dict.fromkeys(bus for edge in rx.dfs_edges(self.graph) for bus in edge)))

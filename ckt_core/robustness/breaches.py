@@ -1,22 +1,26 @@
 """The exact test of a meter set against a rule, on the actual reactances."""
 
 import hashlib
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ckt_core.algebra.elimination import TooDenseError
-from ckt_core.arrays import Lists, Mask, ints
+from ckt_core.arrays import Ints, Lists, Mask, ints
 from ckt_core.kernels.branching import Groups
 from ckt_core.methods.group_search import all_checks, blind_groups
 from ckt_core.methods.listing import meter_tuples
 from ckt_core.model.metering import Metering
+from ckt_core.robustness.outages import OutageUpdates
 from ckt_core.robustness.rules import Breach, Rule
+from ckt_core.robustness.small_losses import blind_units, failing_units, is_small
 from ckt_core.robustness.window_proofs import LocalProver
 from ckt_core.running.runner import Runner
 
-OUTAGES_PER_PIECE = 64
+LEAST_PIECE, MOST_PIECES = 64, 32  # outages in a piece of work, and pieces
 
 
 @dataclass(frozen=True)
@@ -51,16 +55,19 @@ def breaches(
     whole = _on_one_grid(metering, rule, present, metering.outage, enough, runner)
     if not rule.outages or not whole.complete or whole.found == [Breach()]:
         return whole
-    known = frozenset(breach[:2] for breach in whole.found)
-    pieces = [
-        rule.outages[i : i + OUTAGES_PER_PIECE]
-        for i in range(0, len(rule.outages), OUTAGES_PER_PIECE)
-    ]
-    digest = hashlib.sha256(
-        b"".join(x.tobytes() for x in (present, *(rule.units or ())))
-    ).hexdigest()
+    outages, units = np.unique(ints(rule.outages)), failing_units(metering, rule)
+    search: OutageUpdates | _OneByOne
+    if metering.outage < 0 and is_small(rule, units.where(present[units.item])):
+        search = OutageUpdates(metering, present, units, rule.allowance[1], outages)
+        places = search.suspects(not whole.found).tolist()
+    else:
+        search = _OneByOne(metering, rule, present, outages, enough + len(whole.found))
+        places = list(range(len(outages)))
+    step = max(LEAST_PIECE, -(-len(places) // MOST_PIECES))
+    pieces = [places[i : i + step] for i in range(0, len(places), step)]
+    digest = hashlib.sha256(b"".join(x.tobytes() for x in (present, outages, *units))).hexdigest()
     identity = f"{metering.fingerprint} {digest} {rule.allowance} {enough}"
-    shared = metering, rule, present, known, enough
+    shared = search, frozenset(breach[:2] for breach in whole.found), enough
     found, complete = list(whole.found), True
     for result in runner.spread("Taking branches out", _under_outages, shared, pieces, identity):
         more, done = result or ([], False)
@@ -70,27 +77,43 @@ def breaches(
     return Breaches(found, complete)
 
 
+@dataclass(frozen=True)
+class _OneByOne:
+    """Each outage as a new problem, for larger losses."""
+
+    metering: Metering
+    rule: Rule
+    present: Mask
+    outages: Ints
+    enough: int
+
+    def batches(
+        self, places: Sequence[int], runner: Runner
+    ) -> Iterator[tuple[Iterable[Breach], bool]]:
+        for outage in self.outages[ints(places)].tolist():
+            one = _on_one_grid(self.metering, self.rule, self.present, outage, self.enough, runner)
+            yield one.found, one.complete
+
+
 def _under_outages(
-    shared: tuple[Metering, Rule, Mask, frozenset[Any], int],
-    outages: tuple[int, ...],
-    runner: Runner,
+    shared: tuple[OutageUpdates | _OneByOne, frozenset[Any], int], places: list[int], runner: Runner
 ) -> tuple[list[Breach], bool]:
-    metering, rule, present, known, enough = shared
+    search, known, enough = shared
     found: list[Breach] = []
     complete = True
-    for outage in outages:
+    for batch, whole in search.batches(places, runner):
+        found += islice((breach for breach in batch if breach[:2] not in known), enough + 1)
+        complete &= whole
         if runner.stopped or len(found) > enough:
             return found, False
-        result = _on_one_grid(metering, rule, present, outage, enough + len(known), runner)
-        found += (breach for breach in result.found if breach[:2] not in known)
-        complete &= result.complete
     return found, complete
 
 
 def _on_one_grid(
     metering: Metering, rule: Rule, present: Mask, outage: int, enough: int, runner: Runner
 ) -> Breaches:
-    meters = np.flatnonzero(present)
+    meters, units = np.flatnonzero(present), failing_units(metering, rule)
+    units = units.where(present[units.item])
     same = len(meters) == metering.size and outage == metering.outage
     chosen = metering if same else metering.take(meters, outage)
     if not chosen.observable:
@@ -100,6 +123,9 @@ def _on_one_grid(
             listed = meter_tuples(chosen, rule.allowance[1], runner, enough)
             number, complete = meters.tolist() if listed.tuples else [], listed.complete
             lost = [tuple(number[i] for i in found) for found in listed.tuples]
+        elif is_small(rule, units):
+            blind = blind_units(chosen, Lists(units.start, (np.cumsum(present) - 1)[units.item]))
+            lost, complete = [(metering.size + unit,) for unit in blind.tolist()], True
         else:
             members, _, account = rule.groups(metering)
             members = members.where(present[members.item])
