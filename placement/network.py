@@ -25,7 +25,9 @@ class Bus(NamedTuple):
         kv: its nominal voltage.
         load, generation: the size of what is in service, as P + jQ in per unit with neither part
             negative. None if the input does not give the size of all of it.
-        aliases: other ids that it answers to, such as those of its busbars.
+        aliases: other ids that it answers to.
+        split_from: the input's bus that open switches have parted it from.
+        merged_into: the bus that closed switches join it to, and that has all its equipment.
     """
 
     id: int | str
@@ -40,6 +42,8 @@ class Bus(NamedTuple):
     load: complex | None = None
     generation: complex | None = None
     aliases: tuple[str, ...] = ()
+    split_from: str | None = None
+    merged_into: str | None = None
 
 
 class Branch(NamedTuple):
@@ -51,6 +55,7 @@ class Branch(NamedTuple):
         element: the table and the index that it came from, where the input has them.
         circuit: the input's own id for it among the branches between its buses.
         aliases: what it answers to beside its name, such as its id in the file.
+        via: the boundary point where the two halves of a tie line meet.
     """
 
     from_bus: str
@@ -62,6 +67,29 @@ class Branch(NamedTuple):
     name: str | None = None
     circuit: str | None = None
     aliases: tuple[str, ...] = ()
+    via: str | None = None
+
+
+class Appliance(NamedTuple):
+    """Equipment at one bus.
+
+    Attributes:
+        kind: ``other`` may exchange any power, as a DC terminal does. A ``compensator``
+            exchanges reactive power only, and a ``shunt`` is a fixed admittance.
+        names: what it answers to, the best first; empty if the input names none.
+        power: P + jQ in per unit, of either sign; None if the input does not give it.
+    """
+
+    bus: str
+    kind: Literal["load", "generator", "other", "compensator", "shunt", "switch"]
+    names: tuple[str, ...] = ()
+    power: complex | None = None
+    in_service: bool = True
+
+    @property
+    def is_summed(self) -> bool:
+        """Whether a bus's active injection needs its reading."""
+        return self.in_service and self.kind in ("load", "generator", "other")
 
 
 class Sensor(NamedTuple):
@@ -69,15 +97,23 @@ class Sensor(NamedTuple):
 
     Attributes:
         row: for a flow, its place in `Case.branches`.
-        part_of: sensors that share this name add up to one injection.
+        sigma: in per unit or radians.
+        appliance: the load or generator that it measures, if not the whole injection.
+        reactive: it measures reactive power or a voltage magnitude.
+        also_reactive: it measures that as well, with an error of `reactive_sigma`.
+        doubt: why the file's own estimator would not use it, as a clause.
     """
 
     name: str | None
-    kind: Literal["injection", "flow", "angle"]
+    kind: Literal["injection", "flow", "angle", "voltage"]
     bus: str
     row: int = -1
     sigma: float | None = None
-    part_of: str | None = None
+    appliance: Appliance | None = None
+    reactive: bool = False
+    also_reactive: bool = False
+    reactive_sigma: float | None = None
+    doubt: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +122,11 @@ class Case:
 
     Attributes:
         source: the case name or absolute path that reads it again; empty if there is none.
-        unused_sensors: measurements that a DC model has no use for.
+        unused_sensors: measurements that no estimate can use.
         ignored: equipment that is neither a bus nor a branch of a DC model.
         base_mva: the power of 1 per unit, if the input gives it.
+        appliances: None if the input does not list them.
+        warnings: what had to be assumed to read it, in whole sentences.
     """
 
     name: str
@@ -99,6 +137,8 @@ class Case:
     unused_sensors: tuple[Ignored, ...] = ()
     ignored: tuple[Ignored, ...] = ()
     base_mva: float | None = None
+    appliances: tuple[Appliance, ...] | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

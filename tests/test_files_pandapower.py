@@ -168,3 +168,35 @@ def test_the_estimator_survives_the_loss_of_two_meters(case):
         net.measurement = everything[~everything.name.isin(lost)].copy()
         assert estimate(net, init="flat", zero_injection=None)["success"], lost
         assert np.allclose(net.res_bus_est.va_degree, net.res_bus.va_degree, atol=1e-3), lost
+
+
+def test_what_the_estimator_skips_is_warned_of_and_mended():
+    net = pp.create_empty_network()
+    buses = pp.create_buses(net, 4, 110)
+    pp.create_ext_grid(net, 0)
+    for bus in buses[1:]:
+        pp.create_line_from_parameters(net, bus - 1, bus, 10, 0.1, 0.4, 0, 1)
+    pp.create_loads(net, [1, 3], [5, 4])
+    pp.runpp(net, numba=False)
+    for bus in buses:
+        pp.create_measurement(net, "v", "bus", net.res_bus.vm_pu[bus], 0.001, bus)
+    pp.create_measurement(net, "p", "line", net.res_line.p_from_mw[0], 0.1, 0, side=0)
+    pp.create_measurement(net, "p", "load", 4, 0.1, 1)
+    design = placement.design({"network": net, "meters": net, "zero_injection": "auto"}, k=1)
+    assert (design.added, len(design.scenario.warnings)) == ((), 2)
+    assert len(add_to_pandapower(design, net)) == 2
+    assert estimate(net, init="flat")["success"]
+    assert np.allclose(net.res_bus_est.va_degree, net.res_bus.va_degree, atol=1e-3)
+    assert add_to_pandapower(design, net) == []
+
+
+def test_current_phasors_sizes_and_unknown_tables(net):
+    pp.create_measurement(net, "i", "line", 0.1, 0.001, 1, side="to", name="phasor")
+    pp.create_measurement(net, "ia", "line", 10, 0.1, 1, side="to")
+    net["novelty"] = net.load.iloc[:1].assign(bus=8)
+    scenario = load_scenario({"network": net, "meters": net})
+    assert [meter.kind for meter in scenario.meters if meter.name == "phasor"] == ["flow"]
+    network = scenario.network
+    assert [network.grid.buses[bus] for bus in network.idle_buses] == [9, "star0"]
+    loads = sum(bus.load.real for bus in network.case.buses)
+    assert loads * net.sn_mva == pytest.approx(net.load.p_mw[net.load.in_service].sum())

@@ -129,3 +129,26 @@ def test_junk_in_any_field_is_refused_or_harmless(read, junk):
                 refused += 1
                 assert error.faults[0].file.endswith("input.json")
     assert refused > 10
+
+
+def test_angles_count_only_where_the_estimator_uses_them(read):
+    def voltage(index, node, angle):
+        return {"id": index, "measured_object": node, "u_sigma": 1, "u_angle_measured": angle}
+
+    sensors = {
+        "sym_power_sensor": [],
+        "sym_voltage_sensor": [voltage(50, 0, 0.0), voltage(51, 0, None)],
+        "asym_voltage_sensor": [voltage(52, 1, [0, None, None]), voltage(53, 4, [0, -2, 2])],
+    }
+    grid = {table: rows for table, rows in DATA.items() if "sensor" not in table}
+    scenario = read(grid | sensors)
+    assert [meter.name for meter in scenario.meters] == ["50", "53"]
+    assert scenario.warnings[0].startswith("1 of the measurements")
+
+
+@pytest.mark.parametrize(("angle_type", "used"), [(0, ["P1-0#2"]), (1, [])])
+def test_a_current_phasor_is_a_flow_if_its_angle_has_a_reference(read, angle_type, used):
+    sensor = {"id": 50, "measured_object": 11, "measured_terminal_type": 0, "i_sigma": 1}
+    sensor |= {"i_measured": 9, "i_angle_measured": 0, "angle_measurement_type": angle_type}
+    grid = {table: rows for table, rows in DATA.items() if "sensor" not in table}
+    assert [meter.at for meter in read(grid | {"sym_current_sensor": [sensor]}).meters] == used

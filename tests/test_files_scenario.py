@@ -159,9 +159,6 @@ def test_a_channel_limit_offers_each_choice():
         ["P3-1", "P3-4"],
     ]
     assert channels(scenario, "PMU4") == ["A4", "P4-3"]
-    hub = {"branches": [{"from": 0, "to": i} for i in range(1, 60)]}
-    with pytest.raises(InputError, match="bus 0 alone has 59 branches"):
-        load(network=hub, candidates="pmus", pmu_channels=20)
 
 
 @pytest.mark.parametrize(

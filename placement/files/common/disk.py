@@ -116,7 +116,7 @@ def read_json(path: Path, log: Log) -> Any:
         raise refusal("The JSON nests too deeply or has an endless number.", file=path) from None
 
 
-def read_archive(path: Path, limit: int, unpacked_limit: int = MAX_UNPACKED_BYTES) -> bytes:
+def read_archive(path: Path, limit: int, unpacked_limit: int) -> bytes:
     """The bytes of a zip file that is whole and does not unpack to too much."""
     data = read_bytes(path, limit)
     try:
@@ -129,16 +129,6 @@ def read_archive(path: Path, limit: int, unpacked_limit: int = MAX_UNPACKED_BYTE
         limit_text = f"the limit is {unpacked_limit // MB} MB"
         raise refusal(f"The file unpacks to {size / MB:,.0f} MB, and {limit_text}.", file=path)
     return data
-
-
-def check_folder(path: Path, limit: int) -> None:
-    """Refuse a folder that is no CGMES set, or that is larger than `limit`."""
-    files = [file for file in path.glob("*") if file.suffix.lower() in (".xml", ".zip")]
-    if not files:
-        mend = "Name a scenario, a network file, or a folder of CGMES files."
-        raise refusal("This folder holds no network.", mend, path)
-    if sum(file.stat().st_size for file in files if file.is_file()) > limit:
-        raise refusal(f"The folder holds more than the limit of {limit // MB} MB.", file=path)
 
 
 def write_atomically(path: str | os.PathLike[str], data: str | bytes) -> None:

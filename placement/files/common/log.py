@@ -1,5 +1,7 @@
 """Values that remember where they were written, and the log of what is wrong with them."""
 
+import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -10,6 +12,7 @@ from placement.errors import Fault, InputError
 from placement.network import Ignored
 
 MAX_FAULTS = 100
+SHOWN_OF_A_CAUSE = 3
 MAX_SUGGESTIONS_SEARCHED = 10_000
 
 
@@ -41,10 +44,15 @@ class Log:
     faults: dict[Fault, None] = field(default_factory=dict)
     ignored: list[Ignored] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    most: int | None = MAX_FAULTS
+
+    @property
+    def _is_full(self) -> bool:
+        return self.most is not None and len(self.faults) > self.most
 
     def fault(self, node: Node, message: str, mend: str = "") -> None:
         self.faults[Fault(message, mend, node.file, node.line)] = None
-        if len(self.faults) > MAX_FAULTS:
+        if self._is_full:
             raise self.error()
 
     def ignore(self, kind: str, name: str, reason: str) -> None:
@@ -52,12 +60,12 @@ class Log:
 
     def adopt(self, node: Node, error: InputError) -> None:
         """Take over an error's faults. Those that name no file are placed at `node`."""
-        if len(self.faults) > MAX_FAULTS:
+        if self._is_full:
             raise error
         for fault in error.faults:
             placed = fault if fault.file else replace(fault, file=node.file, line=node.line)
             self.faults[placed] = None
-        if len(self.faults) > MAX_FAULTS:
+        if self._is_full:
             raise self.error()
 
     @contextmanager
@@ -68,11 +76,32 @@ class Log:
         except InputError as error:
             self.adopt(node, error)
 
+    @contextmanager
+    def by_cause(self) -> Iterator["Log"]:
+        """A log for the rows of a file, which passes on a few faults of each cause, and a count."""
+        rows = Log(ignored=self.ignored, warnings=self.warnings, most=None)
+        yield rows
+        causes = defaultdict(list)
+        for fault in rows.faults:
+            causes[_cause(fault.message)].append(fault)
+        for faults in causes.values():
+            shown = faults if len(faults) < SHOWN_OF_A_CAUSE + 6 else faults[:SHOWN_OF_A_CAUSE]
+            if rest := faults[len(shown) :]:
+                lines = ", ".join(str(fault.line) for fault in rest[:5])
+                more = f" {len(rest):,} more rows have this kind of fault: lines {lines}, ..."
+                shown[-1] = replace(shown[-1], mend=(shown[-1].mend + more).strip())
+            self.adopt(Node(None), InputError(shown))
+
     def error(self) -> InputError:
         faults = sorted(list(self.faults)[:MAX_FAULTS], key=lambda f: (f.file, f.line or 0))
         if len(self.faults) > MAX_FAULTS:
             faults.append(Fault(f"Reading stopped after {MAX_FAULTS} faults."))
         return InputError(faults)
+
+
+def _cause(message: str) -> str:
+    """A message up to the first of the user's own words."""
+    return re.split(r"""(?<=.)['"\dA-Z]|\b(?:bus|buses|branch|circuit) (?!joins)""", message)[0]
 
 
 def refusal(message: str, mend: str = "", file: object = "", line: int | None = None) -> InputError:

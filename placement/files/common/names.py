@@ -9,6 +9,12 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
+def cleaned(name: object) -> str | None:
+    """A name from a file as printable text on one line; None if nothing is left."""
+    text = "" if name is None else " ".join(str(name).split())
+    return (text if text.isprintable() else "".join(filter(str.isprintable, text))) or None
+
+
 class Names:
     """The names in use."""
 

@@ -81,6 +81,11 @@ METER_KEYS: dict[str, tuple[Shape, str]] = {
     "bus": (_BUS, "The bus where it stands."),
     "to": (_BUS, "For a flow, the bus at the far end."),
     "circuit": (Whole(1, 1000), "For a flow, which of the branches between the two buses."),
+    "ckt": (_NAME, "For a flow, the network file's own circuit id."),
+    "station": (_NAME, "The substation where it stands, in place of 'bus'."),
+    "kv": (Amount(positive=True), "With 'station': the nominal voltage where it stands."),
+    "device": (_NAME, "The branch, load or generator that it measures, by its name."),
+    "side": (_NAME, "With 'device': which end of it, as from, to, hv, mv or lv."),
     "name": (_NAME, "Default: the location."),
     "cost": (_COST, "Wins over 'costs'."),
     "unit": (_NAME, "The RTU, link or PMU that it fails with."),
@@ -88,11 +93,14 @@ METER_KEYS: dict[str, tuple[Shape, str]] = {
     "sigma": (_SIGMA, "Standard deviation of its error, in per unit or radians."),
     "part_of": (_NAME, "Meters that share this name add up to one injection."),
 }
+_COLUMNS = Named(_NAME), "For a meter list: what each heading means, such as {Zustand: status}."
 FILE_KEYS: dict[str, tuple[Shape, str]] = {
     "file": (Text("a path"), "A file of meters, in place of one meter."),
     "sheet": (_NAME, "With 'file': the sheet of the workbook."),
     "encoding": (_NAME, "With 'file': the code page of a CSV file, such as cp1250."),
     "decimal": (Word("point", "comma"), "With 'file': its decimal mark, where that is in doubt."),
+    "columns": _COLUMNS,
+    "words": (Named(_NAME), "With 'file': what a status or a quantity means: {Ein: active}."),
 }
 METER = Record(METER_KEYS | FILE_KEYS, blanks=tuple(METER_KEYS))
 _METERS = Many(Either(Text("a preset, a location, a file", PRESETS), METER, Object()))
@@ -124,8 +132,8 @@ _VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
     "copies": (Whole(1, 10), "Candidate presets fill each location to this many. Default: 1."),
     "pmu_channels": (Whole(0, 1000), "The most flows that a candidate PMU can measure."),
     "units": (
-        Many(Either(Word("by-bus", "none"), Named(Either(_COST, _UNIT)))),
-        "by-bus for one unit at each bus, the fixed costs of named units, or a list of both.",
+        Many(Either(Word("by-bus", "by-substation", "none"), Named(Either(_COST, _UNIT)))),
+        "by-bus or by-substation for a unit at each, the costs of named units, or a list of both.",
     ),
     "zero_injection": (Many(Text("a bus", ("auto", "none"))), "Buses known not to inject."),
     "areas": (Named(Many(_BUS)), "Named groups of buses, beside those of the network file."),
@@ -145,6 +153,7 @@ SCENARIO = Record(
             "Give a MATPOWER case name, a network file, or 'branches'.",
         ),
         **_VARIANT_KEYS,
+        "columns": _COLUMNS,
         "variants": (Named(Record(_VARIANT_KEYS)), "Named alternatives for 'placement compare'."),
     },
     required=("network",),

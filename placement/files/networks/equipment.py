@@ -1,20 +1,18 @@
-"""What the network readers share: exact per-unit values, transformers and appliance sensors.
+"""What the network readers share: exact per-unit values and transformers.
 
 Reactances are worked out in fractions of the file's own decimals, so that values which are
 equal on paper stay equal. A coincidence of reactances can make a critical tuple smaller.
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from placement.network import Branch, Bus, Ignored, Sensor
+from placement.network import Branch, Bus
 
 OUT_OF_SERVICE = "it is out of service"
 SWITCHED_OFF = "a switch is open"
-DC_LINE = "it counts as an injection at each end"
 
 ONE = Fraction(1)
 
@@ -27,6 +25,13 @@ def tidy(number: float) -> float:
 
 def exact(number: float) -> Fraction:
     return Fraction(repr(tidy(float(number))))
+
+
+def plain(number: Fraction | None) -> float | Fraction | None:
+    """The float that stands for the same number, if there is one. Floats are faster."""
+    if number is None or abs(number) > 1e300:
+        return number
+    return float(number) if Fraction(repr(float(number))) == number else number
 
 
 def series_reactance(r: float | Fraction, x: float | Fraction | None) -> float | Fraction | None:
@@ -61,7 +66,8 @@ def star(
     name: str,
     windings: Sequence[Winding],
     pairs: Sequence[Fraction] | None,
-    element: tuple[str, int] | None = None,
+    /,
+    **labels: Any,
 ) -> tuple[Bus, list[Branch]]:
     """A three-winding transformer as a star point and a branch from each bus to it.
 
@@ -69,40 +75,16 @@ def star(
 
     Args:
         pairs: the reactances between windings 1-2, 2-3 and 3-1; None if they are not known.
+        labels: further fields of each branch.
     """
     branches = []
     for i, winding in enumerate(windings):
         leg = None if pairs is None else (pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2
         x, tap = transformer(leg, winding.ratio, winding.star_ratio)
-        branches.append(Branch(winding.bus, name, x, tap, winding.out, element))
+        branches.append(Branch(winding.bus, name, x, tap, winding.out, **labels))
     return Bus(name, injects=False, star=True), branches
 
 
-def sum_appliances(
-    readings: Iterable[tuple[Hashable, Sensor]], appliances: Mapping[Hashable, str]
-) -> tuple[list[Sensor], list[Ignored]]:
-    """Sensors on loads and generators give an injection once each one at the bus has its own.
-
-    Args:
-        readings: each sensor, with the appliance that it measures.
-        appliances: the bus of each appliance in service.
-    """
-    needed = Counter(appliances.values())
-    turn: Counter[Hashable] = Counter()
-    groups: dict[tuple[str, int], list[Sensor]] = defaultdict(list)
-    sensors, unused = [], []
-    for appliance, sensor in readings:
-        if appliance in appliances:
-            turn[appliance] += 1
-            groups[sensor.bus, turn[appliance]].append(sensor)
-        else:
-            unused.append(Ignored("meter", str(sensor.name), "what it measures is out of service"))
-    for (bus, _), group in groups.items():
-        names = [str(sensor.name) for sensor in group]
-        if len(group) < needed[bus]:
-            reason = f"another load or generator at bus {bus} has no meter to add to this one"
-            unused += [Ignored("meter", name, reason) for name in names]
-        else:
-            whole = "+".join(names) if len(group) > 1 else None
-            sensors += [sensor._replace(part_of=whole) for sensor in group]
-    return sensors, unused
+def phasor_sigma(kv: float, amperes: float, spread: float, radians: float) -> float:
+    """The error of a flow in MW, from those of a current's magnitude and angle."""
+    return math.sqrt(3) * kv * math.hypot(spread, amperes * radians) / 1000

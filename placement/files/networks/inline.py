@@ -95,7 +95,11 @@ def write_inline(case: Case) -> dict[str, Any]:
 
 def _bus_row(bus: Bus) -> dict[str, Any]:
     row = {k: v for k, v in bus._asdict().items() if k == "id" or v != Bus._field_defaults[k]}
-    row.pop("aliases", None)
+    row = {
+        key: value
+        for key, value in row.items()
+        if key not in ("aliases", "split_from", "merged_into")
+    }
     for key in ("load", "generation"):
         if key in row:
             size = row[key]

@@ -6,15 +6,18 @@
 import cmath
 import json
 import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
-from placement.files.common.log import quoted, refusal
-from placement.files.common.names import Names
+from placement.errors import InputError
+from placement.files.common.log import refusal
+from placement.files.common.names import cleaned
+from placement.files.networks.census import Census, names_of
 from placement.files.networks.equipment import (
-    DC_LINE,
     ONE,
     OUT_OF_SERVICE,
     SWITCHED_OFF,
@@ -23,20 +26,24 @@ from placement.files.networks.equipment import (
     leakage,
     series_reactance,
     star,
-    sum_appliances,
     transformer,
 )
+from placement.files.networks.pandapower_measurements import SIDES, add_measurements
 from placement.files.networks.table_rows import Row, whole_number
-from placement.network import Branch, Bus, Case, Ignored, Sensor
+from placement.network import Appliance, Branch, Bus, Case
 
-SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
-
-_APPLIANCES = (
-    *("load", "sgen", "gen", "ext_grid", "motor", "storage", "ward", "xward"),
-    *("asymmetric_load", "asymmetric_sgen", "vsc", "vsc_stacked", "vsc_bipolar"),
-)
+_APPLIANCES: dict[str, Any] = {
+    **dict.fromkeys(("load", "motor", "ward", "xward", "asymmetric_load"), "load"),
+    **dict.fromkeys(("sgen", "gen", "ext_grid", "storage", "asymmetric_sgen"), "generator"),
+    **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), "other"),
+    **dict.fromkeys(("svc", "ssc"), "compensator"),
+    "shunt": "shunt",
+}
+_USED = (*_APPLIANCES, *SIDES, "bus", "impedance", "tcsc", "switch", "dcline", "measurement")
+_NO_MATTER = re.compile(r"(res)?_.*|.*(_dc|_cost|_geodata|_table)|controller|group|std_types")
+_BUS_COLUMN = re.compile(r"(\w+_)?bus\d?")
+_POWER_COLUMN = re.compile(r"p(s|z|_[abc]|n_mech)?_mw|q(s|z|_[abc])?_mvar")
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
-_QUANTITIES = {"q": "reactive power", "v": "a voltage magnitude", "i": "current", "ia": "current"}
 
 
 def is_pandapower_json(data: Any) -> bool:
@@ -48,7 +55,7 @@ def read_pandapower(net: Mapping[str, Any], name: str) -> Case:
     tables = _decoded(net.get("_object")) if is_pandapower_json(net) else net
     if not isinstance(tables, Mapping) or "bus" not in tables:
         raise refusal("This pandapower network has no table of buses.")
-    return _Net(tables).case(name)
+    return _Net(tables, name).case()
 
 
 def _decoded(value: Any) -> Any:
@@ -78,7 +85,7 @@ def _rows(table: str, frame: Any) -> dict[int, Row]:
 
 
 class _Net:
-    def __init__(self, tables: Mapping[str, Any]) -> None:
+    def __init__(self, tables: Mapping[str, Any], name: str) -> None:
         self._tables, self._read = tables, dict[str, dict[int, Row]]()
         self.base = Row("net", 0, tables).positive("sn_mva", 1)
         self.buses = self.rows("bus")
@@ -87,13 +94,7 @@ class _Net:
             for row in self.rows("switch").values()
             if str(row.get("et")) in _SWITCHED and not row.flag("closed")
         }
-        self.appliances: dict[Any, str] = {
-            row.key: self.bus(row, "bus") for table in _APPLIANCES for row in self.in_service(table)
-        }
-        for row in self.in_service("dcline"):
-            self.appliances |= {
-                (row.key, end): self.bus(row, end) for end in ("from_bus", "to_bus")
-            }
+        self.census = Census(name, float(self.base))
 
     def rows(self, table: str) -> dict[int, Row]:
         if table not in self._read:
@@ -109,7 +110,7 @@ class _Net:
     def kv(self, row: Row, side: str) -> Fraction:
         return row.refers(f"{side}_bus", self.buses, "a bus").positive("vn_kv")
 
-    def case(self, name: str) -> Case:
+    def case(self) -> Case:
         stars = [self.three_winding(row) for row in self.rows("trafo3w").values()]
         branches = [
             *map(self.line, self.rows("line").values()),
@@ -119,28 +120,55 @@ class _Net:
             *(leg for _, legs in stars for leg in legs),
             *(self.coupler(row) for row in self.rows("switch").values() if row.get("et") == "b"),
         ]
-        shunts = (self.bus(row, "bus") for row in self.in_service("shunt") if row.number("p_mw", 0))
-        active = {*self.appliances.values(), *shunts}
-        buses = [
+        census = self.census
+        census.branches += branches
+        census.buses += (
             Bus(
                 index,
                 in_service=row.flag("in_service", True),
-                injects=str(index) in active,
                 area=None if (zone := row.get("zone")) is None else str(whole_number(zone) or zone),
                 position=self.position(row),
+                name=cleaned(row.get("name")),
+                kv=float(row.number("vn_kv", 0)) or None,
             )
             for index, row in self.buses.items()
-        ]
-        sensors, unused = self.sensors(branches)
-        return Case(
-            name,
-            (*buses, *(point for point, _ in stars)),
-            tuple(branches),
-            sensors=tuple(sensors),
-            unused_sensors=tuple(unused),
-            ignored=tuple(Ignored("DC line", str(r), DC_LINE) for r in self.in_service("dcline")),
-            base_mva=float(self.base),
         )
+        census.buses += (point for point, _ in stars)
+        appliances = {r.key: self.appliance(r) for t in _APPLIANCES for r in self.rows(t).values()}
+        census.appliances += appliances.values()
+        for row in self.in_service("dcline"):
+            ends = self.bus(row, "from_bus"), self.bus(row, "to_bus")
+            census.dc_line(str(row), ends, names_of(row.get("name"), row))
+        self.count_the_rest()
+        add_measurements(self.rows, appliances, census)
+        return census.case()
+
+    def appliance(self, row: Row) -> Appliance:
+        columns = [column for column in row.fields if _POWER_COLUMN.fullmatch(column)]
+        scale = row.number("step" if row.table == "shunt" else "scaling", 1)
+        mw, mvar = (sum(row.number(c, 0) for c in columns if c[0] == part) for part in "pq")
+        power = self.census.power(float(mw * scale), float(mvar * scale)) if columns else None
+        if row.table == "shunt" and row.flag("step_dependency_table", False):
+            power = None
+        names, on = names_of(row.get("name"), row), row.flag("in_service", True)
+        return Appliance(self.bus(row, "bus"), _APPLIANCES[row.table], names, power, on)
+
+    def count_the_rest(self) -> None:
+        """Tables that a later pandapower, or a user, has added."""
+        for table, frame in self._tables.items():
+            is_frame = hasattr(frame, "columns") or (
+                isinstance(frame, dict) and frame.get("_class") == "DataFrame"
+            )
+            if not is_frame or table in _USED or _NO_MATTER.fullmatch(table):
+                continue
+            ends = []
+            with suppress(InputError):  # a table of the user's own may have any index
+                for row in self.in_service(table):
+                    buses = (whole_number(v) for c, v in row.fields.items() if _is_bus_column(c))
+                    ends.append([str(bus) for bus in buses if bus in self.buses])
+            if any(ends):
+                joins = any(len(each) > 1 for each in ends)
+                self.census.not_understood(f"the table {table!r}", chain(*ends), joins=joins)
 
     def position(self, bus: Row) -> tuple[float, float] | None:
         """From GeoJSON in pandapower 3, and from a table of its own before that."""
@@ -160,7 +188,7 @@ class _Net:
         self, row: Row, sides: tuple[str, ...], x: float | Fraction | None, tap: Fraction = ONE
     ) -> Branch:
         a, b = (self.bus(row, f"{side}_bus") for side in sides)
-        return Branch(a, b, x, tap, self.why_out(row, a, b), row.key)
+        return Branch(a, b, x, tap, self.why_out(row, a, b), row.key, **row.labels)
 
     def line(self, row: Row) -> Branch:
         scale = row.number("length_km") / row.positive("parallel", 1)
@@ -175,7 +203,9 @@ class _Net:
     def coupler(self, row: Row) -> Branch:
         x = series_reactance(row.number("z_ohm", 0), 0.0)
         out = "" if row.flag("closed") else SWITCHED_OFF
-        return Branch(self.bus(row, "bus"), self.bus(row, "element"), x, ONE, out, row.key)
+        return Branch(
+            self.bus(row, "bus"), self.bus(row, "element"), x, ONE, out, row.key, **row.labels
+        )
 
     def ratio(self, row: Row, side: str) -> Fraction:
         return row.positive(f"vn_{side}_kv") / self.kv(row, side)
@@ -200,48 +230,17 @@ class _Net:
             outer, inner = (ONE, 1 / tap) if row.flag("tap_at_star_point", False) else (tap, ONE)
             ratios = self.ratio(row, side) * outer, self.ratio(row, "hv") * inner
             windings.append(Winding(bus, self.why_out(row, bus), *ratios))
-        return star(f"star{row.index}", windings, None if _tabled(row) else pairs, row.key)
+        return star(
+            f"star{row.index}",
+            windings,
+            None if _tabled(row) else pairs,
+            element=row.key,
+            **row.labels,
+        )
 
-    def sensors(self, branches: list[Branch]) -> tuple[list[Sensor], list[Ignored]]:
-        row_at = {(b.element, end): i for i, b in enumerate(branches) for end in b[:2]}
-        sensors, on_appliances, unused = [], [], []
-        names = Names()
-        for row in self.rows("measurement").values():
-            quantity, table = str(row.get("measurement_type")).lower(), str(row.get("element_type"))
-            own = "".join(filter(str.isprintable, " ".join(str(row.get("name") or "").split())))
-            name = names.claim(own) if own else None
-            if quantity in _QUANTITIES or table == "shunt":
-                reason = f"it measures {_QUANTITIES.get(quantity, 'a shunt')}"
-                unused.append(Ignored("meter", name or str(row), reason))
-                continue
-            if quantity not in ("p", "va"):
-                raise row.fault("measurement_type", "p, q, v, va, i or ia")
-            if table != "bus" and (quantity == "va" or table not in (*SIDES, *_APPLIANCES)):
-                raise row.fault("element_type", "a bus, or for power a branch or an appliance")
-            element = row.refers("element", self.rows(table), f"a {table}")
-            spread = float(row.number("std_dev", 0))
-            sigma = math.radians(spread) if quantity == "va" else spread / self.base
-            sensor = Sensor(name, "injection", str(element.index), sigma=max(sigma, 0) or None)
-            if table == "bus":
-                sensors.append(sensor._replace(kind="angle") if quantity == "va" else sensor)
-            elif table in SIDES:
-                bus = self.side(row, element)
-                sensors.append(sensor._replace(kind="flow", bus=bus, row=row_at[element.key, bus]))
-            else:
-                name, bus = name or names.claim(str(element)), self.bus(element, "bus")
-                on_appliances.append((element.key, sensor._replace(name=name, bus=bus)))
-        summed, incomplete = sum_appliances(on_appliances, self.appliances)
-        return sensors + summed, unused + incomplete
 
-    def side(self, measurement: Row, element: Row) -> str:
-        """The bus that ``side`` names, by a word or by its index."""
-        ends = {side: self.bus(element, f"{side}_bus") for side in SIDES[element.table]}
-        side = measurement.get("side")
-        bus = ends.get(str(side).strip().lower(), str(whole_number(side)))
-        if bus not in ends.values():
-            options = ", ".join(map(quoted, (*ends, *ends.values())))
-            raise measurement.fault("side", f"an end of {element} ({options})")
-        return bus
+def _is_bus_column(column: object) -> bool:
+    return bool(_BUS_COLUMN.fullmatch(str(column)))
 
 
 def _tabled(row: Row) -> bool:

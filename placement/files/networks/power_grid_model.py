@@ -3,27 +3,42 @@
 import math
 from collections import defaultdict
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 from placement.files.common.log import quoted, refusal
+from placement.files.common.names import cleaned
+from placement.files.networks.census import Census, names_of
 from placement.files.networks.equipment import (
     ONE,
     SWITCHED_OFF,
     Winding,
     leakage,
+    phasor_sigma,
     series_reactance,
     star,
-    sum_appliances,
     transformer,
 )
 from placement.files.networks.table_rows import Row, whole_number
-from placement.network import Branch, Bus, Case, Ignored, Sensor
+from placement.network import Appliance, Branch, Bus, Case, Sensor
 
 BASE_VA = 100_000_000
 
 _BRANCHES = ("line", "link", "transformer", "generic_branch", "asym_line")
 _THREE_WINDING = "three_winding_transformer"
-_APPLIANCES = ("source", "sym_load", "asym_load", "sym_gen", "asym_gen")
+_APPLIANCES: dict[str, Any] = {
+    **dict.fromkeys(("sym_load", "asym_load"), "load"),
+    **dict.fromkeys(("source", "sym_gen", "asym_gen"), "generator"),
+    "shunt": "shunt",
+}
+_SENSORS = tuple(
+    f"{phases}_{quantity}_sensor"
+    for phases in ("sym", "asym")
+    for quantity in ("voltage", "power", "current")
+)
+_NO_MATTER = ("fault", "transformer_tap_regulator", "voltage_regulator")
+_GLOBAL_ANGLE = 1
+_OUTVOTED = "power-grid-model uses no angle at a node where another voltage sensor has none"
 
 # For each measured_terminal_type: the components it goes with, and their field for the node.
 _TERMINALS: dict[int, tuple[tuple[str, ...], str]] = {
@@ -56,7 +71,7 @@ def read_power_grid_model(data: dict[str, Any], name: str) -> Case:
                 raise refusal(f"The id {row.index} is used twice.")
             if "from_node" in row.fields and table not in _BRANCHES:
                 raise refusal(f"Branches of type {quoted(table)} are not supported.")
-    return _Model(rows).case(name)
+    return _Model(rows, Census(name, BASE_VA / 1e6)).case()
 
 
 def _rows(table: str, items: Any, attributes: Any) -> list[Row]:
@@ -76,8 +91,8 @@ def _rows(table: str, items: Any, attributes: Any) -> list[Row]:
 
 
 class _Model:
-    def __init__(self, rows: dict[int, Row]) -> None:
-        self.rows = rows
+    def __init__(self, rows: dict[int, Row], census: Census) -> None:
+        self.rows, self.census = rows, census
         self.tables: dict[str, list[Row]] = defaultdict(list)
         for row in rows.values():
             self.tables[row.table].append(row)
@@ -89,28 +104,34 @@ class _Model:
     def rated(self, row: Row, column: str) -> Fraction:
         return row.refers(column, self.nodes, "a node").positive("u_rated")
 
-    def case(self, name: str) -> Case:
+    def case(self) -> Case:
         stars = [self.three_winding(row) for row in self.tables[_THREE_WINDING]]
         branches = [self.branch(row) for row in self.rows.values() if row.table in _BRANCHES]
         branches += [leg for _, legs in stars for leg in legs]
-        appliances = {
-            row.index: self.node(row, "node")
-            for table in _APPLIANCES
-            for row in self.tables[table]
-            if row.flag("status")
-        }
-        shunts = (row for row in self.tables["shunt"] if row.flag("status") and row.number("g1", 0))
-        active = {*appliances.values(), *(self.node(row, "node") for row in shunts)}
-        buses = [Bus(index, injects=str(index) in active) for index in self.nodes]
-        sensors, unused = self.sensors(branches, appliances)
-        return Case(
-            name,
-            (*buses, *(point for point, _ in stars)),
-            tuple(branches),
-            sensors=tuple(sensors),
-            unused_sensors=tuple(unused),
-            base_mva=BASE_VA / 1e6,
-        )
+        census = self.census
+        census.branches += branches
+        for index, row in self.nodes.items():
+            kv = float(row.number("u_rated", 0) / 1000) or None
+            census.buses.append(Bus(index, name=cleaned(row.get("name")), kv=kv))
+        census.buses += (point for point, _ in stars)
+        census.appliances += (self.appliance(r) for t in _APPLIANCES for r in self.tables[t])
+        known = ("node", _THREE_WINDING, *_BRANCHES, *_APPLIANCES, *_SENSORS, *_NO_MATTER)
+        for table, rows in self.tables.items():
+            if rows and table not in known:
+                ends = [[self.node(row, c) for c in row.fields if "node" in c] for row in rows]
+                joins = any(len(each) > 1 for each in ends)
+                census.not_understood(f"the table {quoted(table)}", chain(*ends), joins=joins)
+        self.add_sensors()
+        return census.case()
+
+    def appliance(self, row: Row) -> Appliance:
+        power = None
+        if row.table == "shunt":
+            power = complex(row.number("g1", 0) * self.rated(row, "node") ** 2 / BASE_VA)
+        elif watts := _phases(row, "p_specified"):
+            power = self.census.power(sum(watts) / 1e6, sum(_phases(row, "q_specified")) / 1e6)
+        bus, names = self.node(row, "node"), names_of(row.get("name"), row)
+        return Appliance(bus, _APPLIANCES[row.table], names, power, row.flag("status"))
 
     def branch(self, row: Row) -> Branch:
         x: float | Fraction | None = 0.0 if row.table == "link" else None
@@ -124,7 +145,8 @@ class _Model:
             own = _reactance(row, "", row.positive("sn"))
             x, tap = transformer(None if _follows_tap(row) else own, *ratios)
         out = "" if row.flag("from_status") and row.flag("to_status") else SWITCHED_OFF
-        return Branch(self.node(row, "from_node"), self.node(row, "to_node"), x, tap, out, row.key)
+        a, b = self.node(row, "from_node"), self.node(row, "to_node")
+        return Branch(a, b, x, tap, out, row.key, **row.labels)
 
     def three_winding(self, row: Row) -> tuple[Bus, list[Branch]]:
         windings = [
@@ -139,7 +161,8 @@ class _Model:
             _reactance(row, f"_{i}{j}", min(row.positive(f"sn_{i}"), row.positive(f"sn_{j}")))
             for i, j in ("12", "23", "13")
         ]
-        return star(f"star{row.index}", windings, None if _follows_tap(row) else pairs, row.key)
+        known = None if _follows_tap(row) else pairs
+        return star(f"star{row.index}", windings, known, element=row.key, **row.labels)
 
     def ratio(self, row: Row, side: int, node: str) -> Fraction:
         """A winding's voltage at its tap, over the rated voltage of its node."""
@@ -151,33 +174,54 @@ class _Model:
             raise row.fault("tap_pos", "a position that leaves the winding some voltage")
         return voltage / self.rated(row, node)
 
-    def sensors(
-        self, branches: list[Branch], appliances: dict[Any, str]
-    ) -> tuple[list[Sensor], list[Ignored]]:
-        row_at = {(b.element, end): i for i, b in enumerate(branches) for end in b[:2]}
-        sensors, on_appliances, unused = [], [], []
-        for row in self.rows.values():
-            if not row.table.endswith("_sensor"):
-                continue
-            name = str(row.index)
-            if reason := _why_unused(row):
-                unused.append(Ignored("meter", name, reason))
-            elif row.table.endswith("_voltage_sensor"):
-                sigma = _sigma(row, self.rated(row, "measured_object"))
-                sensors.append(
-                    Sensor(name, "angle", self.node(row, "measured_object"), sigma=sigma)
-                )
+    def add_sensors(self) -> None:
+        census = self.census
+        row_at = {(b.element, end): i for i, b in enumerate(census.branches) for end in b[:2]}
+        rows = [row for row in self.rows.values() if row.table in _SENSORS]
+        voltages = [row for row in rows if "voltage" in row.table]
+        no_angle = {r.whole("measured_object") for r in voltages if not _has(r, "u_angle_measured")}
+        has_clock = any(row.whole("measured_object") not in no_angle for row in voltages)
+        for row in rows:
+            if reason := _why_unused(row, has_clock):
+                census.leave_out(str(row.index), reason)
+            elif "voltage" in row.table:
+                self.add_voltage(row, is_outvoted=row.whole("measured_object") in no_angle)
             else:
-                measured, bus = self.terminal(row)
-                sensor = Sensor(name, "injection", bus, sigma=_sigma(row, Fraction(BASE_VA)))
-                if measured.table in _APPLIANCES:
-                    on_appliances.append((measured.index, sensor))
-                elif measured.table == "node":
-                    sensors.append(sensor)
-                else:
-                    sensors.append(sensor._replace(kind="flow", row=row_at[measured.key, bus]))
-        summed, incomplete = sum_appliances(on_appliances, appliances)
-        return sensors + summed, unused + incomplete
+                self.add_power(row, row_at)
+
+    def add_voltage(self, row: Row, *, is_outvoted: bool) -> None:
+        name, bus = str(row.index), self.node(row, "measured_object")
+        sigma = _largest(row, "u_sigma") / self.rated(row, "measured_object") or None
+        if _has(row, "u_angle_measured"):
+            phasor = Sensor(
+                name, "angle", bus, sigma=sigma, also_reactive=True, reactive_sigma=sigma
+            )
+            self.census.sensors.append(phasor._replace(doubt=_OUTVOTED if is_outvoted else ""))
+            return
+        if _phases(row, "u_angle_measured"):
+            reason = "power-grid-model uses an angle only if all three phases have one"
+            self.census.leave_out(f"{name} angle", reason)
+        self.census.sensors.append(Sensor(name, "voltage", bus, sigma=sigma, reactive=True))
+
+    def add_power(self, row: Row, row_at: dict[Any, int]) -> None:
+        """A power sensor, or a current phasor, gives both active and reactive power."""
+        measured, bus = self.terminal(row)
+        sensor = Sensor(str(row.index), "injection", bus)
+        if measured.table in _APPLIANCES:
+            sensor = sensor._replace(appliance=self.appliance(measured))
+        elif measured.table != "node":
+            sensor = sensor._replace(kind="flow", row=row_at[measured.key, bus])
+        active, reactive = (_largest(row, c, "power_sigma") for c in ("p_sigma", "q_sigma"))
+        if "current" in row.table:
+            if sensor.kind != "flow":
+                raise row.fault("measured_terminal_type", "an end of a branch")
+            kv = float(self.nodes[int(bus)].positive("u_rated")) / 1000
+            errors = (
+                _largest(row, column) for column in ("i_measured", "i_sigma", "i_angle_sigma")
+            )
+            active = reactive = phasor_sigma(kv, *errors) * 1e6
+        sensor = sensor._replace(also_reactive=True, reactive_sigma=reactive / BASE_VA or None)
+        self.census.sensors.append(sensor._replace(sigma=active / BASE_VA or None))
 
     def terminal(self, sensor: Row) -> tuple[Row, str]:
         """What a power sensor measures, and at which node."""
@@ -205,24 +249,27 @@ def _follows_tap(row: Row) -> bool:
     return _tap_steps(row) != 0 and any(row.get(key) is not None for key in limits)
 
 
-def _why_unused(sensor: Row) -> str:
-    if sensor.table.endswith("_voltage_sensor"):
-        if not _phases(sensor, "u_angle_measured"):
-            return "it measures a voltage magnitude"
-    elif not sensor.table.endswith("_power_sensor"):
-        return "it measures current"
-    elif sensor.get("measured_terminal_type") == 3:
-        return "it measures a shunt"
-    return "its sigma is infinite" if math.inf in _spreads(sensor) else ""
+def _why_unused(sensor: Row, has_clock: bool) -> str:
+    if "current" in sensor.table:
+        if not _has(sensor, "i_angle_measured"):
+            return "it measures current"
+        if sensor.get("angle_measurement_type") == _GLOBAL_ANGLE and not has_clock:
+            return "its angle is against a clock that no voltage sensor has"
+    elif _phases(sensor, "p_measured") and not _has(sensor, "p_measured"):
+        return "some of its phases have no value"
+    sigmas = ("u_sigma", "i_sigma", "p_sigma", "power_sigma")
+    return "its sigma is infinite" if _largest(sensor, *sigmas) == math.inf else ""
 
 
-def _sigma(sensor: Row, base: Fraction) -> float | None:
-    return max([0.0, *_spreads(sensor)]) / base or None
+def _has(sensor: Row, column: str) -> bool:
+    """Whether every phase has a value."""
+    return len(_phases(sensor, column)) == (3 if sensor.table.startswith("asym") else 1)
 
 
-def _spreads(sensor: Row) -> list[float]:
-    given = (_phases(sensor, column) for column in ("u_sigma", "p_sigma", "power_sigma"))
-    return next(filter(None, given), [])
+def _largest(sensor: Row, *columns: str) -> float:
+    """Over the phases, in the first of the columns that is given."""
+    given = (_phases(sensor, column) for column in columns)
+    return max([0.0, *next(filter(None, given), [])])
 
 
 def _phases(row: Row, column: str) -> list[float]:

@@ -1,188 +1,130 @@
-"""MATPOWER, PSS/E RAW, CGMES and XIIDM files. This is the only module that knows powerio."""
+"""IEEE Common Data Format and PowerModels JSON. This is the only module that knows powerio."""
 
+import json
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 from typing import Any
 
-from placement.errors import InputError
-from placement.files.common.disk import (
-    MAX_NETWORK_BYTES,
-    check_folder,
-    read_archive,
-    read_bytes,
-    read_text,
-)
-from placement.files.common.log import Log, refusal
-from placement.files.networks import matpower_text, raw_text
-from placement.files.networks.equipment import (
-    DC_LINE,
-    OUT_OF_SERVICE,
-    SWITCHED_OFF,
-    Winding,
-    exact,
-    series_reactance,
-    star,
-    tidy,
-)
-from placement.files.networks.locations import bus_id
-from placement.network import Branch, Bus, Case, Ignored
+from placement.files.common.disk import MAX_NETWORK_BYTES, read_text
+from placement.files.common.log import Log, quoted, refusal
+from placement.files.common.names import cleaned
+from placement.files.networks.census import Census
+from placement.files.networks.equipment import OUT_OF_SERVICE, SWITCHED_OFF, series_reactance, tidy
+from placement.files.networks.table_rows import Row
+from placement.network import Appliance, Branch, Bus, Case
 
-_RAW_ACTIVE_SECTION = re.compile(r"PSS/E (.*(?:CONVERTER|VSC|DC|FACTS|INDUCTION|GNE).*) section")
+_CDF_SECTION = re.compile(r"^[ \t]*(\S.*?) FOLLOWS?\b.*\n((?:(?![ \t]*-9+\b).*\n)*)", re.MULTILINE)
+_CDF_NO_MATTER = ("LOSS ZONES", "INTERCHANGE DATA", "TIE LINES")
+# The tables of PowerModels, each with the field for its status and the fields that it must have.
+_TABLES = {
+    "bus": ("", ("bus_type",)),
+    "branch": ("br_status", ("f_bus", "t_bus", "br_x")),
+    "switch": ("status", ("f_bus", "t_bus")),
+    "dcline": ("br_status", ("f_bus", "t_bus")),
+    "load": ("status", ("load_bus",)),
+    "shunt": ("status", ("shunt_bus",)),
+    "gen": ("gen_status", ("gen_bus",)),
+    "storage": ("status", ("storage_bus",)),
+}
+_TABLES_NO_MATTER = ("areas", "ne_branch", "area interchange", "zone", "owner")
 
 
-def read_matpower(path: Path, log: Log) -> Case:
-    # Only comments and bus names can be in a code page, and neither is used.
-    text = matpower_text.without_block_comments(read_text(path, MAX_NETWORK_BYTES, Log()))
-    text, in_ohms = matpower_text.vetted(text, path)
-    try:
-        net = _parse(StringIO(text), "matpower", path).value
-    except InputError:
-        text = matpower_text.with_products_worked_out(text)
-        net = _parse(StringIO(text), "matpower", path).value
-    loads = [load for load in net.loads if load["p"] or load["q"]]
-    case = _case(path, net, loads, clean=float)
-    if not in_ohms or not case.buses:
-        return case
-    ohm = matpower_text.per_ohm(net.base_mva, net.buses[0]["base_kv"])
-    branches = (b._replace(x=exact(float(b.x)) * ohm) if b.x else b for b in case.branches)
-    return replace(case, branches=tuple(branches))
+def is_cdf(path: Path) -> bool:
+    return "BUS DATA FOLLOWS" in read_text(path, MAX_NETWORK_BYTES, Log())[:2000].upper()
 
 
-def read_raw(path: Path, log: Log) -> Case:
+def read_cdf(path: Path) -> Case:
     text = read_text(path, MAX_NETWORK_BYTES, Log())
-    module = _parse(StringIO(raw_text.with_sections_labelled(text, path)), "psse", path)
-    case = _case(path, module.value, module.value.loads)
-    if raw_text.revision(text) is None:  # before revision 30, a bus has other columns
-        case = replace(case, buses=tuple(bus._replace(area=None) for bus in case.buses))
-        log.warnings.append(
-            f"{path} states no PSS/E revision, so its areas and bus shunts are not read. "
-            "Revisions 32 to 35 are read in full."
-        )
-    notes = (_RAW_ACTIVE_SECTION.match(note.message) for note in module.diagnostics)
-    if unread := [note[1] for note in notes if note]:
-        reason = "it is not read, so any bus may have an injection"
-        case = replace(
-            case,
-            buses=tuple(bus._replace(injects=not bus.star) for bus in case.buses),
-            ignored=(*case.ignored, *(Ignored("section", name, reason) for name in unread)),
-        )
-    return case
+    sections = {
+        title: [row for row in rows.split("\n") if row.strip()]
+        for title, rows in _CDF_SECTION.findall(text.upper() + "\n")
+    }
+    if not re.search(r"(?is)BRANCH DATA.*\n\s*-999", text):
+        raise refusal("This IEEE Common Data Format file has no branch data that ends with -999.")
+    census = _census(text, "ieee-cdf", "IEEE Common Data Format", path.stem)
+    read = {"BUS DATA": len(census.buses), "BRANCH DATA": len(census.branches)}
+    for title, rows in sections.items():
+        if title in read and len(rows) != read[title]:
+            raise refusal(f"Some rows of {title} are not in IEEE Common Data Format.")
+        if rows and title not in read and title not in _CDF_NO_MATTER:
+            census.not_understood(f"the section {quoted(title)}", None, joins=True)
+    circuits = (row[16:17].strip(" 0") or "1" for row in sections.get("BRANCH DATA", ()))
+    pairs = zip(census.branches, circuits, strict=False)
+    census.branches[:] = [branch._replace(circuit=circuit) for branch, circuit in pairs]
+    return census.case()
 
 
-def read_xml(path: Path, log: Log) -> Case:
-    data = read_bytes(path, MAX_NETWORK_BYTES)
-    if b"rdf:RDF" in data[:4096]:
-        mend = "Name the folder or the zip file that holds all of its profiles."
-        raise refusal("This is one file of a CGMES set.", mend, path)
-    net = _parse(data, "xiidm", path).value
-    return _case(path, net, net.loads, named=True)
+def is_power_models(data: Any) -> bool:
+    return isinstance(data, dict) and ({"baseMVA", "bus"} <= data.keys() or "multinetwork" in data)
 
 
-def read_cgmes(path: Path, log: Log) -> Case:
-    if path.is_dir():
-        check_folder(path, MAX_NETWORK_BYTES)
-    else:
-        read_archive(path, MAX_NETWORK_BYTES)
-    net = _parse(path, "cgmes", path).value
-    return _case(path, net, net.loads, named=True)
+def read_power_models(data: dict[str, Any], name: str) -> Case:
+    if data.get("multinetwork") or data.get("conductors", 1) != 1:
+        raise refusal("PowerModels JSON with several networks or phases cannot be read.")
+    tables = {table: _vetted(table, data.get(table) or {}) for table in _TABLES}
+    census = _census(json.dumps(data | tables), "powermodels-json", "PowerModels JSON", name)
+    for table, rows in data.items():
+        is_table = isinstance(rows, dict) and any(isinstance(row, dict) for row in rows.values())
+        if is_table and table not in (*_TABLES, *_TABLES_NO_MATTER):
+            census.not_understood(f"the table {quoted(table)}", None, joins=True)
+    return census.case()
 
 
-def _parse(source: object, form: Any, path: Path) -> Any:
+def _vetted(table: str, rows: Any) -> dict[str, Any]:
+    """powerio takes a missing field for 0, and overlooks a switch's status and a line's tap."""
+    if not isinstance(rows, dict) or not all(isinstance(row, dict) for row in rows.values()):
+        raise refusal(f"The PowerModels table {table!r} is damaged.")
+    status, needed = _TABLES[table]
+    vetted = {}
+    for i, (key, fields) in enumerate(rows.items(), 1):
+        row = Row(table, int(key) if key.isdecimal() else i, fields)
+        on = int(row.number(status, 1) > 0)
+        vetted[key] = {"index": row.index, **fields, status: on}
+        for field in needed:
+            row.number(field)
+        if table == "switch":
+            vetted[key]["state"] = int(on and row.number("state", 1) > 0)
+        elif table == "branch":
+            vetted[key]["transformer"] = True
+    return vetted
+
+
+def _census(text: str, form: Any, title: str, name: str) -> Census:
     import powerio
 
     try:
-        return powerio.parse(source, format=form)
-    except (powerio.PowerIOError, ValueError, OSError) as error:
-        title = {"matpower": "MATPOWER", "psse": "PSS/E RAW"}.get(form, form.upper())
+        module = powerio.parse(StringIO(text), format=form)
+        net = json.loads(str(powerio.serialize(module).text))["value"]["data"]
+    except (powerio.PowerIOError, ValueError) as error:
         reason = re.sub(r"^[A-Z_.]+: (.*? read error: )?", "", " ".join(str(error).split()))
-        mend = "Check that it is whole, or export it again."
-        raise refusal(f"Cannot read this as {title}: {reason[:300]}.", mend, path) from None
-
-
-def _case(
-    path: Path,
-    net: Any,
-    loads: list[Any],
-    *,
-    clean: Callable[[float], float] = tidy,
-    named: bool = False,
-) -> Case:
-    """With `named`, the buses have ids of their own, and powerio's numbers are made up."""
-    rows, dc_lines = net.buses, [line for line in net.hvdc if line["in_service"]]
-    ids = [bus_id(row["uid"]) if named and row["uid"] else row["id"] for row in rows]
-    key = {row["id"]: str(own) for row, own in zip(rows, ids, strict=True)}
-    appliances = (*loads, *net.generators, *net.storage, *(s for s in net.shunts if s["g"]))
-    active = {each["bus"] for each in appliances if each.get("in_service", True)}
-    active.update(line[end] for line in dc_lines for end in ("from", "to"))
-    details = (net.detailed_connectivity if named else None) or {}
-    active.update(_converter_buses(details))
-    areas = not named or net.n_areas > 0
-    buses = [
-        Bus(
-            own,
-            in_service=row["kind"] != "ISOLATED",
-            injects=row["id"] in active,
-            area=str(row["area"]) if areas else None,
+        raise refusal(f"Cannot read this as {title}: {reason[:300]}.") from None
+    census = Census(name, net["base_mva"])
+    for row in net["buses"]:
+        on, area, kv = row["kind"] != "ISOLATED", str(row["area"]), row["base_kv"] or None
+        census.buses.append(Bus(row["id"], on, area=area, name=cleaned(row["name"]), kv=kv))
+    for row in net["branches"]:
+        x, tap = series_reactance(row["r"], tidy(float(row["x"]))), tidy(float(row["tap"])) or 1.0
+        census.branches.append(
+            Branch(*_ends(row), x, tap, "" if row["in_service"] else OUT_OF_SERVICE)
         )
-        for row, own in zip(rows, ids, strict=True)
-    ]
-    branches = [
-        Branch(
-            key[row["from_id"]],
-            key[row["to_id"]],
-            series_reactance(row["r"], clean(row["x"])),
-            clean(row["tap"]) or 1.0,
-            "" if row["in_service"] else OUT_OF_SERVICE,
-        )
-        for row in net.branches
-    ]
-    for point, legs in _stars(net, key, details):
-        buses.append(point)
-        branches += legs
-    branches += [
-        Branch(
-            key[row["from_id"]], key[row["to_id"]], 0.0, out="" if row["closed"] else SWITCHED_OFF
-        )
-        for row in net.switches
-    ]
-    ignored = (Ignored("DC line", f"{key[d['from']]}-{key[d['to']]}", DC_LINE) for d in dc_lines)
-    return Case(
-        path.stem, tuple(buses), tuple(branches), ignored=tuple(ignored), base_mva=net.base_mva
-    )
-
-
-def _converter_buses(details: Any) -> Iterator[int]:
-    """The buses of converters in a detailed DC model, which powerio lists as no appliance."""
-    kinds = ("voltage_source_converters", "line_commutated_converters")
-    converters = [row["component"] for kind in kinds for row in details.get(kind, [])]
-    if not converters:
-        return
-    number = {
-        row["component"]["local_id"]: row.get("calculated_bus")
-        for kind in ("bus_breaker_buses", "connectivity_nodes")
-        for row in details.get(kind, [])
+    for row in net["switches"]:
+        census.branches.append(Branch(*_ends(row), 0.0, out="" if row["closed"] else SWITCHED_OFF))
+    kinds: dict[str, tuple[Any, ...]] = {
+        "loads": ("load", "p", "q"),
+        "generators": ("generator", "pg", "qg"),
+        "storage": ("generator", "ps", "qs"),
+        "shunts": ("shunt", "g"),
     }
-    for terminal in details["terminals"]:
-        if terminal["equipment"] in converters and terminal["connected"]:
-            places = (terminal[k]["local_id"] for k in ("bus", "node") if terminal.get(k))
-            yield from filter(None, map(number.get, places))
+    for table, (kind, *columns) in kinds.items():
+        for row in net[table]:
+            power = census.power(*(float(row[column]) for column in columns))
+            census.appliances.append(Appliance(str(row["bus"]), kind, (), power, row["in_service"]))
+    for row in net["hvdc"]:
+        if row["in_service"]:
+            census.dc_line("-".join(_ends(row)), _ends(row))
+    return census
 
 
-def _stars(net: Any, key: dict[int, str], details: Any) -> Iterator[tuple[Bus, list[Branch]]]:
-    # powerio takes a whole transformer out when one of its terminals is open.
-    connected = {
-        (terminal["equipment"]["local_id"], terminal["terminal"]): terminal["connected"]
-        for terminal in details.get("terminals", [])
-    }
-    for i, row in enumerate(net.transformers_3w, 1):
-        live = row["extras"].get("winding_in_service", [row["in_service"]] * 3)
-        own = [connected.get((row["uid"], side)) for side in (1, 2, 3)]
-        live = own if False in own and None not in own else live
-        windings = [
-            Winding(key[winding["bus"]], "" if on else OUT_OF_SERVICE, exact(winding["tap"] or 1))
-            for winding, on in zip(row["windings"], live, strict=True)
-        ]
-        yield star(f"star{i}", windings, [exact(pair["x"]) for pair in row["z"]])
+def _ends(row: dict[str, Any]) -> tuple[str, str]:
+    return str(row["from"]), str(row["to"])

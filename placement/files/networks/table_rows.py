@@ -1,4 +1,4 @@
-"""One row of a pandapower or power-grid-model table, read with a check on every field."""
+"""One row of a table from JSON, CSV or a data frame, read with a check on every field."""
 
 import math
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ import numpy as np
 
 from placement.errors import InputError
 from placement.files.common.log import quoted, refusal
+from placement.files.common.names import cleaned
 from placement.files.networks.equipment import exact
 
 T = TypeVar("T")
@@ -27,6 +28,11 @@ class Row:
     @property
     def key(self) -> tuple[str, int]:
         return self.table, self.index
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """What a branch from this row answers to."""
+        return {"name": cleaned(self.get("name")), "aliases": (str(self),)}
 
     def get(self, column: str) -> Any:
         """None for a field that is absent, null or NaN."""

@@ -32,7 +32,7 @@ class Topology:
         _validate(case)
         self.case = case
         self.locator = Locator(case)
-        self.buses = {str(bus.id): bus for bus in case.buses}
+        self.buses = self.locator.directory.buses
         self._bus_out = {key: OUT_OF_SERVICE for key, b in self.buses.items() if not b.in_service}
         leader = self._fuse()
         reasons = (self._left_out(branch, leader) for branch in case.branches)

@@ -11,6 +11,7 @@ from placement.files.common.disk import write_atomically
 from placement.files.common.log import refusal
 from placement.files.common.sheets import save_table
 from placement.files.language.keys import FORMAT
+from placement.files.meter_lists.columns import SAVED
 from placement.files.networks.inline import write_inline
 from placement.files.networks.topology import Topology
 from placement.files.saving.targets import write_requirement
@@ -21,7 +22,6 @@ from placement.results import Design
 from placement.scenario import Meter, Scenario
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-_COLUMNS = ("number", "name", "at", "cost", "unit", "protected", "sigma", "part_of")
 _DEFAULTS = {"cost": DEFAULT_COST, "sigma": DEFAULT_SIGMA, "protected": False}
 
 
@@ -36,7 +36,7 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> None:
         write_atomically(path, to_yaml(_document(design, Path(path).parent)))
     elif suffix in (".csv", ".xlsx"):
         rows = list(_rows(design.meters))
-        columns = _COLUMNS if any(row["part_of"] for row in rows) else _COLUMNS[:-1]
+        columns = SAVED if any(row["part_of"] for row in rows) else SAVED[:-1]
         save_table(columns, ([row[column] for column in columns] for row in rows), path)
     else:
         mend = "End it in .yaml, .csv or .xlsx."

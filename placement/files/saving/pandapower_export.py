@@ -7,19 +7,29 @@ from typing import Any
 from placement.errors import Fault, InputError
 from placement.files.common.log import refusal
 from placement.files.networks.locations import Location, Locator
-from placement.files.networks.pandapower_net import SIDES, read_pandapower
+from placement.files.networks.pandapower_measurements import SIDES
+from placement.files.networks.pandapower_net import read_pandapower
+from placement.files.networks.table_rows import whole_number
 from placement.files.networks.topology import same_buses
 from placement.files.scenarios.meter_entries import sensor_location
 from placement.network import Case
 from placement.results import Design
 from placement.scenario import Meter
 
+_CONSUMES = {
+    **dict.fromkeys(("load", "motor", "storage", "ward", "xward"), 1),
+    **dict.fromkeys(("gen", "sgen", "ext_grid"), -1),
+}
+_EXACT = 1e-4  # the sigma of a zero injection, in per unit
+
 
 def add_to_pandapower(design: Design, net: Any) -> list[int]:
     """Add the design's meters that `net` lacks to its measurement table.
 
     Values come from the net's power flow results, and are NaN if it has none. Measurements that
-    the design drops stay in the table.
+    the design drops stay in the table. So that pandapower's estimator sees all that the design
+    counts on, a ``side`` that is a bus index becomes a word, meters on loads and generators get
+    a measurement at their bus, and so does each zero injection.
 
     Returns:
         The indices of the new measurements.
@@ -34,11 +44,9 @@ def add_to_pandapower(design: Design, net: Any) -> list[int]:
         raise refusal("The design is for a network with other buses.", "Design on this net.")
     locator = Locator(case)
     present = Counter(
-        at
-        for _, at in {
-            (sensor.part_of or i, sensor_location(sensor, locator).at)
-            for i, sensor in enumerate(case.sensors)
-        }
+        sensor_location(sensor, locator).at
+        for sensor in case.sensors
+        if not (sensor.reactive or sensor.also_reactive or sensor.appliance)
     )
     rows, faults = [], []
     for meter in _readings(design):
@@ -51,7 +59,32 @@ def add_to_pandapower(design: Design, net: Any) -> list[int]:
             faults += [Fault(f"Meter {meter.name}: {f.message}", f.mend) for f in error.faults]
     if faults:
         raise InputError(faults)
+    rows += _zero_injections(design, case, locator, present, net)
+    _spell_out_sides(net)
     return [int(pandapower.create_measurement(net, **row)) for row in rows]
+
+
+def _zero_injections(
+    design: Design, case: Case, locator: Locator, present: Counter[str], net: Any
+) -> list[dict[str, Any]]:
+    network, metered = design.scenario.network, {meter.at for meter in design.meters}
+    rows = []
+    for number in sorted(set(design.scenario.zero_injection) - set(network.star_points)):
+        place = locator.injection(str(network.grid.buses[number]))
+        if not present[place.at] and place.at not in metered:
+            meter = Meter(0, f"zero {place.at}", place.at, "injection", number, sigma=_EXACT)
+            rows.append(_measurement(meter, place, case, net) | {"value": 0.0})
+    return rows
+
+
+def _spell_out_sides(net: Any) -> None:
+    table = net.measurement
+    table["side"] = table["side"].astype(object)
+    for row in table[table.element_type.isin(SIDES)].itertuples():
+        for side in SIDES[row.element_type]:
+            bus = net[row.element_type][f"{side}_bus"].get(row.element)
+            if str(row.side).strip().lower() == side or whole_number(row.side) == bus:
+                table.at[row.Index, "side"] = side
 
 
 def _readings(design: Design) -> list[Meter]:
@@ -63,6 +96,16 @@ def _readings(design: Design) -> list[Meter]:
             part.at: meter if part.at == meter.at else part for part in meter.parts or (meter,)
         }.values()
     ]
+
+
+def _measured_consumption(net: Any, bus: int) -> float:
+    """What the meters on a bus's loads and generators add up to; NaN unless each has one."""
+    active, total = net.measurement[net.measurement.measurement_type == "p"], []
+    for table, sign in _CONSUMES.items():
+        for index in net[table].index[(net[table].bus == bus) & net[table].in_service]:
+            own = active.value[(active.element_type == table) & (active.element == index)]
+            total.append(sign * own.mean())
+    return math.fsum(total) if total else math.nan
 
 
 def _measurement(meter: Meter, place: Location, case: Case, net: Any) -> dict[str, Any]:
@@ -81,6 +124,8 @@ def _measurement(meter: Meter, place: Location, case: Case, net: Any) -> dict[st
     )
     if place.kind == "injection":  # the estimator has the shunts in its admittances
         value -= net.res_shunt.p_mw.reindex(net.shunt.index[net.shunt.bus == index]).sum()
+        if math.isnan(value):
+            value = _measured_consumption(net, index)
     return {
         "meas_type": "va" if angle else "p",
         "element_type": table,

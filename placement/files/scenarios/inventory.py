@@ -9,12 +9,15 @@ from itertools import chain
 
 from placement.errors import InputError
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
-from placement.files.common.names import Names, folded
+from placement.files.common.names import Names
 from placement.files.language.keys import KINDS
+from placement.files.meter_lists.vocabulary import QUANTITIES
 from placement.files.networks.locations import Location
 from placement.files.networks.topology import Topology
+from placement.files.scenarios.appliance_sums import group_by_appliance
 from placement.files.scenarios.meter_drafts import Draft, add_up
 from placement.files.scenarios.meter_entries import EntryReader
+from placement.files.scenarios.meter_units import assign_units, unit_settings
 from placement.files.scenarios.presets import Presets
 from placement.files.scenarios.sources import Sources
 from placement.scenario import Meter, Unit
@@ -46,7 +49,7 @@ class Inventory:
         self._costs = root.child("costs", {})
         self._cost = {kind: self._costs.get(kind, DEFAULT_COST) for kind in KINDS}
         self._sigma = {kind: root.child("sigma", {}).get(kind, DEFAULT_SIGMA) for kind in KINDS}
-        self._unit_settings = _unit_settings(root)
+        self._unit_settings = unit_settings(root)
         self._unusable: list[Draft] = []
 
         faults = len(log.faults)
@@ -54,8 +57,7 @@ class Inventory:
         self._offered = self._read_candidates(zero_injection)
         self._lists_are_whole = len(log.faults) == faults
         self._name()
-        self._spell_units_alike()
-        self._group_by_bus()
+        assign_units(self._installed + self._offered, root, topology, log)
         self._mark()
         self._price()
 
@@ -75,16 +77,18 @@ class Inventory:
 
     def _read(self, key: str, presets: Presets, banned: Callable[[Location], bool]) -> list[Draft]:
         usable, unusable = [], []
-        for draft in self._entries(key, presets):
-            reason = self.topology.why_unusable(draft.location)
+        drafts = self._entries(key, presets)
+        for draft in drafts:
+            reason = draft.unused or _beyond_dc(draft) or self.topology.why_unusable(draft.location)
             if not reason and any(banned(part.location) for part in draft.parts or (draft,)):
                 reason = "its location is forbidden"
             if reason:
                 unusable.append((draft, reason))
             else:
                 usable.append(draft)
+        usable, alone = group_by_appliance(usable, drafts, self.topology, self.log)
         readings, incomplete = add_up(usable, self.topology, self.log)
-        for draft, reason in unusable + incomplete:
+        for draft, reason in unusable + alone + incomplete:
             self.log.ignore(key.removesuffix("s"), draft.label, reason)
             self._unusable.append(draft)
         return readings
@@ -108,7 +112,7 @@ class Inventory:
             return not known and not banned(place)
 
         copies, channels = self.root.get("copies", 1), self.root.get("pmu_channels")
-        presets = Presets(self.topology, allowed, copies, channels)
+        presets = Presets(self.topology, allowed, copies, channels, self.root)
         whole = {name for name, unit in self._unit_settings.items() if unit.get("whole")}
         presets.count(self._installed, whole)
         return self._read("candidates", presets, banned)
@@ -152,27 +156,6 @@ class Inventory:
             if not draft.name:
                 stem = "+".join(part.name for part in draft.parts) or draft.location.at
                 draft.name = names.claim(f"{draft.unit}/{stem}" if draft.channel else stem)
-
-    def _spell_units_alike(self) -> None:
-        """Two spellings of one RTU would pass for two that fail apart."""
-        spelling: dict[str, str] = {}
-        for draft in self._drafts():
-            if draft.unit and not draft.channel:
-                first = spelling.setdefault(folded(draft.unit), draft.unit)
-                if first != draft.unit:
-                    self.log.warnings.append(f"The unit {draft.unit!r} is taken to be {first!r}.")
-                    draft.unit = first
-
-    def _group_by_bus(self) -> None:
-        by_bus = any(item.value == "by-bus" for item in self.root.get("units", []))
-        for draft in chain(self._installed, self._offered):
-            for part in draft.parts or (draft,):
-                part.unit = (
-                    part.unit or draft.unit or (f"RTU{part.location.bus}" if by_bus else None)
-                )
-            if draft.parts:
-                units = {part.unit for part in draft.parts}
-                draft.unit = units.pop() if len(units) == 1 else None
 
     @cached_property
     def _index(self) -> dict[tuple[str, str | None], list[Draft]]:
@@ -291,11 +274,9 @@ class Inventory:
         return tuple(self._meter(part, number) for part in whole.parts)
 
 
-def _unit_settings(root: Node) -> dict[str, Node]:
-    """What ``units`` says of each named unit, as a mapping even where it gave a bare cost."""
-    return {
-        name: node if isinstance(node.value, dict) else node.holding({"cost": node})
-        for item in root.get("units", [])
-        if isinstance(item.value, dict)
-        for name, node in item.value.items()
-    }
+def _beyond_dc(draft: Draft) -> str:
+    """The one place where reactive power and voltage magnitudes, from any source, are set aside."""
+    if not draft.reactive:
+        return ""
+    is_voltage = draft.location.kind == "angle"
+    return f"it measures {QUANTITIES['voltage' if is_voltage else 'reactive']}"

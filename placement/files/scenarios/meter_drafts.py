@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from placement.files.common.log import Log, Node, quoted
 from placement.files.networks.locations import Location
 from placement.files.networks.topology import Topology
+from placement.network import Appliance
 
 
 @dataclass(slots=True, eq=False)
@@ -16,6 +17,9 @@ class Draft:
     Attributes:
         origin: the list entry or the preset that it came from.
         channel: it belongs to a PMU of the ``pmus`` preset.
+        appliance: the load or generator that it measures, if not the whole injection.
+        reactive: it measures reactive power or, at the location of an angle, a voltage magnitude.
+        unused: why it takes no part in any model, such as its status.
         site: its PMU's `Unit.site`.
     """
 
@@ -31,6 +35,9 @@ class Draft:
     channel: bool = False
     parts: Sequence["Draft"] = ()
     site: str | None = None
+    appliance: Appliance | None = None
+    reactive: bool = False
+    unused: str = ""
 
     @property
     def label(self) -> str:

@@ -1,20 +1,22 @@
 """The values of ``meters`` and ``candidates``: presets, locations, mappings and files."""
 
-import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from placement.errors import InputError
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.language.keys import BLANKS, FILE_KEYS, METER_KEYS, PRESETS
 from placement.files.language.nodes import Live
+from placement.files.meter_lists.points import Point
+from placement.files.meter_lists.vocabulary import QUANTITIES
+from placement.files.networks.census import USUAL_BASE_MVA
 from placement.files.networks.locations import Location, Locator
 from placement.files.networks.topology import Topology, same_buses
 from placement.files.scenarios.meter_drafts import Draft, summed
+from placement.files.scenarios.meter_places import Placer
 from placement.files.scenarios.presets import Presets
-from placement.files.scenarios.sources import Sources, is_file_name
+from placement.files.scenarios.sources import Sources
 from placement.network import Case, Sensor
-
-_PLUS = re.compile(r"\s*\+\s*(?=[Pp])")
 
 
 class EntryReader:
@@ -22,6 +24,7 @@ class EntryReader:
 
     def __init__(self, presets: Presets, topology: Topology, sources: Sources, log: Log) -> None:
         self.presets, self.topology, self.sources, self.log = presets, topology, sources, log
+        self._placer = Placer(topology)
 
     def read(self, nodes: list[Node]) -> list[Draft]:
         drafts: list[Draft] = []
@@ -42,12 +45,16 @@ class EntryReader:
             raise refusal(f"{quoted(case.name)} holds no measurements.", "Use a preset or a list.")
         theirs = own if case is self.topology.case else Locator(case)
         self.log.ignored += case.unused_sensors
+        for doubt, count in Counter(s.doubt for s in case.sensors if s.doubt).items():
+            self.log.warnings.append(
+                f"{count:,} of the measurements in {case.name} count here, but {doubt}."
+            )
         for sensor in case.sensors:
             place = sensor_location(sensor, theirs)
             place = place if theirs is own else own.parse(place.at)
-            yield Draft(
-                place, origin, sensor.name or "", sigma=sensor.sigma, part_of=sensor.part_of
-            )
+            draft = Draft(place, origin, sensor.name or "", sigma=sensor.sigma)
+            draft.appliance, draft.reactive = sensor.appliance, sensor.reactive
+            yield draft
 
     def _expand(self, node: Node) -> Iterable[Draft]:
         value = node.value
@@ -56,13 +63,17 @@ class EntryReader:
             if stray:
                 mend = "An entry is either one meter, or a 'file' with its options."
                 raise refusal(f"The key {min(stray)!r} does not belong here.", mend)
-            return self._file(node) if "file" in value else [_draft(node, self.topology.locator)]
-        if isinstance(value, Live) or is_file_name(value):
+            if "file" in value:
+                return self._file(node)
+            if node.get("unit", "").lower() in BLANKS:
+                node = node.holding({key: item for key, item in value.items() if key != "unit"})
+            return [self._draft(Point(node))]
+        if isinstance(value, Live) or self.sources.is_file(value):
             return self._file(node.holding({"file": node}))
         if (word := value.lower().replace("_", "-")) in PRESETS:
             return self.presets.expand(word, node)
         try:
-            return [_draft(node.holding({"at": node}), self.topology.locator)]
+            return [self._draft(Point(node.holding({"at": node})))]
         except InputError:
             if mend := did_you_mean(value, PRESETS):
                 raise refusal(f"There is no preset {quoted(value)}.", mend) from None
@@ -70,62 +81,62 @@ class EntryReader:
 
     def _file(self, options: Node) -> Iterable[Draft]:
         content = self.sources.meters(options, self.log)
-        return self._sensors(content, options) if isinstance(content, Case) else self.read(content)
+        return self._sensors(content, options) if isinstance(content, Case) else self._list(content)
+
+    def _list(self, points: list[Point]) -> list[Draft]:
+        """A point that no DC model could use is placed if it can be, and is never a fault."""
+        drafts = []
+        with self.log.by_cause() as log:
+            for point in points:
+                try:
+                    drafts.append(self._draft(point))
+                except InputError as error:
+                    if not point.unused and point.quantity in ("active", "angle"):
+                        log.adopt(point.entry, error)
+                        continue
+                    reason = point.unused or f"it measures {QUANTITIES[point.quantity]}"
+                    log.ignore("meter", _label(point), f"{reason}, and its place is unclear")
+        return drafts
+
+    def _draft(self, point: Point) -> Draft:
+        entry = point.entry
+        places, appliance, unused = self._placer.place(point)
+        parts = [Draft(place, entry) for place in places]
+        draft = parts[0] if len(parts) == 1 else summed(parts)
+        draft.appliance, draft.unused = appliance, point.unused or unused
+        draft.reactive = point.quantity in ("reactive", "voltage")
+        takes_part = not draft.unused and not draft.reactive
+        draft.name, draft.unit = (
+            entry.get("name", "" if takes_part else _label(point)),
+            entry.get("unit"),
+        )
+        draft.cost, draft.sigma = entry.get("cost"), entry.get("sigma")
+        draft.protected, draft.part_of = entry.get("protected", False), entry.get("part_of")
+        if draft.sigma and point.physical_sigma:
+            base = self._base_of(draft)
+            draft.sigma = draft.sigma / base if base else None
+        return draft
+
+    def _base_of(self, draft: Draft) -> float | None:
+        """One per unit, in the MW or kV that a sigma is given in."""
+        if draft.location.kind == "angle":
+            return self.topology.buses[draft.location.bus].kv
+        if self.topology.case.base_mva is None:
+            warning = (
+                f"The network has no 'base_mva', so sigmas in MW are taken on {USUAL_BASE_MVA} MVA."
+            )
+            if warning not in self.log.warnings:
+                self.log.warnings.append(warning)
+        return self.topology.case.base_mva or USUAL_BASE_MVA
 
 
 def sensor_location(sensor: Sensor, locator: Locator) -> Location:
     if sensor.kind == "flow":
         return locator.flow(sensor.row, sensor.bus)
-    return locator.angle(sensor.bus) if sensor.kind == "angle" else locator.injection(sensor.bus)
+    return (
+        locator.injection(sensor.bus) if sensor.kind == "injection" else locator.angle(sensor.bus)
+    )
 
 
-def _draft(entry: Node, locator: Locator) -> Draft:
-    places = _locations(entry, locator)
-    parts = [Draft(place, entry) for place in places]
-    draft = parts[0] if len(parts) == 1 else summed(parts)
-    draft.name, unit = entry.get("name", ""), entry.get("unit", "none")
-    draft.unit = None if unit.lower() in BLANKS else unit
-    draft.cost, draft.sigma = entry.get("cost"), entry.get("sigma")
-    draft.protected, draft.part_of = entry.get("protected", False), entry.get("part_of")
-    return draft
-
-
-def _locations(entry: Node, locator: Locator) -> list[Location]:
-    """Where an entry stands: at one location, or at several for a sum such as ``P4+P5``."""
-    at = entry.get("at")
-    if at is None:
-        return [_by_columns(entry, locator)]
-    try:
-        places = [locator.parse(at)]
-    except InputError:
-        if "," in at:
-            mend = "Write a list in brackets: [P1, P2]."
-            raise refusal(f"{quoted(at)} is not a location.", mend) from None
-        if not _PLUS.search(at):
-            raise
-        places = [locator.parse(term) for term in _PLUS.split(at)]
-    bus, kind = entry.get("bus"), entry.get("kind", places[0].kind)
-    if (
-        kind != places[0].kind
-        or (bus is not None and locator.bus(bus) not in [place.bus for place in places])
-        or ("to" in entry.value and _by_columns(entry, locator, places[0].bus) != places[0])
-        or ("circuit" in entry.value and "to" not in entry.value and kind == "flow")
-    ):
-        mend = "Give either the location, or kind, bus, to and circuit."
-        raise refusal(f"The location {quoted(at)} does not agree with what is beside it.", mend)
-    return places
-
-
-def _by_columns(entry: Node, locator: Locator, default_bus: str | None = None) -> Location:
-    bus, far = entry.get("bus", default_bus), entry.get("to")
-    if bus is None:
-        raise refusal("This meter has no location.", "Give 'at', or 'kind' and 'bus'.")
-    bus, kind = locator.bus(bus), entry.get("kind", "injection" if far is None else "flow")
-    if kind == "flow" and far is None:
-        raise refusal(f"The flow at bus {bus} has no far end.", "Give the bus that it goes to.")
-    if kind == "flow":
-        return locator.flow(locator.row(bus, locator.bus(far), entry.get("circuit", 1)), bus)
-    if far is not None:
-        mend = "Remove the far end, or make it a flow."
-        raise refusal(f"The {kind} at bus {bus} has a far end, {quoted(far)}.", mend)
-    return locator.angle(bus) if kind == "angle" else locator.injection(bus)
+def _label(point: Point) -> str:
+    return str(point.entry.get("name", f"{point.entry.file}:{point.entry.line}"))

@@ -66,7 +66,7 @@ def _collector_paused() -> Iterator[None]:
 def _read(document: Node, folder: Path, name: str, log: Log) -> Scenario:
     _refuse_newer_format(document)
     root = SCENARIO.read(document, "scenario", log)
-    sources, topology = Sources(folder), None
+    sources, topology = Sources(folder, root.get("columns", {}) if root else {}), None
     if root and "network" in root.value:
         with log.at(root.value["network"]):
             topology = Topology(sources.network(root.value["network"], name, log))

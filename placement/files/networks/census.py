@@ -1,0 +1,96 @@
+"""The account that every reader keeps of a file, and the `Case` that it adds up to.
+
+Whatever a file holds is used, known not to matter, or entered here as not understood. Doubt
+only ever weakens the model: it costs a bus its zero injection, and is said in a warning.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from placement.files.common.names import cleaned
+from placement.network import Appliance, Branch, Bus, Case, Ignored, Sensor
+
+USUAL_BASE_MVA = 100
+
+
+@dataclass
+class Census:
+    name: str
+    base_mva: float = USUAL_BASE_MVA
+    buses: list[Bus] = field(default_factory=list)
+    branches: list[Branch] = field(default_factory=list)
+    appliances: list[Appliance] = field(default_factory=list)
+    sensors: list[Sensor] = field(default_factory=list)
+    unused_sensors: list[Ignored] = field(default_factory=list)
+    ignored: list[Ignored] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def power(self, mw: float, mvar: float = 0.0) -> complex | None:
+        """In per unit; None where the file has no number."""
+        power = complex(mw, mvar) / self.base_mva
+        return power if abs(power.real) + abs(power.imag) < 1e100 else None
+
+    def dc_line(self, label: str, ends: Iterable[str], names: tuple[str, ...] = ()) -> None:
+        self.appliances += [Appliance(bus, "other", names) for bus in ends]
+        self.ignored.append(Ignored("DC line", label, "it counts as an injection at each end"))
+
+    def not_understood(self, what: str, buses: Iterable[str] | None, *, joins: bool) -> None:
+        """Enter equipment that no reader knows.
+
+        Args:
+            buses: where it stands; None if that could be anywhere.
+            joins: it may join or part buses.
+        """
+        anywhere = buses is None
+        where = [str(bus.id) for bus in self.buses if not bus.star] if buses is None else buses
+        self.appliances += [Appliance(bus, "other") for bus in where]
+        reason = f"it is not understood, so {'any bus' if anywhere else 'its buses'} may inject"
+        self.ignored.append(Ignored("equipment", what, reason))
+        if joins:
+            self.warnings.append(
+                f"In {self.name}, {what} is not understood and may join or part buses. "
+                "The result holds for the grid without it."
+            )
+
+    def leave_out(self, sensor: str, reason: str) -> None:
+        self.unused_sensors.append(Ignored("meter", sensor, reason))
+
+    def case(self) -> Case:
+        at_bus = defaultdict(list)
+        for appliance in self.appliances:
+            if appliance.in_service:
+                at_bus[appliance.bus].append(appliance)
+        return Case(
+            self.name,
+            tuple(_equipped(bus, at_bus.get(str(bus.id), ())) for bus in self.buses),
+            tuple(self.branches),
+            # A sum of appliances is numbered after the meters that stand alone.
+            sensors=tuple(sorted(self.sensors, key=lambda sensor: sensor.appliance is not None)),
+            unused_sensors=tuple(self.unused_sensors),
+            ignored=tuple(self.ignored),
+            base_mva=self.base_mva,
+            appliances=tuple(self.appliances),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+        )
+
+
+def names_of(*texts: object) -> tuple[str, ...]:
+    """The distinct names among a file's fields."""
+    return tuple(dict.fromkeys(filter(None, map(cleaned, texts))))
+
+
+def _equipped(bus: Bus, appliances: Iterable[Appliance]) -> Bus:
+    injects = False
+    sizes: dict[bool, complex | None] = {True: 0j, False: 0j}
+    for _, kind, _, power, _ in appliances:
+        if kind == "shunt" and power is not None:
+            power = complex(power.real)
+        if kind in ("switch", "compensator") or (kind == "shunt" and power == 0):
+            continue
+        injects, is_load = True, kind in ("load", "shunt")
+        if (size := sizes[is_load]) is None or power is None:
+            sizes[is_load] = None
+        else:
+            sizes[is_load] = size + complex(abs(power.real), abs(power.imag))
+    return bus._replace(injects=injects, load=sizes[True], generation=sizes[False])

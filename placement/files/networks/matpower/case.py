@@ -1,0 +1,101 @@
+"""The tables of a MATPOWER case, with the switches and storage that PowerModels adds to them."""
+
+import re
+from pathlib import Path
+
+from placement.files.common.disk import MAX_NETWORK_BYTES, read_text
+from placement.files.common.log import Log, refusal
+from placement.files.common.names import cleaned
+from placement.files.networks.census import Census
+from placement.files.networks.equipment import (
+    OUT_OF_SERVICE,
+    SWITCHED_OFF,
+    exact,
+    series_reactance,
+)
+from placement.files.networks.matpower.program import Program
+from placement.files.networks.matpower.syntax import STRING
+from placement.network import Appliance, Branch, Bus, Case
+
+_ISOLATED = 4
+_STORAGE_STATUS = 16
+# Costs, limits, solutions, labels, further columns of a table, and lines that are only proposed.
+_NO_MATTER = re.compile(
+    r"version|name|casename|description|source_\w+|areas|\w*cost|reserves|if|softlims|ne_branch"
+    r"|gentype|genfuel|(bus|gen|branch|dcline|storage|switch)_\w+|time_elapsed"
+    r"|A|l|u|N|H|Cw|fparm|z0|zl|zu|f|et|success|iterations|order"
+)
+_NO_TABLE = re.compile(rf"{STRING}|\[\s*\]|[\d.]+")
+
+
+def read_matpower(path: Path) -> Case:
+    text = read_text(path, MAX_NETWORK_BYTES, Log())
+    if (own := re.search(r"(?m)^\s*function\s+(\w+)\s*=", text)) and own[1] != "mpc":
+        text = re.sub(rf"\b{own[1]}\b", "mpc", text)
+    program = Program(text)
+    missing = [name for name in ("bus", "gen", "branch") if name not in program.tables]
+    if missing or program.base_mva is None:
+        message = f"This is no whole MATPOWER case: it has no mpc.{(*missing, 'baseMVA')[0]}."
+        raise refusal(message)
+    census = Census(path.stem, float(program.base_mva))
+    _add_buses(program, census)
+    _add_branches(program, census)
+    _add_appliances(program, census)
+    for field, value in program.others.items():
+        if not _NO_MATTER.fullmatch(field) and not _NO_TABLE.fullmatch(value):
+            census.not_understood(f"mpc.{field}", None, joins=True)
+    listed = {str(bus.id) for bus in census.buses}
+    if stray := next((each for each in census.appliances if each.bus not in listed), None):
+        raise refusal(f"There is equipment at bus {stray.bus}, which mpc.bus does not list.")
+    return census.case()
+
+
+def _rows(program: Program, table: str, columns: list[int]) -> list[list[float]]:
+    return program.tables[table][:, columns].tolist() if table in program.tables else []
+
+
+def _bus(number: float) -> str:
+    if not number.is_integer():
+        raise refusal(f"The bus number {number} is not a whole number.")
+    return str(int(number))
+
+
+def _add_buses(program: Program, census: Census) -> None:
+    rows = _rows(program, "bus", [0, 1, 2, 3, 4, 6, 9])
+    written = re.findall(STRING, program.others.get("bus_name", ""))
+    names = [cleaned(name[1:-1].replace("''", "'")) for name in written]
+    if len(names) != len(rows):
+        if names:
+            census.warnings.append(f"In {census.name}, mpc.bus_name does not name each bus once.")
+        names = [None] * len(rows)
+    for (number, kind, p, q, g, area, kv), name in zip(rows, names, strict=True):
+        bus, on = _bus(number), kind != _ISOLATED
+        census.buses.append(Bus(int(bus), on, area=f"{area:.15g}", name=name, kv=kv or None))
+        if p or q:
+            census.appliances.append(Appliance(bus, "load", (), census.power(p, q)))
+        if g:
+            census.appliances.append(Appliance(bus, "shunt", (), census.power(g)))
+
+
+def _add_branches(program: Program, census: Census) -> None:
+    scale = program.impedance_scale
+    for a, b, r, x, tap, status in _rows(program, "branch", [0, 1, 2, 3, 8, 10]):
+        reactance = series_reactance(r, x if scale == 1 or not abs(x) < 1e100 else exact(x) * scale)
+        out = "" if status > 0 else OUT_OF_SERVICE
+        census.branches.append(Branch(_bus(a), _bus(b), reactance, tap or 1.0, out))
+    for a, b, state, status in _rows(program, "switch", [0, 1, 4, 6]):
+        out = OUT_OF_SERVICE if not status > 0 else "" if state > 0 else SWITCHED_OFF
+        census.branches.append(Branch(_bus(a), _bus(b), 0.0, out=out))
+
+
+def _add_appliances(program: Program, census: Census) -> None:
+    for bus, p, q, status in _rows(program, "gen", [0, 1, 2, 7]):
+        power = None if program.dispatch_changed else census.power(p, q)
+        census.appliances.append(Appliance(_bus(bus), "generator", (), power, status > 0))
+    for a, b, status in _rows(program, "dcline", [0, 1, 2]):
+        if status > 0:
+            census.dc_line(f"{_bus(a)}-{_bus(b)}", (_bus(a), _bus(b)))
+    for row in program.tables["storage"].tolist() if "storage" in program.tables else ():
+        on = len(row) <= _STORAGE_STATUS or row[_STORAGE_STATUS] > 0
+        power = census.power(row[1], row[2])
+        census.appliances.append(Appliance(_bus(row[0]), "generator", (), power, on))

@@ -1,0 +1,1 @@
+"""CGMES, XIIDM and UCTE, read by PowSyBl and held against a census of the files themselves."""

@@ -1,0 +1,125 @@
+"""XIIDM and JIIDM, which are PowSyBl's own formats, and UCTE-DEF."""
+
+import re
+from pathlib import Path
+
+from placement.files.common.disk import MAX_NETWORK_BYTES, read_bytes, read_text
+from placement.files.common.log import Log, quoted, refusal
+from placement.files.common.names import Names, cleaned
+from placement.files.networks.census import Census
+from placement.files.networks.powsybl.buses import Notes
+from placement.files.networks.powsybl.conversion import Conversion
+from placement.files.networks.powsybl.library import Model
+from placement.files.networks.powsybl.markup import Attributes, local, scan
+from placement.network import Case, Ignored
+
+_QUANTITIES = {"ACTIVE_POWER": "P", "REACTIVE_POWER": "Q", "VOLTAGE": "V", "ANGLE": "A"}
+_SIDES = {"TWO": 2, "THREE": 3}
+_CONNECTED = re.compile(r"(node|bus|connectableBus)\d?")
+_UCTE_BLOCKS = ("C", "N", "Z", "L", "T", "R", "TT", "E")
+
+
+def read_xiidm(path: Path) -> Case:
+    return xiidm_case(read_bytes(path, MAX_NETWORK_BYTES), path.stem)
+
+
+def xiidm_case(data: bytes, name: str) -> Case:
+    contents = _Contents()
+    scan(data, "", contents.start, contents.end)
+    model, census = Model("XIIDM", {"network.xiidm": data}), Census(name)
+    _add_measurements(Conversion(model, Notes(contents.order, merged=True), census))
+    for key, tag in contents.connected.items():
+        if key not in model.table("identifiables"):
+            census.not_understood(f"{tag} {quoted(key)}", None, joins=True)
+    reason = "extensions other than measurements are not read"
+    census.ignored += [Ignored("extension", tag, reason) for tag in contents.extensions]
+    return census.case()
+
+
+class _Contents:
+    """The census of an XIIDM file: its ids, what is connected to a bus, and its extensions."""
+
+    def __init__(self) -> None:
+        self.order: dict[str, int] = {}
+        self.connected: dict[str, str] = {}
+        self.extensions: dict[str, None] = {}
+        self._open: list[str] = []
+
+    def start(self, name: str, attributes: Attributes) -> None:
+        tag = local(name)
+        if not self._open and tag == "RDF":
+            mend = "Name the folder or the zip file that holds all of its profiles."
+            raise refusal("This is one file of a CGMES set.", mend)
+        if not self._open and (tag != "network" or "iidm" not in name):
+            raise refusal(f"This XML is neither XIIDM nor CGMES: it starts with {quoted(tag)}.")
+        if self._open[-1:] == ["extension"] and tag != "measurements":
+            self.extensions[tag] = None
+        self._open.append(tag)
+        if "id" in attributes and "extension" not in self._open:
+            self.order.setdefault(attributes["id"], len(self.order))
+            if any(map(_CONNECTED.fullmatch, attributes)):
+                self.connected[attributes["id"]] = tag
+
+    def end(self, _: str) -> None:
+        self._open.pop()
+
+
+def read_jiidm(path: Path) -> Case:
+    text = read_text(path, MAX_NETWORK_BYTES, Log())
+    model, census = Model("JIIDM", {"network.jiidm": text.encode()}), Census(path.stem)
+    _add_measurements(Conversion(model, Notes(merged=True), census))
+    return census.case()
+
+
+def _add_measurements(network: Conversion) -> None:
+    names, ties = Names(), network.model.table("tie_lines")
+    for key, row in network.model.rows("extensions", "measurements"):
+        quantity, side = row["type"].lower().replace("_", " "), _SIDES.get(row["side"], 1)
+        name = names.claim(cleaned(row["id"]) or f"{key} {quantity}")
+        if not row["valid"]:
+            network.census.leave_out(name, "it is marked as not valid")
+        elif row["type"] not in _QUANTITIES:
+            network.census.leave_out(name, f"it measures {quantity}")
+        else:
+            end = (ties[key][f"boundary_line{side}_id"], 1) if key in ties else (key, side)
+            network.measure(name, _QUANTITIES[row["type"]], end, row["standard_deviation"])
+
+
+def read_ucte(path: Path) -> Case:
+    text = read_text(path, MAX_NETWORK_BYTES, Log())
+    blocks: dict[str, list[str]] = {}
+    rows: list[str] = []
+    for line in text.split("\n"):
+        if block := re.match(r"##(Z|\w*)", line):
+            rows = blocks.setdefault(block[1].replace("Z", "N"), [])
+        elif line.strip():
+            rows.append(line)
+    if "N" not in blocks:
+        raise refusal("This is not UCTE-DEF: it has no block of nodes, ##N.")
+    model, census = Model("UCTE-DEF", {"network.uct": text.encode()}), Census(path.stem)
+    names = {row[:8].strip(): cleaned(row[9:21]) for row in blocks["N"]}
+    notes = Notes({code: i for i, code in enumerate(names)}, names=names)
+    Conversion(model, notes, census)
+    census.branches[:] = (
+        branch._replace(circuit=code[18] if len(code := branch.name or "") == 19 else None)
+        for branch in census.branches
+    )
+    _count_ucte(blocks, model, census)
+    return census.case()
+
+
+def _count_ucte(blocks: dict[str, list[str]], model: Model, census: Census) -> None:
+    read = {key[:19] for key in model.table("identifiables")}
+    listed = {str(bus.id) for bus in census.buses}
+    for row in (*blocks.get("L", ()), *blocks.get("T", ())):
+        if row[:19] not in read:
+            ends = listed & {row[:8].strip(), row[9:17].strip()}
+            census.not_understood(f"the branch {quoted(row[:19])}", ends, joins=len(ends) > 1)
+    for block, rows in blocks.items():
+        if rows and block not in _UCTE_BLOCKS:
+            census.not_understood(f"the block ##{block}", None, joins=True)
+    if blocks.get("TT"):
+        census.warnings.append(
+            f"In {census.name}, the tables of ##TT are not read, so each transformer has the "
+            "reactance of its ##T record."
+        )

@@ -1,0 +1,180 @@
+"""From the records of a RAW or RAWX file to a `Case`."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from placement.files.common.disk import MAX_NETWORK_BYTES, read_text
+from placement.files.common.log import Log, quoted, refusal
+from placement.files.networks.census import USUAL_BASE_MVA, Census, names_of
+from placement.files.networks.equipment import OUT_OF_SERVICE, SWITCHED_OFF, series_reactance
+from placement.files.networks.psse.raw_text import RawText
+from placement.files.networks.psse.records import Record, Sections
+from placement.files.networks.psse.substations import Substations
+from placement.files.networks.psse.transformers import Transformers
+from placement.network import Appliance, Branch, Bus, Case
+
+_USED = (
+    *("caseid", "bus", "load", "fixshunt", "generator", "acline", "sysswd", "transformer"),
+    *("twotermdc", "vscdc", "impcor", "ntermdc", "ntermdcconv", "facts", "swshunt", "gne"),
+    *("indmach", "sub", "subnode", "subswd", "subterm"),
+)
+_NO_MATTER = (
+    *("general", "gauss", "newton", "adjust", "tysl", "solver", "rating", "area", "msline"),
+    *("zone", "iatransfer", "owner", "ntermdcbus", "ntermdclink"),
+)
+_ISOLATED = 4
+
+
+def read_raw(path: Path) -> Case:
+    raw = RawText(read_text(path, MAX_NETWORK_BYTES, Log()))
+    warnings = [f"{path} {doubt}." for doubt in raw.doubts]
+    return _Model(raw.sections, Census(path.stem, warnings=warnings)).case()
+
+
+def is_rawx(data: Any) -> bool:
+    return (
+        isinstance(data, dict) and isinstance(net := data.get("network"), dict) and "caseid" in net
+    )
+
+
+def read_rawx(data: Any, name: str) -> Case:
+    if not is_rawx(data):
+        raise refusal("This is not PSS/E RAWX: it has no 'network' with a 'caseid'.")
+    sections: Sections = defaultdict(list)
+    for section, table in data["network"].items():
+        try:
+            rows, fields = table["data"], [field.lower() for field in table["fields"]]
+            rows = rows if all(isinstance(row, list) for row in rows) else [rows]
+            sections[section] = [Record(section, dict(zip(fields, r, strict=False))) for r in rows]
+        except (KeyError, TypeError, AttributeError):
+            raise refusal(f"The RAWX table {quoted(section)} lacks 'fields' or 'data'.") from None
+    return _Model(sections, Census(name)).case()
+
+
+class _Model:
+    def __init__(self, sections: Sections, census: Census) -> None:
+        self.sections, self.census = sections, census
+        for header in sections["caseid"]:
+            if header.whole("ic"):
+                message = "This PSS/E file holds changes to another case (IC = 1), not a network."
+                raise refusal(message, "Export the whole case.", line=header.line)
+            census.base_mva = header.number("sbase", USUAL_BASE_MVA)
+            if census.base_mva <= 0:
+                raise header.fault("sbase", "above 0")
+        census.buses += map(_bus, sections["bus"])
+        self.listed = {str(bus.id) for bus in census.buses}
+        self.substations = Substations(sections, census)
+
+    def case(self) -> Case:
+        self.add_branches()
+        self.add_loads()
+        self.add_machines()
+        self.add_dc_lines()
+        self.add_controllers()
+        for section, rows in self.sections.items():
+            if rows and section not in _USED + _NO_MATTER:
+                self.census.not_understood(f"the table {quoted(section)}", None, joins=True)
+        return self.census.case()
+
+    def add_branches(self) -> None:
+        census, rows = self.census, self.sections["transformer"]
+        transformers = Transformers(self.sections, self.substations, census)
+        for row in self.sections["acline"]:
+            x = series_reactance(row.number("rpu"), row.number("xpu", None))
+            census.branches.append(self.branch(row, OUT_OF_SERVICE)._replace(x=x))
+        census.branches += [transformers.two_winding(row) for row in rows if not row.whole("kbus")]
+        for star, legs in (transformers.three_winding(row) for row in rows if row.whole("kbus")):
+            census.buses.append(star)
+            census.branches += legs
+        census.branches += [self.branch(row, SWITCHED_OFF) for row in self.sections["sysswd"]]
+        self.substations.add_switches()
+
+    def branch(self, row: Record, why_off: str) -> Branch:
+        a, b, circuit = row.bus(), row.bus("jbus"), row.text("ckt", "1")
+        near, near_out = self.substations.end("B", a, circuit, [b])
+        far, far_out = self.substations.end("B", b, circuit, [a])
+        out = near_out or far_out if row.on else why_off
+        return Branch(near, far, 0.0, out=out, name=row.text("name") or None, circuit=circuit)
+
+    def place(self, row: Record, kind: str, own_id: str, field: str = "ibus") -> list[str]:
+        """The bus that equipment stands at, if the file has it and the node is in service."""
+        if (bus := row.bus(field)) not in self.listed:
+            self.census.warnings.append(
+                f"In {self.census.name}, {row.section} data at bus {bus} is left out, since the "
+                "file has no such bus."
+            )
+            return []
+        bus, out = self.substations.end(kind, bus, own_id)
+        return [] if out else [bus]
+
+    def add(self, row: Record, code: str, field: str, kind: Any, power: complex | None) -> None:
+        own_id = row.text(field, "1")
+        there = self.place(row, code, own_id)
+        bus, on = there[0] if there else row.bus(), bool(there) and row.on
+        self.census.appliances.append(Appliance(bus, kind, (own_id,), power, on))
+
+    def add_loads(self) -> None:
+        power = self.census.power
+        for row in self.sections["load"]:
+            p = row.number("pl") + row.number("ip") + row.number("yp")
+            q = row.number("ql") + row.number("iq") - row.number("yq")
+            if row.whole("dgenm"):  # generation behind the same meter
+                p, q = abs(p) + abs(row.number("dgenp")), abs(q) + abs(row.number("dgenq"))
+            self.add(row, "L", "loadid", "load", power(p, q))
+        for row in self.sections["fixshunt"]:
+            self.add(row, "F", "shntid", "shunt", power(row.number("gl")))
+        for row in self.sections["bus"]:
+            if conductance := row.number("gl"):
+                self.census.appliances.append(Appliance(row.bus(), "shunt", (), power(conductance)))
+        for row in self.sections["swshunt"]:
+            self.add(row, "S", "shntid", "compensator", None)
+
+    def add_machines(self) -> None:
+        for row in self.sections["generator"]:
+            output = self.census.power(row.number("pg"), row.number("qg"))
+            self.add(row, "M", "machid", "generator", output)
+        for row in self.sections["indmach"]:
+            self.add(row, "I", "imid", "other", None)
+
+    def add_dc_lines(self) -> None:
+        converters = defaultdict(list)
+        for row in self.sections["ntermdcconv"]:
+            converters[row.text("name")].append((row, "ib"))
+        for section, code in (("twotermdc", "D"), ("vscdc", "V"), ("ntermdc", "N")):
+            for row in self.sections[section]:
+                name, fields = (
+                    row.text("name"),
+                    ("ipr", "ipi") if code == "D" else ("ibus1", "ibus2"),
+                )
+                ends = converters[name] if code == "N" else [(row, field) for field in fields]
+                if row.whole("mdc", 1 if code == "V" else 0):
+                    buses = [bus for end, f in ends for bus in self.place(end, code, name, f)]
+                    self.census.dc_line("-".join(buses) or name, buses, names_of(name))
+
+    def add_controllers(self) -> None:
+        for row in self.sections["facts"]:
+            name = row.text("name")
+            if not row.whole("mode", 1):
+                continue
+            buses = self.place(row, "A", name)
+            if row.whole("jbus"):
+                buses += self.place(row, "A", name, "jbus")
+                self.census.not_understood(f"the series FACTS device {name}", buses, joins=True)
+            else:
+                self.census.appliances += [Appliance(b, "compensator", (name,)) for b in buses]
+        for row in self.sections["gne"]:
+            if row.on:
+                name, count = row.text("name"), row.code("nterm", range(1, 100))
+                buses = [b for i in range(count) for b in self.place(row, "G", name, f"bus{i + 1}")]
+                self.census.not_understood(f"the GNE device {name}", buses, joins=count > 1)
+
+
+def _bus(row: Record) -> Bus:
+    return Bus(
+        int(row.bus()),
+        in_service=abs(row.code("ide", range(-4, 5))) != _ISOLATED,
+        area=str(row.whole("area", 1)),
+        name=row.text("name") or None,
+        kv=row.number("baskv") or None,
+    )

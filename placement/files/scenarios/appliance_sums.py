@@ -1,0 +1,78 @@
+"""Meters on loads and generators give a bus's injection once each one there has its own."""
+
+from collections import Counter, defaultdict
+
+from placement.files.common.log import Log
+from placement.files.networks.topology import Topology
+from placement.files.scenarios.meter_drafts import Draft
+from placement.network import Appliance
+
+_NOT_SUMMED = {
+    "shunt": "it measures a shunt",
+    "compensator": "it measures a compensator",
+    "switch": "it is on a switch, which is no branch of the grid",
+}
+
+
+def group_by_appliance(
+    usable: list[Draft], listed: list[Draft], topology: Topology, log: Log
+) -> tuple[list[Draft], list[tuple[Draft, str]]]:
+    """Mark the parts of each sum. The second meter on each appliance starts a second sum.
+
+    Args:
+        listed: every meter, usable or not. Each shows that its appliance exists.
+
+    Returns:
+        The meters that give a reading, and the others, each with the reason.
+    """
+    named: dict[str, set[Appliance]] = defaultdict(set)
+    for draft in listed:
+        if draft.appliance and draft.appliance.names and draft.appliance.is_summed:
+            named[draft.appliance.bus].add(draft.appliance)
+    turn: Counter[Appliance] = Counter()
+    groups: dict[tuple[str, int], list[Draft]] = defaultdict(list)
+    reasons: dict[Draft, str] = {}
+    for draft in usable:
+        if (appliance := draft.appliance) is None or draft.part_of:
+            continue
+        if appliance.is_summed:
+            turn[appliance] += 1
+            groups[appliance.bus, turn[appliance]].append(draft)
+        else:
+            reasons[draft] = _NOT_SUMMED.get(appliance.kind, "what it measures is out of service")
+    assumed = []
+    for (bus, number), group in groups.items():
+        known = topology.locator.directory.appliances_at(bus)
+        metered = {draft.appliance for draft in group if draft.appliance}
+        if not _is_whole(metered, named[bus], list(known)):
+            reason = f"another load or generator at bus {bus} has no meter to add to this one"
+            reasons |= dict.fromkeys(group, reason)
+            continue
+        if not metered.issubset(known):
+            assumed.append(bus)
+        if len(group) > 1:
+            names = [draft.name for draft in group]
+            whole = "+".join(names) if all(names) else f"P{bus} sum" + f" {number}" * (number > 1)
+            for draft in group:
+                draft.part_of = whole
+    if assumed:
+        log.warnings.append(
+            "The network does not name each load and generator, so those with points are taken to "
+            f"be all that there are at bus {assumed[0]}"
+            + (f" and {more:,} more." if (more := len(set(assumed)) - 1) else ".")
+        )
+    return [draft for draft in usable if draft not in reasons], list(reasons.items())
+
+
+def _is_whole(metered: set[Appliance], listed: set[Appliance], known: list[Appliance]) -> bool:
+    """Appliances that the file does not name are matched by their number of each kind.
+
+    Those out of service count then too, since a point may be on one of them.
+    """
+    named = [each for each in known if each.names and each.is_summed]
+    if len(set(named)) < len(named) or not metered.issuperset((*listed, *named)):
+        return False
+    unnamed = [each for each in known if not each.names]
+    have = Counter(each.kind for each in metered.difference(named))
+    need = Counter(each.kind for each in unnamed)
+    return all(have[each.kind] >= need[each.kind] for each in unnamed if each.is_summed)

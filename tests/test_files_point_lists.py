@@ -1,0 +1,204 @@
+"""Point lists as a control centre exports them."""
+
+import math
+
+import pytest
+from test_files_psse import line, raw
+
+import placement
+from placement.errors import InputError
+from placement.files import load_scenario, save_design
+
+BUSES = "1,'OAK',230,3\n2,'ELM',230\n3,'ASH',230\n4,'ASH',115"
+LOADS = "2,'1',1,1,1,20\n2,'2',1,1,1,20\n2,'3',0,1,1,20\n4,'1',1,1,1,10"
+LINES = "\n".join((line(1, 2, "2"), line(1, 2, "1"), line(2, 3, "A"), line(1, 3)))
+CHAIN = {"branches": [{"from": 1, "to": 2, "x": 0.1}, {"from": 2, "to": 3, "x": 0.2}]}
+BY_NAME = "Point,Substation,Device,Measurement type,RTU,Status\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    (tmp_path / "grid.raw").write_text(raw(bus=BUSES, load=LOADS, line=LINES))
+
+    def write_and_load(text, network=tmp_path / "grid.raw", top=(), **options):
+        (tmp_path / "m.csv").write_text(text, encoding="utf-8")
+        meters = {"file": tmp_path / "m.csv", **options}
+        return load_scenario({"network": network, "meters": meters, **dict(top)})
+
+    return write_and_load
+
+
+def places(scenario):
+    return [meter.at for meter in scenario.meters]
+
+
+def unused(scenario):
+    return {each.name: each.reason for each in scenario.ignored if each.kind == "meter"}
+
+
+@pytest.mark.parametrize(
+    ("station", "device", "at"),
+    [
+        ("OAK", "LINE OAK-ELM 2", "P1-2"),
+        ("elm", "Line Oak - Elm ckt 1", "P2-1#2"),
+        ("OAK", "LN ELM 1", "P1-2#2"),
+        ("OAK", "OAK_ELM #2", "P1-2#2"),
+        ("ASH", "to ELM", "P3-2"),
+        ("ELM", "ELM-ASH A", "P2-3"),
+        ("ASH", "T1 LV", "P4-3"),
+        ("ASH 230", "XFMR T1", "P3-4"),
+        ("ASH", "LOAD 1", "P4"),
+        ("OAK", "G1", "P1"),
+        ("ASH", "BUS 115", "P4"),
+    ],
+)
+def test_a_station_and_a_device(read, station, device, at):
+    assert places(read(f"{BY_NAME}7,{station},{device},MW,R,Active")) == [at]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("OAK,LINE OAK-ELM,MW,R,Active", r"Several branches .* 1-2 \(ckt 2\), 1-2#2 \(ckt 1\)"),
+        ("ASH,T1,MW,R,Active", r"Several buses .* 3 \(ASH, 230 kV\), 4 \(ASH, 115 kV\)"),
+        ("ASH,,MW,R,Active", "Several buses"),
+        ("ELM,LOAD 7,MW,R,Active", "no device 'LOAD 7' at 'ELM'. It has .* load 1, load 2"),
+        ("ELM,LINE OAK-ASH,MW,R,Active", "no device"),
+        ("OAK,LINE 3,MW,R,Active", "no device 'LINE 3'"),
+        ("OAKK,GEN 1,MW,R,Active", "Did you mean 'OAK'"),
+        ("OAK,GEN 1,Furlongs,R,Active", "Unknown quantity"),
+        ("OAK,GEN 1,MW MVAr,R,Active", "unclear which quantity"),
+        ("OAK,GEN 1,MW,R,Perhaps", "unclear what 'Perhaps' means"),
+        ("OAK,GEN 1,MW,R,\n8,OAK,GEN 1,MW,R,Active", "unclear what '' means"),
+        ("OAK,GEN 1,,R,Active\n8,OAK,GEN 1,MVAr,R,Active", "does not say what it measures"),
+    ],
+)
+def test_a_row_in_doubt_is_a_question(read, row, message):
+    with pytest.raises(InputError, match=rf"m\.csv:2: .*{message}"):
+        read(f"{BY_NAME}7,{row}")
+
+
+def test_a_name_that_two_buses_share_lists_them(read):
+    assert places(read("at\nPelm-oak\nAash 115\nP(Oak)")) == ["P2-1", "A4", "P1"]
+    with pytest.raises(InputError, match=r"Choose from 3 \(ASH, 230 kV\), 4 \(ASH, 115 kV\)"):
+        read("at\nPASH")
+
+
+def test_other_quantities_are_listed_and_are_no_faults(read):
+    rows = ["1,3,MW", "1,3,MVAr", "1,,kV", "1,3,Amps", "1,,Hz", "3,4,Tap", "1,,A", "99,,kV"]
+    for heading in ("Measurement type", "Eng Units", "Unit"):
+        scenario = read(f"Bus,To bus,{heading}\n" + "\n".join(rows))
+        assert (places(scenario), len(unused(scenario))) == (["P1-3"], 7)
+    scenario = read("Bus,To bus,Type\n1,,A\n2,,A", CHAIN)
+    assert (places(scenario), "amperes" in scenario.warnings[0]) == ([], True)
+
+
+def test_a_current_phasor_is_a_flow(read):
+    rows = "1,3,current phasor,R\n3,1,A,R\n3,1,current angle,R\n2,3,current angle,R\n2,3,A,S"
+    assert places(read(f"Bus,To,Type,RTU\n{rows}")) == ["P1-3", "P3-1"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "on", "off"),
+    [
+        ("Status", "Active", "Out of service"),
+        ("In service", "1", "0"),
+        ("Enabled", "TRUE", "no"),
+        ("Disabled", "", "x"),
+        ("Out of service", "no", "out of service"),
+        ("Status", "", "Failed"),
+    ],
+)
+def test_a_point_that_is_out_of_service_is_left_out(read, heading, on, off):
+    scenario = read(f"Tag,at,{heading}\na,P1,{on}\nb,P2,{off}")
+    assert (places(scenario), "out of service" in unused(scenario)["b"]) == (["P1"], True)
+
+
+def test_points_on_appliances_add_up(read):
+    both = f"{BY_NAME}a,ELM,LOAD 1,MW,R,on\nb,ELM,LOAD 2,MW,S,on\nc,ELM,LOAD 3,MW,S,on"
+    scenario = read(both)
+    assert [(m.name, [p.unit for p in m.parts]) for m in scenario.meters] == [("a+b", ["R", "S"])]
+    assert (unused(scenario), scenario.warnings) == (
+        {"c": "what it measures is out of service"},
+        (),
+    )
+    assert places(read(both.replace("S,on", "S,off"))) == []
+    assert places(read(f"{BY_NAME}a,ELM,LOAD 1,MW,R,on\nb,ELM,LD 01,MW,S,on")) == []
+
+
+def test_appliances_that_the_network_does_not_name(read):
+    rows = "Tag,Bus,Device,Type\na,1,GEN 1,MW\nb,1,GEN 2,MW\nc,3,LOAD 1,MW\nd,3,LOAD 2,MVAr"
+    scenario = read(rows, CHAIN)
+    assert [meter.name for meter in scenario.meters] == ["a+b"]
+    assert "taken to be all" in scenario.warnings[0]
+    assert places(read("Bus,Device\n2,GEN 1\n1,GEN 1", "case14")) == ["P1"]
+    assert places(read("Bus,Device\n2,GEN 1\n2,LOAD", "case14")) == ["P2"]
+
+
+def test_sigma_in_engineering_units(read):
+    scenario = read("at,sigma (MW),sigma [deg]\nP1-2,2,\nA1,,0.5\nP2,500 kW,", CHAIN)
+    assert [meter.sigma for meter in scenario.meters] == [0.02, math.radians(0.5), 0.005]
+    assert "100 MVA" in scenario.warnings[0]
+    assert read("at,Std dev MW\nP1,2", CHAIN | {"base_mva": 10}).meters[0].sigma == 0.2
+    for text in ("at,sigma (%)\nP1,2", "at,sigma (MW)\nA1,2"):
+        with pytest.raises(InputError, match="does not suit"):
+            read(text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "likeness"),
+    [
+        ("Telemetry state", "7", "a status"),
+        ("Zustand", "Failed", "a status"),
+        ("Einheit", "MVAr", "a quantity"),
+        ("Description", "Oak line MVAR", "a quantity"),
+        ("Source", "RTU-4", "an RTU"),
+        ("Outstation", "Oak", "an RTU"),
+    ],
+)
+def test_a_column_that_might_matter_is_a_question(read, heading, cell, likeness):
+    text = f"Bus,To bus,{heading}\n1,3,{cell}"
+    with pytest.raises(InputError, match=f"'{heading}' looks like {likeness}"):
+        read(text)
+    assert places(read(text, columns={heading: "ignore"})) == ["P1-3"]
+
+
+def test_headings_and_words_of_ones_own(read):
+    text = "Werk;Feld;Zustand;Gerät\nOAK;LINE OAK-ASH;Ein;R1\nOAK;GEN 1;Aus;R1"
+    columns = {"Werk": "station", "feld": "device", "status": "Zustand", "Gerät": "rtu"}
+    words = {"ein": "active", "aus": "off"}
+    for scenario in (
+        read(text, columns=columns, words=words),
+        read(text, top={"columns": columns}, words=words),
+    ):
+        assert [(meter.at, meter.unit) for meter in scenario.meters] == [("P1-3", "R1")]
+    assert read("Bus,To bus,RTU Name\n1,3,ELM").meters[0].unit == "ELM"
+
+
+def test_many_bad_rows_are_summed_up_by_cause(read):
+    rows = [f"{i},NOWHERE{i},GEN 1,MW,R,on" for i in range(300)] + ["x,OAK,GEN 9,MW,R,on"]
+    with pytest.raises(InputError) as error:
+        read(BY_NAME + "\n".join(rows))
+    assert [fault.line for fault in error.value.faults] == [2, 3, 4, 302]
+    assert "297 more rows" in str(error.value)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_a_saved_design_reads_back_whatever_its_names(tmp_path, suffix):
+    units = ["W", "MW", "kV", "A", "#N/A", "out", "a,\nb;c", "007", "1.0", "rad"]
+    names = ["MVAr", "# 1", "none", "#REF!", "name", "-", "1e3", "Amps", "n/a", "x;=y"]
+    meters = [{"at": "P1", "unit": u, "name": n} for u, n in zip(units, names, strict=True)]
+    design = placement.design({"network": CHAIN, "meters": [*meters, "P2"]}, k=1)
+    save_design(design, path := tmp_path / f"design{suffix}")
+    saved = load_scenario({"network": CHAIN, "meters": path})
+    assert [(m.name, m.unit) for m in saved.meters] == [(m.name, m.unit) for m in design.meters]
+
+
+def test_names_and_sizes_are_saved_with_an_inline_network(tmp_path):
+    buses = [{"id": 1, "name": "Oak", "station": "Yard", "kv": 20, "load": 0.5}, 2]
+    network = {"buses": buses, "branches": [{"from": 1, "to": 2, "name": "L1", "ckt": "A"}]}
+    design = placement.design({"network": network}, k=1)
+    save_design(design, tmp_path / "design.yaml")
+    saved = load_scenario(tmp_path / "design.yaml").network
+    assert (saved.bus_names, saved.branch_labels) == ({0: "Oak"}, {0: "L1"})
+    assert saved.case.buses == design.scenario.network.case.buses

@@ -1,0 +1,166 @@
+"""RAW and RAWX files."""
+
+import json
+from fractions import Fraction
+
+import pytest
+
+from placement.errors import InputError
+from placement.files import load_scenario
+
+ORDER = (
+    *("general", "bus", "load", "shunt", "gen", "line", "switch", "transformer", "area", "dc"),
+    *("vsc", "tables", "mtdc", "sections", "zone", "transfer", "owner", "facts", "switched"),
+    *("gne", "machine", "station"),
+)
+
+
+def line(a, b, ckt="1", x=0.1, status=1):
+    return f"{a},{b},'{ckt}',0,{x},0,''," + "0," * 16 + str(status)
+
+
+def transformer(ratio=1.0, table=0, angle=0, codes="1,1", z="0,0.2,100"):
+    winding = f"{ratio},0,{angle}," + "0," * 20 + str(table)
+    return f"3,4,0,'1',{codes},1,0,0,2,'T1',1\n{z}\n{winding}\n,0"
+
+
+GRID = {
+    "bus": "1,'OAK',230,3\n2,'O'ELM, / 2',230\n3,'ASH',230\n4,'FIR',115",
+    "load": "3,'1',1,1,1,20,5\n4,'1',1,1,1,10,0",
+    "gen": "1,'1',30,0",
+    "line": "\n".join((line(1, 2), line(2, 3), line(1, 3))),
+    "transformer": transformer(),
+}
+
+
+def raw(**sections):
+    body = (f"{text}\n0\n" if (text := (GRID | sections).get(name)) else "0\n" for name in ORDER)
+    return "0, 100, 35\n\n\n" + "".join(body) + "Q\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_load(text, name="grid.raw", **keys):
+        (tmp_path / name).write_text(text)
+        return load_scenario({"network": tmp_path / name, **keys})
+
+    return write_and_load
+
+
+def facts(scenario):
+    network = scenario.network
+    return network.branch_names, network.grid.susceptance.tolist(), network.idle_buses
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        raw().replace("1,2,'1'", "1,-2,'1'"),
+        raw().replace("\n0\n", "\n  0, end\n"),
+        raw().replace("\n0\n", "\n0 / fin\n@! a heading\n/ a remark\n\n"),
+        raw().replace("0\nQ\n", "0\n// written by a converter\n"),
+        raw().replace("1,'1',30,0", "1 '1' 30 0 / the slack"),
+        raw().replace("\n\n0\n", "\n\nGENERAL, THRSHZ=0.0001\nRATING, 1, 'A'\n0\n", 1),
+        raw().replace("\n\n0\n", "\n\n", 1),
+    ],
+)
+def test_forms_that_mean_the_same(read, text):
+    scenario = read(text)
+    assert facts(scenario) == (("1-2", "2-3", "1-3", "3-4"), [10, 10, 10, 5], (1,))
+    assert (scenario.network.bus_names[1], scenario.warnings) == ("O'ELM, / 2", ())
+    assert [bus.load for bus in scenario.network.case.buses] == [0, 0, 0.2 + 0.05j, 0.1]
+
+
+def test_a_revision_that_is_not_read_is_named(read):
+    with pytest.raises(InputError, match="RAW 36 is not a supported revision"):
+        read(raw().replace("100, 35", "100, 36"))
+    with pytest.raises(InputError, match="states no revision"):
+        read("0 100.0\n\n\n1,3,0,0,0,0,1,1,0,'OAK',230,1\n" + "0\n" * 12)
+    with pytest.raises(InputError, match="changes to another case"):
+        read(raw().replace("0, 100", "1, 100"))
+
+
+def station(to_one, coupler=1, node=1):
+    """Bus 3 has the load and line 2-3 on one bar, and line 1-3 and the transformer on another."""
+    return (
+        f"7,'YARD'\n1,'A',3,1\n2,'B',3,1\n3,'BAY',3,{node}\n0\n"
+        f"1,2,'1','TIE',2,{coupler}\n2,3,'1','CB',2,{to_one}\n0\n"
+        "3,1,'L','1'\n3,1,'B',2,'1'\n3,3,'B',1,'1'\n3,2,'2',4,'1'\n0"
+    )
+
+
+@pytest.mark.parametrize("yard", [station(0), station(1, node=0)])
+def test_an_open_breaker_takes_its_line_out(read, yard):
+    scenario = read(raw(station=yard), meters=["P1-3"])
+    assert scenario.network.grid.buses == (1, 2, 3, 4)
+    assert (scenario.network.branch_names, scenario.meters) == (("1-2", "2-3", "3-4"), ())
+
+
+def test_an_open_coupler_parts_a_bus(read):
+    assert facts(read(raw(station=station(1)))) == facts(read(raw()))
+    scenario = read(raw(station=station(1, 0)), meters=["P3-1", "P3"], units="by-substation")
+    assert scenario.network.branch_names == ("1-2", "2-3", "1-3/2", "3/2-4")
+    assert [(m.at, m.unit) for m in scenario.meters] == [("P3/2-1", "RTU-YARD"), ("P3", "RTU-YARD")]
+    assert "part bus 3" in scenario.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [
+        (transformer(1.05, table=1), Fraction("0.2") * Fraction("1.1") * Fraction("1.05")),
+        (transformer(1.3, table=1), Fraction("0.2") * Fraction("1.2") * Fraction("1.3")),
+        (transformer(angle=-15, table=2), Fraction("0.25")),
+        (transformer(241.5, codes="2,2", z="0,0.1,50"), Fraction("0.21")),
+        (transformer(codes="1,3", z="3e6,0.05,100"), Fraction("0.04")),
+    ],
+)
+def test_transformer_units_and_correction_tables(read, text, x):
+    tables = "1,0.9,0.8,0,1.0,1.0,0,1.1,1.2,0,0,0,0\n2,-30,1.5,0,0,1,0,30,1.5,0,0,0,0"
+    grid = read(raw(transformer=text, tables=tables)).network.grid
+    assert 1 / grid.susceptance[-1] == pytest.approx(float(x), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("section", "text", "idle", "warned"),
+    [
+        ("vsc", "'V',1\n2,1\n4,2", (), False),
+        ("vsc", "'V',0\n2,1\n4,2", (1,), False),
+        ("mtdc", "'M',2,1,1,1\n2,1\n4,1\n1,2\n1,2,'1'", (), False),
+        ("machine", "2,'1',1", (), False),
+        ("gne", "'G','model',1,2,1,0,0\n1,1,2\n0", (), False),
+        ("facts", "'STATCOM',2,0,1", (1,), False),
+        ("facts", "'UPFC',2,4,1", (), True),
+    ],
+)
+def test_other_equipment_injects_at_its_own_buses(read, section, text, idle, warned):
+    scenario = read(raw(**{section: text}))
+    assert (scenario.network.idle_buses, bool(scenario.warnings)) == (idle, warned)
+
+
+def test_a_circuit_by_its_id_or_by_its_row(read):
+    text = raw(line="\n".join((line(1, 2, "2"), line(2, 1, "1", status=0), line(2, 3, "A"))))
+    meters = [{"bus": 1, "to": 2, key: value} for key in ("ckt", "circuit") for value in (1, 2)]
+    scenario = read(text, meters=[*meters, "P2-3 ckt a", "PT1@fir"], target={"outages": "t1"})
+    assert [meter.at for meter in scenario.meters] == ["P1-2", "P1-2", "P2-3", "P4-3"]
+    assert [each.name for each in scenario.ignored if each.kind == "meter"] == ["P1-2#2"] * 2
+    assert scenario.target[0].outages == (2,)
+    with pytest.raises(InputError, match=r"no circuit B .* 2-3 \(ckt A\)"):
+        read(text, meters={"bus": 2, "to": 3, "ckt": "B"})
+
+
+def test_rawx_is_the_same_grid(read):
+    def table(fields, *rows):
+        return {"fields": fields.split(), "data": list(rows)}
+
+    network = {
+        "caseid": table("ic sbase rev", 0, 100, 35),
+        "bus": table("ibus baskv", [1, 230], [2, 230], [3, 230], [4, 115]),
+        "load": table("ibus pl", [3, 20], [4, 10]),
+        "generator": table("ibus stat", [1, 1], [2, 0]),
+        "acline": table("ibus jbus xpu stat", [1, 2, 0.1, 1], [2, 3, 0.1, None], [1, 3, 0.1, 1]),
+        "transformer": table("ibus jbus x1_2", [3, 4, 0.2]),
+    }
+    assert facts(read(json.dumps({"network": network}), "grid.rawx")) == facts(read(raw()))
+    network["novelty"] = table("ibus", [2])
+    scenario = read(json.dumps({"network": network}), "grid.rawx")
+    assert (scenario.network.idle_buses, "novelty" in scenario.warnings[0]) == ((), True)
