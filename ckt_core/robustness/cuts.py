@@ -26,7 +26,8 @@ __all__ = ["Cut", "Separator"]
 
 SINGLE_CHANGES = 3  # of a dark region that has several
 FIRST_WINDOW = 8
-BUSES_PER_PASS = 60_000  # in all the windows of one size together
+LARGE_WINDOW = 200
+BUSES_PER_PASS = 30_000  # in all the windows of one size together
 
 
 class Separator:
@@ -159,9 +160,9 @@ class Separator:
         """Cuts that no survivor is in, with the number of the loss and outage that opened them.
 
         Windows around each loss grow until they hold a change that a `telling` meter sees, so the
-        cuts are short. Only the first of the losses that need large windows are followed up.
+        cuts are short. Large windows are tried only until some cut is found.
         """
-        size, waiting = FIRST_WINDOW, np.arange(lost.size)
+        size, waiting, found = FIRST_WINDOW, np.arange(lost.size), False
         while len(waiting) and size < 4 * (self.metering.grid.bus_count + FIRST_WINDOW):
             waiting = waiting[: BUSES_PER_PASS // size + 1]
             here = lost.take(waiting)
@@ -171,7 +172,9 @@ class Separator:
                 if telling[cut.meters].any():
                     done.append(i)
                     yield int(waiting[i]), cut
-            waiting, size = np.delete(waiting, done), 4 * size
+            waiting, size, found = np.delete(waiting, done), 4 * size, found or bool(done)
+            if found and size > LARGE_WINDOW:
+                return
 
     def _windows(self, meters: Lists, outage: Ints, size: int) -> Lists:
         """The buses of each list of meters and of its outage, and `size` more around them."""

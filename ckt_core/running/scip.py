@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,23 +72,30 @@ def branch_and_cut(
     node_limit: int = -1,
     seed: int = 0,
     label: str = "",
+    iteration_limit: int = -1,
 ) -> Outcome:
-    """Solve in one search tree. Only solutions that cost less than `cutoff` are sought."""
+    """Solve in one search tree. Only solutions that cost less than `cutoff` are sought.
+
+    `iteration_limit` is for the simplex method, in all and in any one solve. -1 is no limit.
+    """
     model = quiet_model(seed)
     limits = zip(program.lower.tolist(), program.upper.tolist(), program.cost.tolist(), strict=True)
     x = [model.addVar(vtype="B", lb=int(low), ub=int(high), obj=cost) for low, high, cost in limits]
-    lazy = _LazyRows(program, x)
+    lazy = _LazyRows(program, x, iteration_limit)
     model.includeConshdlr(
         lazy, "lazy", "rows found on demand", enfopriority=-1, chckpriority=-5_000_000,
         sepafreq=1 if program.tighten else -1, needscons=False,
     )  # fmt: skip
-    lazy.add(program.rows)
+    lazy.add(takewhile(lambda _: not runner.stopped, program.rows))
+    if runner.stopped:
+        return Outcome(None, -math.inf, False)
     # Reductions that argue from the rows at hand are unsound when more are to come.
     model.setParams({"misc/allowstrongdualreds": False, "misc/usesymmetry": 0})
     model.setParams(
         {"constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1}
     )
     model.setParams({"limits/totalnodes": node_limit, "presolving/maxrestarts": 0})
+    model.setParam("lp/iterlim", iteration_limit)
     if cutoff < math.inf:
         model.setObjlimit(cutoff)
         model.setHeuristics(SCIP_PARAMSETTING.OFF)
@@ -109,8 +117,8 @@ def branch_and_cut(
 class _LazyRows(Conshdlr):  # type: ignore[misc]
     """SCIP swallows what a callback raises, so a failure is kept here and stops the search."""
 
-    def __init__(self, program: Program, variables: list[Any]) -> None:
-        self.program, self.variables = program, variables
+    def __init__(self, program: Program, variables: list[Any], iteration_limit: int) -> None:
+        self.program, self.variables, self.iteration_limit = program, variables, iteration_limit
         self.failure: Exception | None = None
         self.bound_at_failure = math.inf
         self.waiting: list[Row] = []  # found while checking, when none may be added
@@ -164,7 +172,13 @@ class _LazyRows(Conshdlr):  # type: ignore[misc]
         broken = self._broken(self.values(solution) > 0.5)
         return int(SCIP_RESULT.INFEASIBLE if broken else SCIP_RESULT.FEASIBLE)
 
+    def _count_iterations(self) -> None:
+        spent = self.model.getNLPIterations() + self.model.getNStrongbranchLPIterations()
+        if 0 <= self.iteration_limit < spent:
+            raise OutOfTimeError
+
     def _enforce(self) -> int:
+        self._count_iterations()
         if not self._broken(self.values(None) > 0.5):
             return int(SCIP_RESULT.FEASIBLE)
         self.add(self.waiting)
@@ -172,6 +186,7 @@ class _LazyRows(Conshdlr):  # type: ignore[misc]
         return int(SCIP_RESULT.CONSADDED)
 
     def _tighten(self) -> int:
+        self._count_iterations()
         x = self.values(None)
         found = [*self.waiting, *(self.program.tighten(x) if self.program.tighten else ())]
         rows = [row for row in found if row.shortfall(x) > 100 * TOLERANCE]

@@ -97,6 +97,15 @@ class Problem:
         facts = f"{self.metering.fingerprint} {s.target} {s.budget} {s.strategy} {s.seed}".encode()
         return hashlib.sha256(facts + b"".join(x.tobytes() for x in arrays)).hexdigest()
 
+    def buses_near(self, bus: int, count: int) -> Ints:
+        """The bus, and then the nearest others."""
+        buses = [int(bus)]
+        for here in buses:
+            buses += sorted(set(self.grid.graph.neighbors(here)).difference(buses))
+            if len(buses) >= count:
+                break
+        return np.array(buses[:count])
+
     def item_name(self, item: int) -> str:
         meter = self.meters[int(self.items.at(item)[0])]
         return meter.unit if meter.unit and self._is_whole(meter) else meter.name

@@ -213,8 +213,8 @@ def _roll_out(pool: Inequalities, choice: Mask, runner: Runner) -> tuple[tuple[i
     start = problem.installed & choice
     if not runner.stopped:
         pool.seed(1)
-        if not pool.in_lots:
-            pool.structurally_broken_by(start, start, runner)
+        if start.any():
+            pool.broken_near(start, start, runner)
     grid, reasons = problem.grid, {}
     for item in np.flatnonzero(pool.forced & ~start).tolist():
         reasons[item] = f"every candidate is needed at bus {grid.buses[problem.bus[item]]}"

@@ -54,19 +54,19 @@ def solver_bound(problem: Problem, bound: float) -> float:
     return round_up(problem, max(bound - 1e-9 * abs(bound) - 1e-5, 0) * cost_unit(problem))
 
 
-def cheapest_basis(pool: Inequalities) -> tuple[Mask, float]:
-    """The cheapest observable choice if each meter could be had alone for its share of the price
-    and for no fee, and that cost. Rows form a matroid, so taking the cheapest first is exact."""
+def cheapest_basis(pool: Inequalities, start: Mask) -> tuple[Mask, float]:
+    """The cheapest observable choice that holds `start`, and its cost, if each meter could be had
+    for its share of the price and no fee. Rows form a matroid, so cheapest first is exact."""
     problem, metering = pool.problem, pool.problem.metering
     share, fresh = np.zeros((2, metering.size))
     meters = slice(len(problem.meters))
     share[meters] = (problem.price / problem.items.lengths())[problem.item_of]
     fresh[meters] = ~problem.installed[problem.item_of]
-    wanted = ~problem.present(pool.forced)
+    wanted = ~problem.present(start)
     order = np.column_stack((wanted, share, fresh, metering.kind == Kind.INJECTION))
     tier = np.unique(order * wanted[:, None], axis=0, return_inverse=True)[1].ravel()
     basis = pool.separator.basis(tier)
     basis = basis[wanted[basis]]
-    choice = pool.forced.copy()
+    choice = start.copy()
     choice[problem.item_of[basis]] = True
-    return choice, math.fsum((*problem.price[pool.forced].tolist(), *share[basis].tolist()))
+    return choice, math.fsum((*problem.price[start].tolist(), *share[basis].tolist()))

@@ -16,8 +16,9 @@ from placement.planning.bounds.demands import Demands, as_matrix
 from placement.planning.bounds.highs import Highs
 from placement.planning.bounds.inequalities import Inequalities
 
-MENDING_NODES = 20
-MENDING_REACH = 2  # steps from a broken row, through rows, to the variables that may change
+MENDING_NODES = 1
+WIDER_MEND = 1500  # variables, up to which all may change that share a row with a broken one
+SHORT = 40  # variables in a row
 EXCHANGING_MENDS = 6  # after this many, mends only add, so that they are sure to end
 
 
@@ -52,7 +53,8 @@ def solve_cover(
         x, proved = program.solve(runner, nodes, gap, best)
         if x is None:
             return
-        x, bound = _mended(cover, rows, x, runner), max(bound, proved)
+        x = x if best is None else _worthwhile(cover.cost, rows, best, x)
+        x, bound = _mended(cover, rows, x, gap, runner), max(bound, proved)
         if best is None or (cover.cost @ x < cover.cost @ best and not runner.stopped):
             best = x
         yield Round(best, bound)
@@ -60,7 +62,7 @@ def solve_cover(
             return
 
 
-def _mended(cover: Cover, rows: list[Row], x: Ints, runner: Runner) -> Ints:
+def _mended(cover: Cover, rows: list[Row], x: Ints, gap: float, runner: Runner) -> Ints:
     """Solve again near what is broken, until nothing is. The rows that are found join `rows`."""
     mends = 0
     while not runner.stopped:
@@ -72,19 +74,39 @@ def _mended(cover: Cover, rows: list[Row], x: Ints, runner: Runner) -> Ints:
             break
         rows += broken
         mends += 1
-        columns = as_matrix(rows)[0]
-        free, touched = np.zeros(len(x), bool), np.arange(len(rows)) >= len(rows) - len(broken)
-        short = columns.lengths() <= 4 * columns.lengths().mean()
-        for _ in range(MENDING_REACH if mends <= EXCHANGING_MENDS else 1):
-            free[columns.item[touched[columns.owners()]]] = True
-            touched = short & (columns.sums(free[columns.item]) > 0)
-        lower = np.where(free & (mends <= EXCHANGING_MENDS), cover.lower, x)
-        program = Highs(cover.cost, lower, np.where(free, cover.upper, x))
+        columns, free = as_matrix(rows)[0], np.zeros(len(x), bool)
+        free[as_matrix(broken)[0].item] = True
+        exchanging = mends <= EXCHANGING_MENDS
+        near = (columns.sums(free[columns.item]) > 0) & (columns.lengths() <= SHORT)
+        wider = free.copy()
+        wider[columns.item[near[columns.owners()]]] = True
+        free = wider if exchanging and wider.sum() <= WIDER_MEND else free
+        lower = np.where(free & exchanging, cover.lower, x)
+        program = Highs(cover.cost * free, lower, np.where(free, cover.upper, x))
         program.add([rows[i] for i in np.flatnonzero(columns.sums(free[columns.item])).tolist()])
-        if (mended := program.solve(runner, MENDING_NODES).x) is None:
+        if (mended := program.solve(runner, MENDING_NODES, gap).x) is None:
             break
-        x = mended
+        x = _worthwhile(cover.cost, rows, x, mended)
     return x
+
+
+def _worthwhile(cost: Floats, rows: Sequence[Row], old: Ints, new: Ints) -> Ints:
+    """`old` with only those changes towards `new` that save something or mend a row.
+
+    A solver changes much for no gain, and any change may break a row that is not known yet. Changes
+    belong together if they meet in a row that some mix of the two solutions would break.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    columns, weights, least = as_matrix(rows)
+    before, after, row = weights * old[columns.item], weights * new[columns.item], columns.owners()
+    ties = (columns.sums(np.minimum(before, after)) < least)[row] & (before != after)
+    ends, size = (columns.item[ties], len(old) + row[ties]), len(old) + len(rows)
+    group = connected_components(coo_array((ties[ties], ends), (size, size)), directed=False)[1]
+    wanted = np.bincount(group[: len(old)], cost * (new - old), len(group)) < -1e-9
+    wanted[group[len(old) :][columns.sums(before) < least]] = True
+    return np.where(wanted[group[: len(old)]], new, old)
 
 
 def distinct(rows: Iterable[Row]) -> list[Row]:
@@ -100,8 +122,8 @@ def item_cover(pool: Inequalities, runner: Runner) -> Cover:
     """The problem itself, where it has no shared fees."""
 
     def broken_by(x: Ints) -> list[Row]:
-        rows = pool.broken_by(x > 0, runner)
-        return covering(rows, pool) or rows
+        broken = pool.broken_by(x > 0, runner)
+        return covering(broken, pool) or broken
 
     lower, upper = pool.forced.astype(np.int64), pool.certifier.everything.astype(np.int64)
     return Cover(cost_vector(pool.problem), lower, upper, pool.rows, broken_by)

@@ -9,6 +9,14 @@ from ckt_core import Row, Runner
 from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.demands import as_matrix
 
+SLOW_ON_COVERS = (
+    "mip_allow_restart",
+    "mip_detect_symmetry",
+    "mip_find_analytic_centre",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_root_reduced_cost",
+)
+
 
 class Solution(NamedTuple):
     x: Ints | None  # the best that was found
@@ -60,6 +68,7 @@ class Highs:
         count, model = len(self.cost), self._model
         model.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         self._set(mip_max_nodes=nodes, mip_rel_gap=gap, time_limit=min(runner.remaining, 1e9))
+        self._set(**dict.fromkeys(SLOW_ON_COVERS, False))
         if start is not None:
             model.setSolution(count, np.arange(count, dtype=np.int32), start.astype(float))
         self._run(model.cbMipInterrupt, lambda event: event.interrupt(runner.stopped))

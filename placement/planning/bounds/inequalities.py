@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ckt_core import Cut, Guard, Kind, Lists, OutOfTimeError, Row, Rule, Runner, Separator
+from ckt_core import Breach, Cut, Guard, Kind, Lists, OutOfTimeError, Row, Rule, Runner, Separator
 from placement.auditing.certificate import Certifier, Failure
 from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.demands import Demands, end_to_end
@@ -41,10 +41,9 @@ class Inequalities:
         # A design must survive all but one meter of an unavoidable tuple, so it needs that one.
         self.forced, self._excused = problem.fixed.copy(), np.zeros(problem.metering.size, bool)
         for _, rule, breach in certifier.shortfalls:
-            if not rule.watched:
-                self._excused[breach.lost(problem.metering, rule)] = True
-                if rule.units is None:
-                    self.forced[problem.item_of[list(breach.meters)]] = True
+            self._excused[breach.lost(problem.metering, rule)] = True
+            if rule.units is None and not rule.watched:
+                self.forced[problem.item_of[list(breach.meters)]] = True
 
         protected, injection = problem.metering.protected, problem.metering.kind == Kind.INJECTION
         self._sure = protected & problem.present(self.forced)
@@ -94,15 +93,30 @@ class Inequalities:
         Raises:
             OutOfTimeError: the runner stopped before that was decided.
         """
-        rows = [] if self.in_lots else self.structurally_broken_by(choice, choice, runner)
-        if rows and self._plain:
+        rows = self.broken_near(choice, choice, runner)
+        if not rows:
+            certificate = self.certifier.certify(choice, runner)
+            rows = self._exact_rows(choice, certificate.failures)
+            if not (rows or certificate.met):
+                raise OutOfTimeError
+            self.learned += rows
+        return rows
+
+    def broken_near(self, x: Floats | Mask, choice: Mask, runner: Runner) -> list[Row]:
+        """Rows that `x` breaks, from what a choice that is close to it fails. It may miss some.
+
+        An unobservable choice is filled up to a basis. What is short then was short before.
+        """
+        if self._partitions_are_quicker:
+            return self.structurally_broken_by(x, choice, runner)
+        present, filled = self.problem.present(choice), choice.copy()
+        rows = self._demand_of_all(self.separator.blind_to(present), x)
+        if rows and self.depth == 1:
             return rows
-        certificate = self.certifier.certify(choice, runner)
-        exact = self._exact_rows(choice, certificate.failures)
-        self.learned += exact
-        if not (certificate.met or rows or exact):
-            raise OutOfTimeError
-        return rows + exact
+        basis = self.separator.basis((~present).astype(np.int64))
+        filled[self.problem.item_of[basis[~present[basis]]]] = True
+        exact = self._exact_rows(filled, self.certifier.certify(filled, runner).failures)
+        return rows + [row for row in exact if row.shortfall(x) > 1e-4]
 
     def structurally_broken_by(self, x: Floats | Mask, choice: Mask, runner: Runner) -> list[Row]:
         """Rows that `x` breaks, from the weak partitions of a choice that is close to it."""
@@ -124,11 +138,11 @@ class Inequalities:
         return self.demands[known:]
 
     @cached_property
-    def _plain(self) -> bool:
-        """Whether partitions say most of what there is to say, or the alternative is slow."""
+    def _partitions_are_quicker(self) -> bool:
+        """Than a certificate, which is quick where signatures settle it."""
         rules = [rule for _, rule in self.certifier.rules]
-        single = len(self.problem.price) == len(self.problem.meters)
-        return any(r.outages for r in rules) or (single and all(r.units is None for r in rules))
+        slow = self.depth > 3 or any(rule.outages or rule.watched for rule in rules)
+        return slow and not self.in_lots
 
     def _price_levels(self) -> list[float]:
         """What the items below a price leave unseen takes that many dearer ones."""
@@ -163,8 +177,7 @@ class Inequalities:
 
     def _allowance(self, meters: Lists, requirement: Requirement, rule: Rule) -> tuple[Ints, Ints]:
         """Losses that touch an unavoidable tuple prove nothing about a design."""
-        excuses = requirement.as_possible and not rule.watched
-        in_full = meters.sums(self._excused[meters.item] & excuses) == 0
+        in_full = meters.sums(self._excused[meters.item] & requirement.as_possible) == 0
         return rule.allowance[0] * in_full, rule.allowance[1] * in_full
 
     def _record(
@@ -179,20 +192,35 @@ class Inequalities:
         return self._keep(row for row in rows if x is None or row.shortfall(x) > 1e-4)
 
     def _exact_rows(self, choice: Mask, failures: Sequence[Failure]) -> list[Row]:
-        return [
-            row
-            for requirement, rule in self.certifier.rules
-            if (own := [f for f in failures if f.rule is rule])
-            for row in self._rows_against(choice, requirement, rule, own)
-        ]
+        rows = []
+        for requirement, rule in self.certifier.rules:
+            if own := [failure.breach for failure in failures if failure.rule is rule]:
+                rows += self._rows_against(choice, requirement, rule, own)
+                if not (rule.watched or self.in_lots):
+                    cuts = self._without_critical_sets(self.problem.present(choice), own)
+                    rows += self._demand(cuts, requirement, rule, choice)
+        return rows
+
+    def _without_critical_sets(self, present: Mask, breaches: list[Breach]) -> list[Cut]:
+        """Cuts of high rank: that of all the critical meters, and one for each critical set."""
+        tuples = [b.meters for b in breaches if b.outage < 0 and not b.units]
+        survivors, first = present.copy(), np.arange(len(present))
+        survivors[[meters[0] for meters in tuples if len(meters) == 1]] = False
+        cuts = self.separator.blind_to(survivors) if (survivors != present).any() else []
+        pairs = np.array([meters for meters in tuples if len(meters) == 2], np.int64).reshape(-1, 2)
+        np.minimum.at(first, pairs[:, 1], pairs[:, 0])
+        sets = Lists.grouped(first, np.arange(len(first)), len(first))
+        sets = sets.take(np.flatnonzero(sets.lengths() > 2))
+        found = self.separator.after_losses(present, sets, np.full(sets.size, -1), self.offered)
+        return cuts + [cut for _, cut in found]
 
     def _rows_against(
-        self, choice: Mask, requirement: Requirement, rule: Rule, failures: list[Failure]
+        self, choice: Mask, requirement: Requirement, rule: Rule, failed: list[Breach]
     ) -> list[Row]:
         """The cuts that each loss leaves dark, against any loss and against that very one."""
         metering, present = self.problem.metering, self.problem.present(choice)
         breaches, losses, seen = [], [], np.zeros(metering.size, bool)
-        for *_, breach in failures:
+        for breach in failed:
             lost = breach.lost(metering, rule)
             if not len(lost) or breach.outage >= 0 or not seen[lost].all():
                 breaches.append(breach)

@@ -16,19 +16,24 @@ from placement.planning.bounds.inequalities import Inequalities
 STALLED_ROUNDS = 4
 ROUNDINGS = 4  # of a fractional choice, each searched for weak partitions
 ENTRIES_PER_ITEM = 60  # the program stops growing here, since dense rows make it slow
+ENOUGH_ROWS = 10  # from one rounding, to spare the others
 ITERATIONS = 60_000  # of the simplex method, over all the rounds
 
 
 def tightener(pool: Inequalities, runner: Runner, seed: int) -> Callable[[Floats], list[Row]]:
-    """Finds rows that a fractional choice breaks, among the weak partitions of its roundings."""
+    """Finds rows that a fractional choice breaks, from what its roundings fail."""
     rng, count = np.random.default_rng(seed), len(pool.forced)
 
     def tighten(x: Floats) -> list[Row]:
-        x, rows = x[:count], []
-        cutoffs = (1e-4, 0.5 - 1e-4, rng.uniform(1e-4, 1 - 1e-4, count), 1 - 1e-4)
-        for choice in {(x > cutoff).tobytes(): x > cutoff for cutoff in cutoffs}.values():
-            if not runner.stopped:
-                rows += pool.structurally_broken_by(x, choice, runner)
+        x = x[:count]
+        rows = pool.broken_near(x, x > 1e-4, runner)
+        for cutoff in (0.5 - 1e-4, rng.uniform(1e-4, 1 - 1e-4, count), 1 - 1e-4):
+            if (
+                len(rows) < ENOUGH_ROWS
+                and ((x > cutoff) != (x > 1e-4)).any()
+                and not runner.stopped
+            ):
+                rows += pool.broken_near(x, x > cutoff, runner)
         return rows
 
     return tighten

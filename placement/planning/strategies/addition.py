@@ -15,7 +15,6 @@ FAVOUR_FLOOR = 0.05
 def addition(task: Task) -> Stop:
     """A first pass finds the weak places. A second one knows them all, and leans towards the
     items that the relaxation over them uses."""
-    task.pool.seed(1)
     add_greedily(task)
     task.raise_bound(set_size=2, rounds=ROUNDS_OF_CUTS)
     if not task.over:
@@ -26,16 +25,18 @@ def addition(task: Task) -> Stop:
 
 def add_greedily(task: Task, guided: bool = False) -> None:
     problem = task.problem
+    task.pool.seed(1)
     start = problem.installed & task.pool.certifier.everything | task.pool.forced
     favour = task.relaxation.x[: len(start)] + FAVOUR_FLOOR if guided else None
     with contextlib.suppress(OutOfTimeError):
-        choice, added = _grow(task, start, favour)
+        choice, added = grow(task, start, favour)
         worth = problem.price if favour is None else problem.price / favour
         needless_first = sorted(added, key=lambda item: worth[item])[::-1]
         task.submit(task.thin(choice, [*needless_first, *task.dearest_first(start)]))
 
 
-def _grow(task: Task, start: Mask, favour: Floats | None) -> tuple[Mask, list[int]]:
+def grow(task: Task, start: Mask, favour: Floats | None = None) -> tuple[Mask, list[int]]:
+    """A certified choice that holds `start`, and what was added, in order."""
     choice, added, rows = start.copy(), [], task.pool.rows
     allowed = task.pool.certifier.everything
     while True:

@@ -2,19 +2,25 @@
 
 import math
 
+from placement.planning.strategies.local_search import LARGE
 from placement.planning.strategies.optimal import prove, warm_up
 from placement.planning.strategies.task import Task
 from placement.results import Stop
 
 NODES = 500
-CALLS_TIMES_ITEMS = 150_000  # a call for rows costs about as much as the grid is large
-MAX_ITEMS = 6_000
+ITERATIONS_TIMES_ITEMS = 10_000_000
+CALLS_TIMES_ITEMS = 75_000  # a call for rows costs about as much as the grid is large
+CONTENT = 0.015  # the gap at which a larger search ends
 
 
 def auto(task: Task) -> Stop:
+    timed, large = math.isfinite(task.runner.remaining), len(task.best) > LARGE
+    if large and not timed:
+        task.content = CONTENT
     warm_up(task)
-    if math.isfinite(task.runner.remaining):
+    if timed:
         prove(task)
-    elif len(task.best) <= MAX_ITEMS:
-        prove(task, NODES, CALLS_TIMES_ITEMS / max(len(task.best), 100))
+    elif not large:
+        size = max(len(task.best), 100)
+        prove(task, NODES, CALLS_TIMES_ITEMS / size, ITERATIONS_TIMES_ITEMS // size)
     return Stop.ITERATIONS

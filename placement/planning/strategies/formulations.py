@@ -1,12 +1,14 @@
-"""Questions that have a formulation of their own: a least basis, a cover by lots, or by fees."""
+"""Designs from programs that are solved whole: a least basis, and covers by items or by fees."""
 
-import math
+import contextlib
 from collections.abc import Iterator
 from itertools import islice
 
+from ckt_core import OutOfTimeError
 from placement.planning.bounds.channels import Channels
-from placement.planning.bounds.costs import round_up, solver_bound
+from placement.planning.bounds.costs import cheapest_basis, cost_vector, round_up, solver_bound
 from placement.planning.bounds.covers import (
+    SHORT,
     Cover,
     Round,
     fee_cover,
@@ -14,36 +16,70 @@ from placement.planning.bounds.covers import (
     items_paid_for,
     solve_cover,
 )
+from placement.planning.bounds.highs import Highs
 from placement.planning.bounds.inequalities import Inequalities
 from placement.planning.bounds.relaxation import Relaxation
+from placement.planning.strategies.addition import grow
 from placement.planning.strategies.task import Task
 
 ROUNDS = 8
-NODES = 200
-FEE_GAP = 0.002  # the prices of the meters leave a wider one
+NODES_TIMES_VARIABLES = 1_000_000
+EXACT_COVER = 15_000  # variables; beyond them a cover is solved only to within LOOSE_GAP
+LOOSE_GAP = 0.01
+PART_GAP = 0.004  # for a program that is only a part of the problem
+STALLED = 0.9  # of the last round's gap
+ROUNDS_OF_CUTS = 4
 
 
-def by_formulation(task: Task) -> None:
+def by_formulation(task: Task) -> bool:
+    """Whether the question has one, which then leaves nothing for other constructions to do."""
     pool, problem = task.pool, task.problem
-    if task.over or problem.has_sites:
-        return
-    if len(problem.fee):
+    if task.over or (problem.has_sites and pool.in_lots):
+        pass
+    elif len(problem.fee):
         _by_fees(task)
     elif pool.in_lots:
-        _by_cover(task)
+        _by_lots(task)
     elif pool.depth == 1 and not any(rule.outages for _, rule in pool.certifier.rules):
         choice, least = task.basis
         task.submit(choice)
         task.note_bound(round_up(problem, least))
+        return task.over
+    else:
+        return False
+    return task.best is not pool.certifier.everything
 
 
-def _by_cover(task: Task) -> None:
+def by_short_rows(task: Task) -> None:
+    """Where prices differ, the choice among the dear items is a cover, of which the relaxation
+    takes halves. Solve it in whole numbers, then make the solution observable and robust.
+
+    Long rows only slow the solver, unless the relaxation leans on them.
+    """
+    pool, problem = task.pool, task.problem
+    for _ in range(0 if len(problem.fee) else ROUNDS):
+        task.runner.report("Covering cuts", 0, 0)
+        gap, relaxed = task.gap, task.relaxation.x
+        program = Highs(cost_vector(problem), pool.forced, pool.certifier.everything)
+        program.add([r for r in pool.rows if len(r.columns) <= SHORT or r.shortfall(relaxed) > -1])
+        x, bound = program.solve(task.runner, nodes=1, gap=PART_GAP)
+        if x is None:
+            return
+        task.note_bound(solver_bound(problem, bound))
+        with contextlib.suppress(OutOfTimeError):
+            pool.broken_near(x > 0, x > 0, task.runner)
+            choice, _ = grow(task, cheapest_basis(pool, x > 0)[0])
+            task.submit(task.thin(choice, task.dearest_first(choice)))
+        if task.over or task.gap > STALLED * gap:
+            return
+        task.raise_bound(set_size=1, rounds=ROUNDS_OF_CUTS)
+
+
+def _by_lots(task: Task) -> None:
     task.pool.seed(0)
-    for x, bound in _rounds(task, item_cover(task.pool, task.runner), 0, "Covering the buses"):
+    for x, bound in _rounds(task, item_cover(task.pool, task.runner), "Covering the buses"):
         task.submit(x > 0)
         task.note_bound(solver_bound(task.problem, bound))
-        if task.over:
-            return
 
 
 def _by_fees(task: Task) -> None:
@@ -51,15 +87,13 @@ def _by_fees(task: Task) -> None:
     that will do, and as few of their meters."""
     pool, problem = task.pool, task.problem
     pool.seed(0)
-    cover, paid, fees = fee_cover(pool, task.runner), None, 0.0
-    for paid, bound in _rounds(task, cover, FEE_GAP, "Choosing units"):
-        fees = solver_bound(problem, bound)
+    paid, fees = None, 0.0
+    for x, bound in _rounds(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP):
+        paid, fees = items_paid_for(pool, x), solver_bound(problem, bound)
         task.note_bound(round_up(problem, fees + task.basis[1]))
-        if bound >= (1 - 2 * FEE_GAP) * (cover.cost @ paid):
-            break
     if paid is not None:
-        task.submit(choice := items_paid_for(pool, paid))
-        task.submit(task.thin(choice, task.kind_by_kind(choice)))
+        task.submit(paid)
+        task.submit(task.thin(paid, task.kind_by_kind(paid)))
     if not task.over:
         pool.seed(1)
         prices = Relaxation(pool, fees=False).improve(task.cost - fees, 0, task.runner, task.seed)
@@ -70,19 +104,22 @@ def with_channels(task: Task) -> Task:
     """The same task, with the PMUs that a good design wires among its items."""
     task.pool.seed(1)
     channels, runner = Channels(task.pool), task.runner
-    cover, best = channels.cover(runner), None
-    for best in _rounds(task, cover, 0, "Wiring PMUs"):
-        if math.ceil(best.bound - 1e-6) >= cover.cost @ best.x:
-            break
-    if best is None:
+    rounds = list(_rounds(task, channels.cover(runner), "Wiring PMUs"))
+    if not rounds:
         return task
-    certifier, choice = channels.wired(best.x, runner)
+    certifier, choice = channels.wired(rounds[-1].x, runner)
     wired = Task(Inequalities(certifier), runner, task.seed, task.iterations, task.grace)
-    wired.bound = max(wired.bound, solver_bound(task.problem, best.bound))
+    wired.bound = max(wired.bound, solver_bound(task.problem, rounds[-1].bound))
     if task.problem.scenario.strategy in ("auto", "optimal"):
         wired.submit(choice)
     return wired
 
 
-def _rounds(task: Task, cover: Cover, gap: float, label: str) -> Iterator[Round]:
-    return islice(solve_cover(cover, task.runner, NODES, gap, label), ROUNDS)
+def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[Round]:
+    size = int((cover.lower < cover.upper).sum())
+    gap = max(gap, LOOSE_GAP * (size > EXACT_COVER))
+    nodes = NODES_TIMES_VARIABLES // max(size, 1000)
+    for latest in islice(solve_cover(cover, task.runner, nodes, gap, label), ROUNDS):
+        yield latest
+        if latest.bound >= (1 - gap) * (cover.cost @ latest.x) - 1e-6:
+            return

@@ -7,15 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ckt_core import Kind, Lists
-from placement.model.problem import Ints
 from placement.planning.strategies.addition import add_greedily
 from placement.planning.strategies.removal import by_importance, by_kind
 from placement.planning.strategies.task import Draft, Task
 from placement.results import Stop
 
-MOVES = 1500  # by default; a sixth of it where the guard has to work in windows
+MOVES = 1500  # by default; a sixth of it where the guard is slow
 MOVES_PER_CERTIFICATE = 250
 LARGE_SHARE = 0.3
+LARGE = 2_000  # items, beyond which only the most promising constructions are tried
 
 
 def local_search(task: Task) -> Stop:
@@ -25,18 +25,23 @@ def local_search(task: Task) -> Stop:
     return Stop.ITERATIONS
 
 
-def construct(task: Task) -> None:
-    """Order matters a lot, so try several, and stop as soon as one meets the lower bound."""
-    task.pool.seed(1)
+def construct(task: Task, solve: Callable[[Task], None] = lambda _: None) -> None:
+    """Order matters a lot, so try several, and stop as soon as one meets the lower bound.
+
+    `solve` gets its turn once the relaxation has found its rows.
+    """
+    problem, injection = task.problem, task.problem.kind == Kind.INJECTION
+    dear = problem.price[injection].sum() > injection.sum() * problem.price.mean() * (1 + 1e-9)
     steps: list[Callable[[], None]] = [
-        lambda: by_kind(task, Kind.FLOW),
+        lambda: None if dear else by_kind(task, Kind.FLOW),
         lambda: task.raise_bound(set_size=1, rounds=0),
         lambda: add_greedily(task),
         lambda: task.raise_bound(set_size=3, rounds=20),
+        lambda: solve(task),
         lambda: add_greedily(task, guided=True),
-        lambda: by_kind(task, Kind.INJECTION),
-        lambda: by_importance(task),
     ]
+    if len(task.best) <= LARGE:
+        steps += [lambda: by_kind(task, Kind.INJECTION), lambda: by_importance(task)]
     for step in steps:
         if not task.over:
             step()
@@ -47,8 +52,8 @@ def default_moves(task: Task) -> int:
     if task.iterations is not None:
         return task.iterations
     rules = [rule for _, rule in task.pool.certifier.rules]
-    windowed = any(rule.allowance[0] or rule.outages or rule.watched for rule in rules)
-    return min(MOVES, 10 * len(task.best)) // (6 if windowed else 1)
+    slow = any(rule.allowance[0] or rule.outages or rule.watched for rule in rules)
+    return min(MOVES, 10 * len(task.best)) // (6 if slow else 1)
 
 
 def improve(task: Task, moves: int | None, seconds: float | None = None) -> None:
@@ -78,7 +83,7 @@ def _move(task: Task, draft: Draft, items_at: Lists) -> None:
     spare = task.pool.certifier.everything & ~before
     first = rng.choice(np.flatnonzero(spare))
     large = rng.random() < LARGE_SHARE
-    near = items_at.take(_buses_near(task, problem.bus[first], 24 if large else 10)).item
+    near = items_at.take(problem.buses_near(problem.bus[first], 24 if large else 10)).item
     core = near[: len(near) // 3]
     added = np.union1d(first, core[spare[core] & (rng.random(len(core)) < 0.7 * large)])
     draft.add(added)
@@ -96,12 +101,3 @@ def _move(task: Task, draft: Draft, items_at: Lists) -> None:
     if problem.cost(draft.choice) > problem.cost(before) or (draft.choice >= before).all():
         draft.add(np.flatnonzero(before & ~draft.choice))
         draft.undo(np.flatnonzero(draft.choice & ~before))
-
-
-def _buses_near(task: Task, bus: int, count: int) -> Ints:
-    graph, buses = task.problem.grid.graph, [int(bus)]
-    for here in buses:
-        buses += sorted(set(graph.neighbors(here)).difference(buses))
-        if len(buses) >= count:
-            break
-    return np.array(buses[:count])

@@ -10,12 +10,12 @@ from placement.model.problem import Floats, Mask
 from placement.planning.bounds.costs import cost_vector, fee_links, solver_bound, with_fees
 from placement.planning.bounds.covers import FeeRows
 from placement.planning.bounds.relaxation import ROUNDINGS, tightener
-from placement.planning.strategies.formulations import by_formulation
+from placement.planning.strategies.formulations import by_formulation, by_short_rows
 from placement.planning.strategies.local_search import construct, default_moves, improve
 from placement.planning.strategies.task import Task
 from placement.results import Stop
 
-EXACT_ROWS_PER_CALL = 4  # they take about as long as one search for weak partitions
+ROWS_PER_CALL = 20  # they take about as long as the call itself
 SEARCH_SHARE = 0.2  # of a time limit, at most, for the local search that comes first
 
 
@@ -26,13 +26,16 @@ def optimal(task: Task) -> Stop:
 
 
 def warm_up(task: Task) -> None:
-    by_formulation(task)
-    construct(task)
+    if not by_formulation(task):
+        construct(task, by_short_rows)
     improve(task, default_moves(task), SEARCH_SHARE * task.runner.remaining)
 
 
-def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> None:
-    """The limits count search nodes and calls for rows, so that a limited run repeats exactly."""
+def prove(
+    task: Task, node_limit: int = -1, call_limit: float = math.inf, iteration_limit: int = -1
+) -> None:
+    """The limits count search nodes, calls for rows and simplex iterations, so that a limited run
+    repeats exactly."""
     if task.over:
         return
     problem, pool, count = task.problem, task.pool, len(task.best)
@@ -47,9 +50,8 @@ def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> Non
     def separate(x: Mask) -> Sequence[Row]:
         if np.array_equal(x[:count], task.best):
             return []
-        known = len(pool.learned)
         rows = pool.broken_by(x[:count], task.runner.alone())
-        spend(1 + (len(pool.learned) - known) / EXACT_ROWS_PER_CALL)
+        spend(1 + len(rows) / ROWS_PER_CALL)
         return rows
 
     def tighten(x: Floats) -> Sequence[Row]:
@@ -70,6 +72,7 @@ def prove(task: Task, node_limit: int = -1, call_limit: float = math.inf) -> Non
         task.runner,
         start=with_fees(problem, task.best),
         node_limit=node_limit,
+        iteration_limit=iteration_limit,
         seed=task.seed,
         label="Branching and cutting",
     )

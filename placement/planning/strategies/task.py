@@ -65,6 +65,7 @@ class Task:
         best: the cheapest certified choice so far.
         drops: why items went on the way to `best`, in order, as far as the strategy said.
         bound: no certified choice costs less.
+        content: the relative gap at which there is nothing left to gain.
         iterations: the user's limit on the moves of a local search.
         grace: the seconds past the runner's time limit in which a last choice may be certified.
     """
@@ -77,6 +78,7 @@ class Task:
         self.rng, self.pool = np.random.default_rng(seed), pool
         self.best = pool.certifier.everything
         self.drops: Mapping[int, str] = {}
+        self.content = 0.0
         self._late: Runner | None = None
         self._submitted = False  # until then, even what is free may be needless
         self.bound = self.problem.cost(self.pool.forced)
@@ -87,9 +89,13 @@ class Task:
         return self.problem.cost(self.best)
 
     @property
+    def gap(self) -> float:
+        return (self.cost - self.bound) / (self.cost or 1)
+
+    @property
     def over(self) -> bool:
         """Whether there is no time left, or nothing left to gain."""
-        return self.runner.stopped or (self._submitted and self.cost <= self.bound)
+        return self.runner.stopped or (self._submitted and self.gap <= self.content)
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -97,18 +103,15 @@ class Task:
 
     @cached_property
     def basis(self) -> tuple[Mask, float]:
-        return cheapest_basis(self.pool)
-
-    def within(self, gap: float) -> bool:
-        """Like `over`, but content with a relative gap."""
-        return self.over or (self._submitted and self.bound >= (1 - gap) * self.cost)
+        return cheapest_basis(self.pool, self.pool.forced)
 
     def raise_bound(self, set_size: int, rounds: int) -> None:
         """Solve the relaxation on sets of up to `set_size` buses, with `rounds` of cuts."""
         self.note_bound(round_up(self.problem, self.basis[1]))
         if self.cost > self.bound and not self.runner.stopped:
             self.pool.seed(set_size)
-            self.note_bound(self.relaxation.improve(self.cost, rounds, self.runner, self.seed))
+            goal = (1 - self.content) * self.cost
+            self.note_bound(self.relaxation.improve(goal, rounds, self.runner, self.seed))
 
     def note_bound(self, bound: float) -> None:
         """Take a bound on the choices of items. It says nothing of PMUs that are not listed.
