@@ -74,9 +74,11 @@ def test_the_certificate_lists_exactly_the_least_breaches(reactances, limits):
             harmful = set(case.harmful(meters, *terms))
             assert harmful >= set(found) and bool(found) == bool(harmful), (case, rule)
             assert harmful or result.complete
-        else:
-            assert sorted(found) == sorted(least_breaches(case, meters, terms)), (case, rule)
-            assert result.complete
+            one, terms = replace(rule, watched=(0,)), (*terms[:3], terms[3][:1])
+            result = breaches(case.metering(), one, present, every=True, runner=Runner(1))
+            found = [(b.outage, b.units, b.meters) for b in result.found]
+        assert sorted(found) == sorted(least_breaches(case, meters, terms)), (case, rule)
+        assert result.complete
         verdicts.add(bool(found))
     assert verdicts == {True, False}
 

@@ -4,8 +4,12 @@ A rank modulo the prime never exceeds the true rank, so "still observable" is a 
 wrong only if the prime divides a determinant or a random vector is unlucky: see docs/methods.md.
 """
 
+import time
+from functools import partial
+
 import numpy as np
 
+from ckt_core.algebra.patience import patiently
 from ckt_core.algebra.residues import Entries, negated, quotient, random_residues
 from ckt_core.arrays import Ints, Lists, filled, zeros
 from ckt_core.kernels import elimination as sparse
@@ -13,6 +17,7 @@ from ckt_core.kernels.branching import Checks
 from ckt_core.kernels.rows import Rows
 
 MAX_ENTRIES = 2**25
+QUICK_ENTRIES = 2**19  # an elimination with less room than this is soon over
 SHORTEN_PASSES = 6
 SHORTEN_BUDGET = 3000  # entries read in one pass, for each column
 
@@ -36,13 +41,13 @@ class Elimination:
         height = rows.columns.size
         self.height, self.width = height, width
         tier = zeros(height) if tier is None else tier
-        room = (8 if track else 4) * (len(rows.value) + height) + 64
+        room, began = (8 if track else 4) * (len(rows.value) + height) + 64, time.monotonic()
         while True:
             pool = np.empty((7, room), np.int64)
             start, length, spare, row, column, inverse, is_pivot = zeros(7, height)
             self._matrix = sparse.Matrix(start, length, spare, pool[0], pool[1])
             self._lu = sparse.Factors(
-                row, column, inverse, is_pivot, pool[2], pool[3], pool[4], zeros(4)
+                row, column, inverse, is_pivot, pool[2], pool[3], pool[4], zeros(5)
             )
             columns = sparse.Columns(
                 height=zeros(width),
@@ -53,7 +58,10 @@ class Elimination:
                 slot=filled(width + height, -1),
                 mark=zeros(width + height),
             )
-            if sparse.eliminate(rows, place, tier, track, self._matrix, columns, self._lu):
+            question = rows, place, tier, track
+            work = partial(sparse.eliminate, *question, self._matrix, columns, self._lu)
+            halt = partial(self._lu.used.put, sparse.HALT, 1)
+            if work() if room < QUICK_ENTRIES else patiently(work, halt, began):
                 break
             if room >= MAX_ENTRIES:
                 raise TooDenseError(f"exact elimination needs more than {room:,} entries")

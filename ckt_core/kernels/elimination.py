@@ -7,7 +7,7 @@ from ckt_core.kernels.field import add, inverse, mul, sub
 from ckt_core.kernels.jit import inner, kernel
 from ckt_core.kernels.rows import Rows
 
-POOL, LINKS, STEPS, RANK = range(4)
+POOL, LINKS, STEPS, RANK, HALT = range(5)
 
 
 class Matrix(NamedTuple):
@@ -42,14 +42,14 @@ class Factors(NamedTuple):
     step_row: Ints
     step_pivot: Ints
     step_factor: Ints
-    used: Ints  # indexed by POOL, LINKS, STEPS and RANK
+    used: Ints  # indexed by POOL, LINKS, STEPS and RANK; and by HALT, which another thread may set
 
 
 @kernel
 def eliminate(
     rows: Rows, place: Ints, tier: Ints, track: bool, a: Matrix, by: Columns, lu: Factors
 ) -> bool:
-    """Eliminate every column, sparsest first. Returns False if the arrays are too small.
+    """Eliminate every column, sparsest first. Returns False if out of room, or halted.
 
     `place` renames the columns, adding up those that share a name and dropping those at -1.
     Pivots come from the lowest `tier`, so the pivot rows are a greedy basis. With `track`, row
@@ -140,7 +140,7 @@ def _pivot(column: int, tier: Ints, a: Matrix, by: Columns, lu: Factors) -> bool
         factor = 0 if lu.is_pivot[row] else mul(_entry(a, row, column), scale)
         if factor != 0:
             need, step = 2 * (a.length[row] + a.length[pivot]), lu.used[STEPS]
-            if max(lu.used[POOL], lu.used[LINKS], step) + need > len(a.column):
+            if max(lu.used[POOL], lu.used[LINKS], step) + need > len(a.column) or lu.used[HALT]:
                 return False
             lu.step_row[step], lu.step_pivot[step], lu.step_factor[step] = row, pivot, factor
             lu.used[STEPS] += 1

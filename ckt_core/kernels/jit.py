@@ -1,18 +1,25 @@
 """How kernels are compiled, and where the machine code is kept."""
 
+import contextlib
 import functools
 import getpass
 import hashlib
 import logging
 import os
+import pickle
 import re
+import sys
 import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 from numba.core.types.misc import unliteral
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -20,38 +27,63 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Without Numba's runtime there is no reference counting, which costs more than most of these
 # functions do, and an accidental allocation is a compile error.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CHECKSUM = 32  # bytes
+_LOG = logging.getLogger("ckt_core")
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and cache it on disk."""
-    home = _cache_home()
-    folder = home and home / _digest(Path(function.__code__.co_filename))
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher = _compiled(function, cache=folder is not None)
-    finally:
-        numba.config.CACHE_DIR = theirs
-    _load_lightly(getattr(dispatcher, "_cache", None))
-    return dispatcher
+    dispatcher: Any = _compiled(function)
+    if (home := _cache_home()) and not numba.config.DISABLE_JIT:
+        folder = home / _digest(Path(function.__code__.co_filename))
+        dispatcher._cache = _Cache(folder, function.__name__)
+    return cast(F, dispatcher)
 
 
-def _load_lightly(cache: Any) -> None:
-    """Numba sets up its whole compiler before it loads cached code, which takes most of a second.
+class _Cache(NullCache):  # type: ignore[misc]
+    """A file for each compiled signature, behind a checksum. What cannot be used is compiled anew.
 
-    Code without the runtime needs none of that. If Numba's internals move, this does nothing.
+    Numba's own cache would run damaged code. It also sets up the whole compiler before it loads,
+    which takes most of a second and which code without the runtime does not need.
     """
-    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
 
-        def load(signature: Any, context: Any) -> Any:
-            with cache._guard_against_spurious_io_errors():
-                return cache._load_overload(signature, context)
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
 
-        cache.load_overload = load
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            content = self._file(signature, context.codegen()).read_bytes()
+            if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
+                return CompileResult._rebuild(context, *pickle.loads(content[_CHECKSUM:]))
+        except Exception as error:
+            _LOG.debug("%s is not cached: %r", self._name, error)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        draft = self._folder / f"{uuid.uuid4().hex}.part"
+        try:
+            content = dumps(compiled._reduce())
+            self._folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(hashlib.sha256(content).digest() + content)
+            draft.replace(self._file(signature, compiled.codegen))
+        except Exception as error:
+            _LOG.debug("%s cannot be cached: %r", self._name, error)
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        key = repr((signature, codegen.magic_tuple(), numba.__version__, sys.version))
+        return self._folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}.kernel"
 
 
 def inner(function: F) -> F:
     """Compile a function that only other compiled functions call."""
     return _compiled(function, no_cpython_wrapper=True)
+
+
+def inlined(function: F) -> F:
+    """Like `inner`, but pasted into its caller, which saves compiling it twice."""
+    return _compiled(function, no_cpython_wrapper=True, inline="always")
 
 
 def vectorised(function: F) -> F:
@@ -95,10 +127,7 @@ def _cache_home() -> Path | None:
 
 @functools.cache
 def _digest(file: Path) -> str:
-    """Stands for the source of a file of kernels, and of the others that it imports.
-
-    Numba watches only a function's own file, and would miss a change in one that it calls.
-    """
+    """Stands for the source of a file of kernels, and of the others that it imports."""
     source = file.read_text(encoding="utf-8")
     imported = re.findall(r"^from ckt_core\.kernels\.(\w+) import", source, re.MULTILINE)
     others = (_digest(file.with_name(f"{name}.py")) for name in imported)
@@ -106,9 +135,12 @@ def _digest(file: Path) -> str:
 
 
 def _writable(folder: Path) -> bool:
+    """One try only. On Windows, `tempfile` takes a refusal for a name in use, and tries on."""
+    probe = folder / f"{uuid.uuid4().hex}.part"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError:
         return False
     return True
@@ -122,9 +154,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, event: Any) -> None:
         if not self.given and event.data["dispatcher"].py_func.__module__.startswith("ckt_core"):
             self.given = True
-            logging.getLogger("ckt_core").warning(
-                "Compiling the solvers. This happens once and takes up to half a minute."
-            )
+            _LOG.warning("Compiling the solvers. This happens once and takes up to a minute.")
 
     def on_end(self, event: Any) -> None:
         """Nothing to add."""

@@ -7,15 +7,17 @@ one of their rows. A branch has two rows of its own, of which one is in: see `Re
 from typing import NamedTuple
 
 from ckt_core.arrays import Ints, Lists, Mask
-from ckt_core.kernels.field import add, mul, sub
+from ckt_core.kernels.field import add, inverse, mul, sub
 from ckt_core.kernels.jit import inner, kernel
 from ckt_core.kernels.tableau import (
+    SIZE,
     Tableau,
     clear,
     divide_slopes,
     express,
     find_dependency,
     note_slopes,
+    reading_of,
     shift,
     stand_in,
     weight_of,
@@ -24,7 +26,7 @@ from ckt_core.kernels.tableau import (
 SAFE, METER, CLOSED = range(3)
 SINGLE, UNIT, EVERYTHING = -1, -2, -3  # marks in place of a slope
 EMPTY, MIXED = -(2**62), 2**62
-LEAST_SLOTS = 2048
+LEAST_SLOTS = 4096
 
 
 class Threats(NamedTuple):
@@ -63,8 +65,11 @@ def _newly_paired(t: Tableau, w: Threats, end: int) -> tuple[int, int]:
         if after[row] >= 0 and w.role[row] != SAFE:
             slot = _slot(key, slots, after[row])
             key[slot], w.before[slot] = after[row], EMPTY
+    old = t.slope
     for row in range(len(after) - w.to_open):
-        slope = t.slope[row] if after[row] == EMPTY else after[row]
+        slope = old[row] if after[row] == EMPTY else after[row]
+        if key[slope & (slots - 1)] == EMPTY:
+            continue
         slot = _slot(key, slots, slope)
         if key[slot] != EMPTY and w.role[row] != SAFE:
             w.found[hits], after[row] = row, slope
@@ -153,17 +158,23 @@ def _minor(signature: Ints, a: int, b: int) -> int:
 
 
 @inner
-def _survives_outage(t: Tableau, w: Threats, root: int, closed: int, others: Ints) -> bool:
-    """Losing the closed row, `root` and at most one of `others` is blind. Is it with the open row?
+def _survives_outage(t: Tableau, root: int, closed: int, opened: int) -> bool:
+    """Some angles show only in `root` and a closed row. Does the open row see them too?"""
+    amount = sub(0, mul(t.signature[closed, 0], inverse(t.signature[root, 0])))
+    return reading_of(t, opened, closed, root, amount, t.tally[SIZE]) != 0
 
-    That row's dependency gives each signature one more coordinate, which must tell them apart.
+
+@inner
+def _survives_outage_and_meter(t: Tableau, w: Threats, root: int, closed: int, rows: Ints) -> bool:
+    """The same for `root`, a closed row and any meter of `rows` that the change pairs with it.
+
+    The open row's dependency gives each signature a third coordinate, which must tell them apart.
     """
-    y, extra, first = t.signature, w.extra, find_dependency(t, root)
+    y, extra, first, fine = t.signature, w.extra, t.tally[SIZE], True
     end = express(t, closed + w.to_open, first)
     for j in range(first, end):
         extra[t.member[j]] = t.weight[j]
-    fine = len(others) > 0 or mul(extra[closed], y[root, 0]) != mul(extra[root], y[closed, 0])
-    for row in others:
+    for row in rows:
         paired = w.after[row] == w.after[closed] and t.slope[row] != t.slope[closed]
         if paired and w.role[row] == METER:
             one = mul(extra[root], _minor(y, closed, row))
@@ -171,7 +182,7 @@ def _survives_outage(t: Tableau, w: Threats, root: int, closed: int, others: Int
             fine &= add(add(one, other), mul(extra[row], _minor(y, root, closed))) != 0
     for row in t.member[first:end]:
         extra[row] = 0
-    return bool(fine)
+    return fine
 
 
 @inner
@@ -187,10 +198,23 @@ def _survives_pairs(t: Tableau, w: Threats, root: int, singles: int, outages: bo
         if w.role[row] == METER:
             fine &= singles < 2
         elif fine and outages:
-            fine = _survives_outage(t, w, root, row, w.found[:hits])
+            fine = _survives_outage_and_meter(t, w, root, row, w.found[:hits])
     _forget(w.after, w.found[:hits])
     _forget(w.after, t.member[:end])
     return fine
+
+
+@inner
+def _alike(slope: Ints, root: int, out: Ints) -> int:
+    """Write out the other rows with the slope of `root`. Most often there are none."""
+    mine, total, count = slope[root], 0, 0
+    for row in range(len(slope)):
+        total += slope[row] == mine
+    for row in range(len(slope) if total > 1 else 0):
+        if slope[row] == mine and row != root:
+            out[count] = row
+            count += 1
+    return count
 
 
 @kernel
@@ -201,17 +225,14 @@ def stays_known(
 
     Those are: one unit; up to two single meters; an outage with up to one meter.
     """
-    slope, role, count = t.slope, w.role, 0
-    if slope[root] < 0:
+    if t.slope[root] < 0:
         return False
-    for row in range(len(slope) - w.to_open if singles or outages else 0):
-        if slope[row] == slope[root] and row != root:
-            if role[row] == METER and singles > 0:
-                return False
-            w.found[count] = row
-            count += role[row] == CLOSED and outages
-    for closed in w.found[:count]:
-        if not _survives_outage(t, w, root, closed, w.found[:0]):
+    alike = _alike(t.slope[: len(t.slope) - w.to_open], root, w.found) if singles or outages else 0
+    for row in w.found[:alike]:
+        if w.role[row] == METER and singles > 0:
+            return False
+    for row in w.found[: alike * outages]:
+        if w.role[row] == CLOSED and not _survives_outage(t, root, row, row + w.to_open):
             return False
     if units and _blind_units(t, w, find_dependency(t, root), root) > 0:
         return False
@@ -262,20 +283,17 @@ def open_each(
         if count + 3 * len(t.state) + len(w.tested) > len(out):
             return job, count
         closed = lines[job]
+        if t.slope[closed] < 0 and not splits[job]:  # no dependency changes, but the rank may fall
+            if reading_of(t, closed + w.to_open, closed, closed, 0, 0) == 0:
+                count = _emit(out, count, closed, 0, EVERYTHING)
+            continue
         first, middle = 0, express(t, closed + w.to_open, 0)
-        end, direct = middle, weight_of(t, closed, 0, middle) != 0
-        if t.slope[closed] >= 0:
-            if not direct:
-                first, end = middle, express(t, stand_in(t, closed), middle)
-            shift(t, 0, middle, amounts[0], 1)
-            clear(t, closed, first, end, amounts[1])
-            count = _list_blind(t, w, end, singles, closed, out, count)
-            shift(t, first, end, amounts[1], 1)
-            shift(t, 0, middle, amounts[0], -1)
-        elif splits[job]:
-            shift(t, 0, middle, amounts[0], 1)
-            count = _list_blind(t, w, end, singles, closed, out, count)
-            shift(t, 0, middle, amounts[0], -1)
-        elif not direct:
-            count = _emit(out, count, closed, 0, EVERYTHING)
+        end = middle
+        if not splits[job] and weight_of(t, closed, 0, middle) == 0:
+            first, end = middle, express(t, stand_in(t, closed), middle)
+        shift(t, 0, middle, amounts[0], 1)
+        clear(t, closed, first, end, amounts[1])  # nothing, on a bridge
+        count = _list_blind(t, w, end, singles, closed, out, count)
+        shift(t, first, end, amounts[1], 1)
+        shift(t, 0, middle, amounts[0], -1)
     return len(lines), count

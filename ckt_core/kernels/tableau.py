@@ -24,7 +24,8 @@ class Solver(NamedTuple):
     """The factors as a graph whose weighted edges lead from lower nodes to higher ones.
 
     The first `inputs` nodes are the rows of the factorised basis. The angles follow, and then the
-    other rows. Readings flow along `forward`, and the weights of a dependency along `backward`.
+    other rows. Readings flow along `forward`, which ends at the angles, and the weights of a
+    dependency along `backward`.
     """
 
     forward: Rows
@@ -48,7 +49,8 @@ class Tableau(NamedTuple):
     solver: Solver
     log: Exchanges
     state: Ints  # by row: OUT, SPARE or BASIC
-    spot: Ints  # by row: close numbers are close in the grid
+    walk: Ints  # the rows in an order that follows the grid
+    place: Ints  # by row: its place in `walk`
     signature: Ints
     slope: Ints  # by row: equal for proportional signatures, and ``-1 - row`` for a zero one
     member: Ints  # the rows of the dependencies at hand, end to end
@@ -63,10 +65,9 @@ def new_tableau(solver: Solver, state: Ints, spot: Ints, signature: Ints) -> Tab
     size, scratch = len(state), np.empty((5, 2 * len(state) + 2), np.int64)
     log = Exchanges(Rows(Lists(zeros(65), zeros(size + 1)), zeros(size + 1)), zeros(64), zeros(64))
     member, weight, top, bottom, ratio = scratch
-    slope, tally = zeros(size), ints([0, 0, -1, 0, 0])
-    return Tableau(
-        solver, log, state, spot, signature, slope, member, weight, top, bottom, ratio, tally
-    )
+    slope, tally, walk = zeros(size), ints([0, 0, -1, 0, 0]), np.argsort(spot, kind="stable")
+    rows = state, walk, np.argsort(walk), signature, slope
+    return Tableau(solver, log, *rows, member, weight, top, bottom, ratio, tally)
 
 
 @inner
@@ -83,67 +84,136 @@ def _put(s: Solver, row: int, amount: int) -> None:
 
 
 @inner
-def express(t: Tableau, row: int, first: int) -> int:
-    """Write the dependency of a row with the basis to the members from `first`. Returns its end."""
-    s, (start, member), weight = t.solver, t.log.dependencies.columns, t.log.dependencies.value
-    value, busy = s.value, s.busy
-    _put(s, row, 1)
-    for block in range(len(busy) - 1 if s.node[row] >= s.inputs else -1, -1, -1):
+def _flow_back(s: Solver, last: int) -> None:
+    """Pass weights down from each node above `last`. Only the inputs keep theirs."""
+    backward, value, busy, inputs = s.backward, s.value, s.busy, s.inputs
+    for block in range(len(busy) - 1, max(last, 0) // BLOCK - 1, -1):
         if busy[block]:
-            for node in range(BLOCK * block + BLOCK - 1, BLOCK * block - 1, -1):
+            for node in range(BLOCK * block + BLOCK - 1, max(BLOCK * block - 1, last), -1):
                 if value[node] != 0:
-                    _pour(s.backward, node, value[node], value, busy)
-                    value[node] *= node < s.inputs
-    for step in range(t.tally[EXCHANGES]):
-        amount = value[s.node[t.log.left[step]]]
-        for j in range(start[step], start[step + 1] if amount else 0):
-            node = s.node[member[j]]
-            value[node], busy[node // BLOCK] = add(value[node], mul(amount, weight[j])), 1
-            t.tally[EFFORT] += 2
-    t.tally[EFFORT] += t.tally[EXCHANGES]
-    t.member[first], t.weight[first], end = row, PRIME - 1, first + 1
+                    _pour(backward, node, value[node], value, busy)
+                    value[node] *= node < inputs
+
+
+@inner
+def _flow_on(s: Solver, end: int) -> None:
+    """Pass readings up from each node below `end`."""
+    forward, value, busy = s.forward, s.value, s.busy
+    for block in range(end // BLOCK + 1):
+        if busy[block]:
+            for node in range(BLOCK * block, min(BLOCK * block + BLOCK, end)):
+                if value[node] != 0:
+                    _pour(forward, node, value[node], value, busy)
+
+
+@inner
+def _gather(s: Solver, member: Ints, weight: Ints, end: int) -> int:
+    """Move the values of the nodes to the lists from `end` on. Returns their new end."""
+    value, busy, row = s.value, s.busy, s.row
     for block in range(len(busy)):
         if busy[block]:
             busy[block] = 0
             for node in range(BLOCK * block, BLOCK * block + BLOCK):
                 if value[node] != 0:
-                    t.member[end], t.weight[end], value[node] = s.row[node], value[node], 0
+                    member[end], weight[end], value[node] = row[node], value[node], 0
                     end += 1
     return end
 
 
 @inner
-def stand_in(t: Tableau, row: int) -> int:
-    """The nearest spare row that sees the angles which, in the basis, only `row` sees; or -1."""
-    s, (start, member), weight = t.solver, t.log.dependencies.columns, t.log.dependencies.value
-    value, busy, spot = s.value, s.busy, t.spot
-    best = -1
-    _put(s, row, 1)
-    for step in range(t.tally[EXCHANGES] - 1, -1, -1):
-        reading, left = 0, t.log.left[step]
-        for j in range(start[step], start[step + 1]):
-            if value[s.node[member[j]]] != 0:
-                reading = add(reading, mul(weight[j], value[s.node[member[j]]]))
-        value[s.node[t.log.entered[step]]] = 0
-        if reading != 0:
-            _put(s, left, reading)
-            best = _nearer(spot, row, best, left) if t.state[left] == SPARE else best
-    t.tally[EFFORT] += start[t.tally[EXCHANGES]]
+def _wipe(value: Ints, busy: Ints) -> None:
     for block in range(len(busy)):
         if busy[block]:
-            for node in range(BLOCK * block, BLOCK * block + BLOCK):
-                if value[node] != 0:
-                    _pour(s.forward, node, value[node], value, busy)
-                    value[node], other = 0, s.row[node]
-                    if node >= s.inputs and other >= 0 and t.state[other] == SPARE:
-                        best = _nearer(spot, row, best, other)
             busy[block] = 0
-    return best
+            for node in range(BLOCK * block, BLOCK * block + BLOCK):
+                value[node] = 0
 
 
 @inner
-def _nearer(spot: Ints, row: int, best: int, other: int) -> int:
-    return other if best < 0 or abs(spot[other] - spot[row]) < abs(spot[best] - spot[row]) else best
+def _dot(items: Ints, weights: Ints, first: int, end: int, node: Ints, value: Ints) -> int:
+    total = 0
+    for j in range(first, end):
+        if value[node[items[j]]] != 0:
+            total = add(total, mul(weights[j], value[node[items[j]]]))
+    return total
+
+
+@inner
+def _rewind(t: Tableau) -> int:
+    """Turn readings of the present basis into those of the factorised one.
+
+    Returns a spare row of that basis whose reading is not 0, or -1.
+    """
+    s, (start, member), weight = t.solver, t.log.dependencies.columns, t.log.dependencies.value
+    seen = -1
+    for step in range(t.tally[EXCHANGES] - 1, -1, -1):
+        reading = _dot(member, weight, start[step], start[step + 1], s.node, s.value)
+        s.value[s.node[t.log.entered[step]]] = 0
+        if reading != 0:
+            _put(s, t.log.left[step], reading)
+            seen = t.log.left[step] if t.state[t.log.left[step]] == SPARE else seen
+    t.tally[EFFORT] += start[t.tally[EXCHANGES]]
+    return seen
+
+
+@inner
+def express(t: Tableau, row: int, first: int) -> int:
+    """Write the dependency of a row with the basis to the members from `first`. Returns its end."""
+    s, (start, member), weight = t.solver, t.log.dependencies.columns, t.log.dependencies.value
+    value, busy, node_of, left, effort = s.value, s.busy, s.node, t.log.left, t.tally[EXCHANGES]
+    _put(s, row, 1)
+    if node_of[row] >= s.inputs:
+        _flow_back(s, -1)
+    for step in range(t.tally[EXCHANGES]):
+        amount = value[node_of[left[step]]]
+        for j in range(start[step], start[step + 1] if amount else 0):
+            node, effort = node_of[member[j]], effort + 2
+            value[node], busy[node // BLOCK] = add(value[node], mul(amount, weight[j])), 1
+    t.tally[EFFORT] += effort
+    t.member[first], t.weight[first] = row, PRIME - 1
+    return _gather(s, t.member, t.weight, first + 1)
+
+
+@inner
+def stand_in(t: Tableau, row: int) -> int:
+    """A spare row close by that sees the angles which, in the basis, only `row` sees; or -1."""
+    s, state, walk, here = t.solver, t.state, t.walk, t.place[row]
+    (start, source), weight, value, node_of = s.backward.columns, s.backward.value, s.value, s.node
+    _put(s, row, 1)
+    found = _rewind(t)
+    if found < 0:
+        _flow_on(s, len(s.forward.columns.start) - 1)
+    for step in range(2 * len(walk) if found < 0 else 0):
+        place = here + (step // 2 if step % 2 else -1 - step // 2)
+        if 0 <= place < len(walk) and state[walk[place]] == SPARE:
+            node, reading = node_of[walk[place]], 0
+            for j in range(start[node], start[node + 1] if node >= s.inputs else 0):
+                reading = add(reading, mul(weight[j], value[source[j]]))
+            if reading != 0:
+                found = walk[place]
+                break
+    _wipe(value, s.busy)
+    return found
+
+
+@inner
+def reading_of(t: Tableau, row: int, one: int, other: int, amount: int, first: int) -> int:
+    """What an open row reads if, in the basis, `one` reads 1, `other` `amount` and the rest 0.
+
+    The two halves of a solve are sparse and meet at the inputs, where a whole one is dense. It uses
+    the members from `first`.
+    """
+    s = t.solver
+    _put(s, row, 1)
+    _flow_back(s, s.inputs - 1)
+    end = _gather(s, t.member, t.weight, first)
+    _put(s, other, amount * (t.state[other] == BASIC))
+    _put(s, one, int(t.state[one] == BASIC))
+    _rewind(t)
+    _flow_on(s, s.inputs)
+    reading = _dot(t.member, t.weight, first, end, s.node, s.value)
+    _wipe(s.value, s.busy)
+    return reading
 
 
 @kernel

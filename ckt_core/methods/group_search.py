@@ -1,6 +1,6 @@
 """The exact search over groups of meters that fail together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -66,10 +66,14 @@ def blind_groups(
     search = GroupSearch(checks, groups, allowance, room + groups.meters.size, halt)
     roots = np.flatnonzero((groups.meters.lengths() > 0) & (ints(allowance)[groups.account] > 0))
     complete = runner.supervise(lambda: search.run(roots), lambda: halt.fill(1), "Losing units")
-    blind = {tuple(sorted(found)) for found in search.found()}
-    least = [
+    return least_sets(search.found()), complete, int(search.tree.tally[NODES])
+
+
+def least_sets(sets: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:
+    """Those that hold no other, smallest first."""
+    given = {tuple(sorted(found)) for found in sets}
+    return [
         found
-        for found in sorted(blind, key=lambda found: (len(found), found))
-        if not any(part in blind for n in range(1, len(found)) for part in combinations(found, n))
+        for found in sorted(given, key=lambda found: (len(found), found))
+        if not any(part in given for n in range(len(found)) for part in combinations(found, n))
     ]
-    return least, complete, int(search.tree.tally[NODES])

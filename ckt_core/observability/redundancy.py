@@ -78,7 +78,7 @@ class Redundancy:
     def tidy(self) -> None:
         """Factorise anew once the log has cost as much as that. All switches must be closed."""
         t = self.tableau
-        if t.tally[EFFORT] > LEAST_EFFORT + EFFORT_PER_EDGE * len(t.solver.forward.value):
+        if t.tally[EFFORT] > LEAST_EFFORT + EFFORT_PER_EDGE * len(t.solver.backward.value):
             meters = np.flatnonzero(t.state[: self.metering.size] != OUT)
             solver = self._solver(self.metering.equations.eliminate(meters), meters, t.state)
             t.tally[EFFORT], t.tally[EXCHANGES], t.tally[THROUGH] = 0, 0, -1
@@ -152,11 +152,11 @@ class Redundancy:
         row, column, weight = self._on_angles
         read = (state[row] != BASIC) & (angle[column] >= 0)
         reading = angle[column[read]], node[row[read]], weight[read]
-        source, target, weight = Entries.joined(inside, switching, reading)
+        edges = Entries.joined(inside, switching, reading)
         blocks = len(row_at) // BLOCK + 1
         return kernels.Solver(
-            forward=Entries(source, target, weight).rows(len(row_at)),
-            backward=Entries(target, source, weight).rows(len(row_at)),
+            forward=edges.where(edges.column < first_output).rows(first_output),
+            backward=Entries(edges.column, edges.row, edges.value).rows(len(row_at)),
             inputs=inputs,
             node=node,
             row=row_at,

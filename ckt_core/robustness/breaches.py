@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -37,21 +38,23 @@ def breaches(
     present: Mask | None = None,
     *,
     enough: int = 10_000,
+    every: bool = False,
     runner: Runner | None = None,
 ) -> Breaches:
     """The losses that `rule` allows and the `present` meters do not survive, smallest first.
 
     It may stop once it has `enough`, and does when the runner stops. A breach under an outage is
-    left out if it is one on the whole grid too.
+    left out if it is one on the whole grid too. For each watched reading it gives one least
+    loss, or with `every` all of them.
     """
     runner = runner or Runner()
     present = np.ones(metering.size, bool) if present is None else present
     if rule.watched:
         prover = LocalProver(metering, rule)
         prover.halt.fill(runner.stopped)
-        return runner.supervise(
-            lambda: _hiding_losses(prover, present), lambda: prover.halt.fill(1), "Checking places"
-        )
+        work = partial(_every_loss, enough=enough) if every else _one_loss_each
+        halt = partial(prover.halt.fill, 1)
+        return runner.supervise(lambda: work(prover, present), halt, "Checking places")
     whole = _on_one_grid(metering, rule, present, metering.outage, enough, runner)
     if not rule.outages or not whole.complete or whole.found == [Breach()]:
         return whole
@@ -73,7 +76,7 @@ def breaches(
         more, done = result or ([], False)
         found += (Breach(tuple(meters), tuple(units), outage) for meters, units, outage in more)
         complete &= done
-    found.sort(key=lambda breach: len(breach.meters) + len(breach.units))
+    found.sort(key=_size)
     return Breaches(found, complete)
 
 
@@ -139,7 +142,22 @@ def _on_one_grid(
     return Breaches(found, complete)
 
 
-def _hiding_losses(prover: LocalProver, present: Mask) -> Breaches:
+def _every_loss(prover: LocalProver, present: Mask, enough: int) -> Breaches:
+    found: dict[Breach, None] = {}
+    complete = True
+    for meter in prover.rule.watched:
+        more, complete = prover.hiding_losses(meter, present, enough)
+        found |= dict.fromkeys(more)
+        if not complete:
+            break
+    return Breaches(sorted(found, key=_size), complete)
+
+
+def _size(breach: Breach) -> int:
+    return len(breach.meters) + len(breach.units)
+
+
+def _one_loss_each(prover: LocalProver, present: Mask) -> Breaches:
     """One least loss for each watched reading that can be hidden."""
     metering, rule = prover.metering, prover.rule
     found: dict[Breach, None] = {}
@@ -149,7 +167,7 @@ def _hiding_losses(prover: LocalProver, present: Mask) -> Breaches:
             return Breaches(list(found), False)
         if breach is not None:
             found[_least(metering, rule, present, meter, breach)] = None
-    return Breaches(sorted(found, key=lambda b: len(b.meters) + len(b.units)), not found)
+    return Breaches(sorted(found, key=_size), not found)
 
 
 def _least(metering: Metering, rule: Rule, present: Mask, meter: int, breach: Breach) -> Breach:

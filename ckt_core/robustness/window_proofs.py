@@ -7,7 +7,7 @@ import numpy as np
 from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
 from ckt_core.kernels.branching import EXHAUSTED, FOUND, NEVER, Groups
 from ckt_core.methods.branching import sweep_checks
-from ckt_core.methods.group_search import GroupSearch
+from ckt_core.methods.group_search import GroupSearch, least_sets
 from ckt_core.model.equations import Kind
 from ckt_core.model.metering import Metering
 from ckt_core.observability.windows import Window, Windows
@@ -83,10 +83,65 @@ class LocalProver:
                 return Verdict()
             size *= GROWTH
 
+    def hiding_losses(self, meter: int, present: Mask, enough: int) -> tuple[list[Breach], bool]:
+        """Every least loss that hides a reading, and whether that list is whole.
+
+        A loss under an outage is left out if it is one on the whole grid too.
+        """
+        found, window = self._hiding_on_one_grid(meter, present, self.metering.outage, enough)
+        if window is None or Breach(outage=self.metering.outage) in found:
+            return found, window is not None
+        known = {breach[:2] for breach in found}
+        near = np.append(window.touching[present[window.touching]], meter)
+        for outage in self._branches_seen(near):
+            more, decided = self._hiding_on_one_grid(meter, present, outage, enough)
+            found += (breach for breach in more if breach[:2] not in known)
+            if decided is None or len(found) > enough:
+                return found, False
+        return found, True
+
+    def _hiding_on_one_grid(
+        self, meter: int, present: Mask, outage: int, enough: int
+    ) -> tuple[list[Breach], Window | None]:
+        """The window grows until it gives one list whether the outside is free or fixed."""
+        size, meters = FIRST_WINDOW, ints([meter])
+
+        def listed(fixed: bool) -> tuple[list[Breach], bool]:
+            search, names, _ = self._question(window, meters, present, outage, fixed, enough)
+            whole = search.run(zeros(1), self.max_nodes)
+            losses = least_sets(names[ints(lost[1:]) - 1].tolist() for lost in search.found())
+            return [Breach.of_groups(lost, self.metering.size, outage) for lost in losses], whole
+
+        while True:
+            window = self.windows.around(meters, size)
+            possible, whole = listed(fixed=False)
+            if len(window.buses) < size:
+                return possible, window if whole else None
+            certain, _ = listed(fixed=True)
+            if whole and certain == possible:
+                return certain, window
+            if self.halt[0]:
+                return [], None
+            size *= GROWTH
+
     def _search(
         self, window: Window, meters: Ints, present: Mask, outage: int, fixed: bool
     ) -> Verdict:
-        """Group 0 is `meters` themselves, lost from the start on an account of their own."""
+        search, names, others = self._question(window, meters, present, outage, fixed, 1)
+        if search.run(zeros(1), self.max_nodes, first_only=True):
+            return Verdict(others[search.relied_on[len(meters) :] > 0])
+        for lost in search.found():
+            lost_groups = names[ints(lost[1:]) - 1].tolist()
+            return Verdict(breach=Breach.of_groups(lost_groups, self.metering.size, outage))
+        return Verdict()
+
+    def _question(
+        self, window: Window, meters: Ints, present: Mask, outage: int, fixed: bool, room: int
+    ) -> tuple[GroupSearch, Ints, Ints]:
+        """A search, the rule's numbers for its groups from 1 on, and its other meters.
+
+        Group 0 is `meters` themselves, lost from the start on an account of their own.
+        """
         near = window.touching if fixed else window.inside
         others = near[present[near] & (near[:, None] != meters).all(axis=1)]
         groups_of = self.groups_of.take(others)
@@ -99,13 +154,8 @@ class LocalProver:
         account = np.concatenate((filled(1, 2), self.account[names]))
         groups = Groups(of_meter.transposed(len(account)), of_meter, account)
         checks = self.windows.checks(window, np.concatenate((meters, others)), outage, fixed)
-        search = GroupSearch(checks, groups, (*self.rule.allowance, 1), 1, self.halt)
-        if search.run(zeros(1), self.max_nodes, first_only=True):
-            return Verdict(others[search.relied_on[count:] > 0])
-        for lost in search.found():
-            lost_groups = names[ints(lost[1:]) - 1].tolist()
-            return Verdict(breach=Breach.of_groups(lost_groups, self.metering.size, outage))
-        return Verdict()
+        allowance = (*self.rule.allowance, 1)
+        return GroupSearch(checks, groups, allowance, room, self.halt), names, others
 
 
 class LocalIndex:

@@ -1,8 +1,6 @@
 """How long work is run: its time limit, its cores or cluster, its progress and its journal."""
 
-import hashlib
-import json
-import logging
+import _thread
 import math
 import os
 import signal
@@ -10,16 +8,18 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
+
+from ckt_core.algebra.patience import PATIENCE, checkpoint
+from ckt_core.running.journal import entry, recall, record
 
 P = TypeVar("P")
 R = TypeVar("R")
 S = TypeVar("S")
 
-JOURNAL_FORMAT = 1
 POLL_SECONDS = 0.1
 
 
@@ -90,21 +90,57 @@ class Runner:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Turn a first Ctrl-C into `interrupt`. A second one raises as usual."""
-        mine = threading.current_thread() is threading.main_thread()
-        if not mine or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
+        """Turn a first Ctrl-C into `interrupt`. A second one raises as usual.
+
+        Within it, a long elimination raises `OutOfTimeError` once this runner has stopped.
+        """
 
         def handle(*_: object) -> None:
             signal.signal(signal.SIGINT, signal.default_int_handler)
             self.interrupt()
 
-        signal.signal(signal.SIGINT, handle)
-        try:
+        with ExitStack() as undo:
+            undo.callback(checkpoint.reset, checkpoint.set(self._raise_if_stopped))
+            if _on_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+                undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, handle))
             yield
+
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Break off work that never looks at a runner, such as reading a file, after the limit.
+
+        It raises `OutOfTimeError`, and has effect on the main thread only.
+        """
+        if not (_on_main_thread() and self.remaining < threading.TIMEOUT_MAX / 2):
+            yield
+            return
+
+        def handle(*_: object) -> None:
+            raise KeyboardInterrupt  # which no reader mistakes for a fault in its file
+
+        theirs = signal.signal(signal.SIGINT, handle)
+        alarm = threading.Timer(self.remaining + PATIENCE, _signal_main_thread)
+        try:
+            try:
+                alarm.start()
+                yield
+            finally:
+                alarm.cancel()
+                alarm.join()
+        except KeyboardInterrupt:
+            if self._overdue:
+                raise OutOfTimeError from None
+            raise
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            signal.signal(signal.SIGINT, theirs)
+
+    @property
+    def _overdue(self) -> bool:
+        return time.time() > self._deadline + PATIENCE - POLL_SECONDS
+
+    def _raise_if_stopped(self) -> None:
+        if self.stopped:
+            raise OutOfTimeError
 
     def report(self, label: str, done: int, total: int) -> None:
         if self._progress:
@@ -124,11 +160,11 @@ class Runner:
 
         `identity` must tell the problem apart from any other.
         """
-        _record(self._file("best", identity), value)
+        record(entry(self._journal, "best", identity), value)
 
     def recall(self, identity: str) -> Any:
         """What `save` last kept, in this run or an earlier one, or None. Check it before use."""
-        return _recall(self._file("best", identity))
+        return recall(entry(self._journal, "best", identity))
 
     def alone(self) -> "Runner":
         """A quiet runner with one thread, for work inside a piece."""
@@ -138,7 +174,7 @@ class Runner:
 
     def supervise(self, work: Callable[[], R], halt: Callable[[], object], label: str = "") -> R:
         """Run compiled work on a thread of its own, and call `halt` once it should end."""
-        with ThreadPoolExecutor(1) as thread:
+        with _threads(1) as thread:
             working = thread.submit(work)
             try:
                 while not wait([working], min(POLL_SECONDS, self.remaining + 0.01)).done:
@@ -157,7 +193,7 @@ class Runner:
         if len(pieces) < 2:
             return list(map(work, pieces))
         results: list[R] = []
-        pool = ThreadPoolExecutor(self.jobs)
+        pool = _threads(self.jobs)
         try:
             for result in pool.map(work, pieces) if self.jobs > 1 else map(work, pieces):
                 results.append(result)
@@ -180,19 +216,19 @@ class Runner:
         Pieces and results must be plain JSON values, and `identity` must tell `shared` apart from
         any other. Once the runner stops, a piece that has no result gives None.
         """
-        files = [self._file(label, identity, piece) for piece in pieces]
-        results: list[Any] = [_recall(file) for file in files]
-        pool = self._executor or ThreadPoolExecutor(threads or self.jobs)
+        files = [entry(self._journal, label, identity, piece) for piece in pieces]
+        results: list[Any] = [recall(file) for file in files]
+        pool = self._executor or _threads(threads or self.jobs)
         running: dict[Future[tuple[R | None, bool]], int] = {}
         try:
             for i in (i for i, result in enumerate(results) if result is None):
                 running[pool.submit(_run_piece, work, shared, pieces[i], self.alone())] = i
-            while running and not (self._executor and self.interrupted):
+            while running and not (self._executor and (self.interrupted or self._overdue)):
                 for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
                     i = running.pop(future)
                     results[i], whole = future.result()
                     if whole:
-                        _record(files[i], results[i])
+                        record(files[i], results[i])
                 self.report(label, len(pieces) - len(running), len(pieces))
         except BaseException:
             self.interrupt()
@@ -204,11 +240,20 @@ class Runner:
                 pool.shutdown()
         return results
 
-    def _file(self, *key: object) -> Path | None:
-        if self._journal is None:
-            return None
-        digest = hashlib.sha256(json.dumps([JOURNAL_FORMAT, *key]).encode()).hexdigest()
-        return self._journal / f"{digest[:32]}.json"
+
+def _threads(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, initializer=checkpoint.set, initargs=(checkpoint.get(),))
+
+
+def _on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
+def _signal_main_thread() -> None:
+    if hasattr(signal, "pthread_kill"):  # which also ends a wait in the system
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    else:
+        _thread.interrupt_main()
 
 
 def _run_piece(
@@ -219,25 +264,3 @@ def _run_piece(
         return None if runner.stopped else work(shared, piece, runner), not runner.stopped
     except OutOfTimeError:
         return None, False
-
-
-def _recall(file: Path | None) -> Any:
-    if file is None or not file.exists():
-        return None
-    try:
-        return json.loads(file.read_bytes())
-    except (OSError, ValueError):
-        logging.getLogger("ckt_core").warning("%s is unreadable, so that piece is redone.", file)
-        return None
-
-
-def _record(file: Path | None, result: object) -> None:
-    if file is None:
-        return
-    draft = file.with_suffix(f".{os.getpid()}.part")
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(json.dumps(result))
-        draft.replace(file)
-    except OSError as error:
-        logging.getLogger("ckt_core").warning("Cannot save %s: %s.", file, error.strerror)

@@ -1,18 +1,24 @@
-"""How robust a set is beyond its target."""
+"""How robust a set is beyond its target. It runs after every design, so its effort is bounded."""
 
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core import Breach, Guard, Rule, Runner, breaches
+from ckt_core import Breach, Guard, Lists, Metering, OutOfTimeError, Rule, Runner, breaches
 from placement.model.problem import Mask, Problem
 
-EXACT_COUNT = 60  # meters; in larger sets the weak ones are counted structurally
 MAX_K = 12
+LISTED_SET = 60  # meters, up to which every loss one step beyond k is listed
+EFFORT = 120_000_000  # for counting: a question to the guard costs as much as the set is large
+UNIT_FACTOR, SEARCH_EFFORT = 5, 300_000  # what units and a search add to that
+BACKSTOP_SECONDS = 15.0
 
 
 class Strength(NamedTuple):
+    """`k` is proved. `weak_meters` stand in the way of the next k; None if they are not counted."""
+
     k: int
     weak_meters: int | None
 
@@ -20,27 +26,58 @@ class Strength(NamedTuple):
 def strength(problem: Problem, choice: Mask, known: int, runner: Runner) -> Strength:
     """Raise a proved k while the next one is proved too, and count the meters in the way."""
     metering, present = problem.metering, problem.present(choice)
-    rule, k = problem.rules[0][1], known
-    while k < max(MAX_K, known + 1):
-        if rule.units is None and k >= 2 and present.sum() > EXACT_COUNT:
-            guard = Guard(metering, present, [Rule(k)])
-            failing = np.flatnonzero(present & ~metering.protected).tolist()
-            if weak := sum(not guard.is_spare(row) for row in failing if not runner.stopped):
-                return Strength(k, None if runner.stopped else weak)
-        for outages in dict.fromkeys([(), rule.outages]):
-            harder = replace(rule, k=k + 1, outages=outages)
-            result = breaches(metering, harder, present, enough=200_000, runner=runner)
-            if result.found or not result.complete:
-                return Strength(
-                    k, _count(problem, rule, result.found, present) if result.complete else None
-                )
-        k += 1
+    rule, k, runner = problem.rules[0][1], known, runner.limited(BACKSTOP_SECONDS)
+    if rule.units is not None:
+        rule = replace(rule, units=rule.units.where(present[rule.units.item]))
+    with contextlib.suppress(OutOfTimeError):
+        while k < max(MAX_K, known + 1):
+            for outages in dict.fromkeys([(), rule.outages]):
+                weak = _in_the_way(metering, present, replace(rule, k=k, outages=outages), runner)
+                if weak != 0:
+                    return Strength(k, weak)
+            k += 1
     return Strength(k, None)
 
 
-def _count(problem: Problem, rule: Rule, found: list[Breach], present: Mask) -> int | None:
-    if any(not (breach.meters or breach.units) for breach in found):
+def _in_the_way(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> int | None:
+    """How many meters keep a set within `rule` from the next k. It is 0 only if that is proved."""
+    harder = replace(rule, k=rule.k + 1)
+    listed = rule.k == 0 or rule.watched or sum(harder.allowance) < 2 or present.sum() <= LISTED_SET
+    if not listed and (weak := _needed(metering, present, rule, runner)) != 0:
+        return weak
+    result = breaches(metering, harder, present, enough=200_000 if listed else 100, runner=runner)
+    if not result.complete or any(not (breach.meters or breach.units) for breach in result.found):
         return None
-    meters = tuple({meter for breach in found for meter in breach.meters})
-    units = tuple({unit for breach in found for unit in breach.units})
-    return int(present[Breach(meters, units).lost(problem.metering, rule)].sum())
+    meters = tuple({meter for breach in result.found for meter in breach.meters})
+    units = tuple({unit for breach in result.found for unit in breach.units})
+    return int(present[Breach(meters, units).lost(metering, rule)].sum())
+
+
+def _needed(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> int | None:
+    """The meters of the units, or the single meters, that the set cannot spare under `rule`.
+
+    If they are too many to ask about, it is None when a sample holds one, and 0 otherwise.
+    """
+    failing = present & ~metering.protected
+    groups = rule.units or Lists(np.arange(metering.size + 1), np.arange(metering.size))
+    groups = groups.where(failing[groups.item])
+    asked = np.flatnonzero(groups.lengths())
+    affordable = EFFORT // _price(rule, int(present.sum())) + 1
+    counting = len(asked) <= affordable and not rule.and_meters
+    guard, weak = Guard(metering, present, [rule]), set[int]()
+    for group in groups.take(asked[:: max(-(-len(asked) // affordable), 1)]).tolist():
+        if runner.stopped or (weak and not counting):
+            return None
+        if guard.try_drop(group):
+            guard.add(group)
+        else:
+            weak.update(group)
+    return None if weak and not counting else len(weak)
+
+
+def _price(rule: Rule, size: int) -> int:
+    units, singles = rule.allowance
+    if not (units or rule.outages):
+        return size if singles > 1 else 1
+    searched = units + singles + bool(rule.outages) > (1 if units else 2)
+    return UNIT_FACTOR * size + SEARCH_EFFORT * searched

@@ -12,14 +12,16 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
+from placement.cli.cluster import connect
 from placement.cli.outputs import TABLES, Outputs
-from placement.cli.status import status_of
+from placement.cli.status import Status, status_of
 from placement.cli.streams import notices, progress_bar, tell, write
 from placement.errors import Fault, InputError
 
 if TYPE_CHECKING:
     from placement.presenting.explain import Explained
     from placement.results import Result
+    from placement.scenario import Scenario
 
 DEFAULT_SCENARIO = "scenario.yaml"
 
@@ -42,22 +44,27 @@ def run(
     outputs.check(out_suffixes)
     source = source or _default_source()
 
-    from ckt_core import Runner
-    from placement.files import load_scenario
-    from placement.presenting.explain import blind_spots_of
+    from ckt_core import OutOfTimeError, Runner
 
+    # The clock of a comparison starts anew for each design. Any other includes the reading.
+    each = click.get_current_context().command.name == "compare"
+    clock = Runner().limited(None if each else time_limit)
     with notices():
-        scenario = load_scenario(source)
-        outputs.spare_inputs(source, scenario)
         with ExitStack() as stack:
-            executor = None
-            if scheduler:
-                from placement.cli.cluster import connect
-
-                executor = stack.enter_context(connect(scheduler))
             progress = stack.enter_context(progress_bar())
-            runner = Runner(jobs=jobs, progress=progress, executor=executor, journal=resume)
-            result = job(scenario, time_limit=time_limit, runner=runner)
+            try:
+                with clock.enforced():
+                    scenario = _read(source, outputs)
+                    executor = stack.enter_context(connect(scheduler, time_limit))
+                runner = Runner(jobs=jobs, progress=progress, executor=executor, journal=resume)
+                clock = runner.limited(clock.remaining)
+                result = job(scenario, time_limit=time_limit, runner=clock)
+            except OutOfTimeError:
+                stack.close()
+                _give_up(clock.interrupted)
+
+        from placement.presenting.explain import blind_spots_of
+
         explained = blind_spots_of(result) if explain else {}
         if not outputs.json_alone:
             _print(result, explained, whole)
@@ -65,6 +72,21 @@ def run(
         outputs.save_data(result, explained)
         outputs.save_pictures(result, click.get_current_context().meta["command"])
     sys.exit(status_of(result))
+
+
+def _read(source: str, outputs: Outputs) -> Scenario:
+    from placement.files import load_scenario
+
+    scenario = load_scenario(source)
+    outputs.spare_inputs(source, scenario)
+    return scenario
+
+
+def _give_up(interrupted: bool) -> NoReturn:
+    if interrupted:
+        raise KeyboardInterrupt
+    tell("Undecided: time ran out before there was anything to report. Raise --time-limit.")
+    sys.exit(Status.UNDECIDED)
 
 
 def _default_source() -> str:
