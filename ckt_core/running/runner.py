@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ckt_core.algebra.patience import PATIENCE, checkpoint
+from ckt_core.algebra.patience import PATIENCE, checkpoint, in_background
 from ckt_core.running.journal import entry, recall, record
 
 P = TypeVar("P")
@@ -172,20 +172,35 @@ class Runner:
         runner.jobs, runner._progress, runner._executor, runner._journal = 1, None, None, None
         return runner
 
-    def supervise(self, work: Callable[[], R], halt: Callable[[], object], label: str = "") -> R:
-        """Run compiled work on a thread of its own, and call `halt` once it should end."""
-        with _threads(1) as thread:
-            working = thread.submit(work)
-            try:
-                while not wait([working], min(POLL_SECONDS, self.remaining + 0.01)).done:
-                    if self.stopped:
-                        halt()
-                    elif label:
-                        self.report(label, 0, 0)
-            except BaseException:
-                self.interrupt()
-                halt()
-                raise
+    def supervise(
+        self,
+        work: Callable[[], R],
+        halt: Callable[[], object],
+        label: str = "",
+        patience: float = math.inf,
+    ) -> R:
+        """Run compiled work on a thread of its own, and call `halt` once it should end.
+
+        Raises:
+            OutOfTimeError: it went on for `patience` seconds after that, and is left behind.
+        """
+        working, give_up = in_background(work), math.inf
+        try:
+            while not wait([working], min(POLL_SECONDS, self.remaining + 0.01)).done:
+                if self.stopped:
+                    halt()
+                    give_up = min(give_up, time.monotonic() + patience)
+                    if time.monotonic() >= give_up:
+                        break
+                elif label:
+                    self.report(label, 0, 0)
+        except BaseException:
+            self.interrupt()
+            halt()
+            wait([working], min(patience, PATIENCE))
+            raise
+        if not working.done():
+            raise OutOfTimeError
         return working.result()
 
     def map(self, label: str, work: Callable[[P], R], pieces: Sequence[P]) -> list[R]:
