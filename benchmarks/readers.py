@@ -107,7 +107,9 @@ def compare(path):
             results.append(" ".join(str(error).replace(str(path), "").split())[:150])
     own, other = results
     if isinstance(own, str):
-        return ("both refuse" if isinstance(other, str) else "we refuse"), own
+        if isinstance(other, str):
+            return "both refuse", own
+        return "we refuse", f"pypowsybl reads {other.branches} branches {own}"
     if isinstance(other, str):
         return "pypowsybl refuses", other
     if own[:3] != other[:3]:

@@ -228,7 +228,8 @@ XIIDM = """<i:network xmlns:i="http://www.powsybl.org/schema/iidm/1_12" id="own"
  voltageLevelId1="VA" bus1="A" connectableBus1="A"
  voltageLevelId2="VB" node2="2"/>
 <i:extension id="L1"><m:measurements>
- <m:measurement id="mw" type="ACTIVE_POWER" side="TWO" standardDeviation="2" valid="true"/>
+ <m:measurement id="mw" type="ACTIVE_POWER" side="TWO" value="5"
+  standardDeviation="2" valid="true"/>
  <m:measurement id="kv" type="VOLTAGE" side="ONE" value="99" standardDeviation="1" valid="true"/>
  <m:measurement id="bad" type="ACTIVE_POWER" side="ONE" value="5" valid="false"/>
 </m:measurements></i:extension>
