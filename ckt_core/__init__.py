@@ -2,6 +2,7 @@
 
 Build a `Grid` and a `Metering`, then ask for `indices`, `critical_tuples` or a `blind_spot`.
 `Rule`, `breaches`, `Guard`, `Separator` and `branch_and_cut` are the parts of a design method.
+`Estimator`, `misses` and `Patch` say how precisely a set estimates, also after losses.
 Names load on first use, so that importing this package does not import Numba or SCIP.
 """
 
@@ -19,6 +20,12 @@ if TYPE_CHECKING:
     from ckt_core.model.grid import Grid
     from ckt_core.model.metering import Metering
     from ckt_core.observability.blind_spots import BlindSpot, blind_spot
+    from ckt_core.precision.bad_data import bad_data
+    from ckt_core.precision.estimator import Estimator
+    from ckt_core.precision.misses import Miss, misses, worst_loss
+    from ckt_core.precision.patch import Offer, Patch
+    from ckt_core.precision.quantities import ByKind
+    from ckt_core.precision.stage import Limits
     from ckt_core.robustness.breaches import breaches
     from ckt_core.robustness.cuts import Cut, Separator
     from ckt_core.robustness.guard import Guard
@@ -39,14 +46,21 @@ _HOMES = {
     "robustness.breaches": ["breaches"],
     "robustness.guard": ["Guard"],
     "robustness.cuts": ["Cut", "Separator"],
+    "precision.bad_data": ["bad_data"],
+    "precision.estimator": ["Estimator"],
+    "precision.misses": ["Miss", "misses", "worst_loss"],
+    "precision.patch": ["Offer", "Patch"],
+    "precision.quantities": ["ByKind"],
+    "precision.stage": ["Limits"],
     "running.runner": ["OutOfTimeError", "Runner"],
     "running.scip": ["Program", "Row", "branch_and_cut"],
 }
 
 __all__ = [
-    "BlindSpot", "Breach", "Cut", "Grid", "Guard", "Indices", "Kind", "Lists", "Metering",
-    "OutOfTimeError", "Program", "Row", "Rule", "Runner", "Separator", "TooManyTuplesError",
-    "blind_spot", "branch_and_cut", "breaches", "critical_tuples", "indices",
+    "BlindSpot", "Breach", "ByKind", "Cut", "Estimator", "Grid", "Guard", "Indices", "Kind",
+    "Limits", "Lists", "Metering", "Miss", "Offer", "OutOfTimeError", "Patch", "Program", "Row",
+    "Rule", "Runner", "Separator", "TooManyTuplesError", "bad_data", "blind_spot", "branch_and_cut",
+    "breaches", "critical_tuples", "indices", "misses", "worst_loss",
 ]  # fmt: skip
 
 
