@@ -2,13 +2,15 @@
 
 A scenario is a YAML file, a network file, a MATPOWER case name, a mapping with the keys of the
 YAML file, a pandapower net, or what `load_scenario` made of one of these. Bad input raises
-`InputError`. When `time_limit` seconds have passed, or on Ctrl-C, a job returns what it has.
+`InputError`. When `time_limit` seconds have passed, or on Ctrl-C, a job returns what it has. If
+even the scenario is not read by then, it raises `ckt_core.OutOfTimeError`.
 """
 
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral, Real
 from typing import Any, TypeVar, get_args
 
@@ -18,6 +20,7 @@ from placement.auditing.blind_spots import blind_spots as find_blind_spots
 from placement.errors import Fault, InputError
 from placement.files import load_scenario
 from placement.files.language.target_keys import HIGHEST_K
+from placement.files.scenarios.targets import read_limit
 from placement.planning import comparison, designs
 from placement.planning.plans import with_k
 from placement.results import Analysis, BlindSpot, Check, Comparison, Design, Result, Tuples
@@ -45,8 +48,8 @@ def design(
     the local search.
     """
     _require_number("iterations", iterations, 0, whole=True)
-    loaded = _load(scenario, k=k, strategy=strategy, budget=budget, seed=seed)
-    return _run(lambda runner: designs.design(loaded, runner, iterations), time_limit, runner)
+    load = partial(_load, scenario, k=k, strategy=strategy, budget=budget, seed=seed)
+    return _run(load, lambda s, r: designs.design(s, r, iterations), time_limit, runner)
 
 
 def check(
@@ -57,8 +60,7 @@ def check(
     runner: Runner | None = None,
 ) -> Check:
     """Prove that the installed meters meet the target, or name the tuples that break it."""
-    loaded = _load(scenario, k=k)
-    return _run(lambda runner: checking.check(loaded, runner), time_limit, runner)
+    return _run(partial(_load, scenario, k=k), checking.check, time_limit, runner)
 
 
 def analyze(
@@ -73,8 +75,10 @@ def analyze(
     """Find the smallest critical tuple of each installed meter, or of the named `meters`."""
     _require_choice("method", method, get_args(Method))
     _require_number("big_m", big_m, 1, most=MAX_BIG_M)
-    loaded = _load(scenario)
-    return _run(lambda r: analysis.analyze(loaded, method, meters, big_m, r), time_limit, runner)
+    load = partial(_load, scenario)
+    return _run(
+        load, lambda s, r: analysis.analyze(s, method, meters, big_m, r), time_limit, runner
+    )
 
 
 def tuples(
@@ -88,8 +92,8 @@ def tuples(
     """List every critical tuple of up to `max_size` installed meters or units."""
     _require_number("max_size", max_size, 1, whole=True)
     _require_choice("of", of, get_args(Losses))
-    loaded = _load(scenario)
-    return _run(lambda runner: tuple_lists.tuples(loaded, max_size, of, runner), time_limit, runner)
+    load = partial(_load, scenario)
+    return _run(load, lambda s, r: tuple_lists.tuples(s, max_size, of, r), time_limit, runner)
 
 
 def compare(
@@ -97,11 +101,13 @@ def compare(
     *,
     k: int | None = None,
     sweep: Iterable[int] | None = None,
+    within: Iterable[float | str] | None = None,
     seed: int | None = None,
     time_limit: float | None = None,
     runner: Runner | None = None,
 ) -> Comparison:
-    """Design once for each k of `sweep`, or else for each variant, or else with each strategy.
+    """Design once for each k of `sweep`, for each limit of `within`, or else for each variant, or
+    else with each strategy. A limit is on flows, such as ``3 MW``, or on angles: ``0.5 deg``.
 
     `time_limit` is for each design. Without one, ``optimal`` gets a minute.
     """
@@ -112,7 +118,18 @@ def compare(
     loaded = _load(scenario, k=k, seed=seed)
     variants = {name: _load(variant, k=k, seed=seed) for name, variant in loaded.variants.items()}
     loaded = replace(loaded, variants=variants)
-    return _run(lambda r: comparison.compare(loaded, levels, time_limit, r), None, runner)
+    if levels is not None and within is not None:
+        raise InputError(Fault("A comparison sweeps one thing at a time.", "Give sweep or within."))
+    if levels is not None:
+        entries = comparison.each_k(loaded, levels)
+    elif within is not None:
+        limits = [within] if isinstance(within, str) else within
+        entries = comparison.each_limit(loaded, [read_limit(x, loaded.network) for x in limits])
+    else:
+        entries = comparison.alternatives(loaded)
+    return _run(
+        lambda: loaded, lambda s, r: comparison.compare(s, entries, time_limit, r), None, runner
+    )
 
 
 def blind_spot(scenario: Any, lost: Iterable[str], *, outage: str | None = None) -> BlindSpot:
@@ -126,11 +143,19 @@ def blind_spots(scenario: Any, losses: Iterable[Iterable[str]]) -> list[BlindSpo
     return find_blind_spots(_load(scenario), losses, None)
 
 
-def _run(job: Callable[[Runner], R], time_limit: float | None, runner: Runner | None) -> R:
+def _run(
+    load: Callable[[], Scenario],
+    job: Callable[[Scenario, Runner], R],
+    time_limit: float | None,
+    runner: Runner | None,
+) -> R:
     _require_number("time_limit", time_limit, 0)
-    runner, start = (runner or Runner()).limited(time_limit), time.perf_counter()
+    runner = (runner or Runner()).limited(time_limit)
+    with runner.enforced():
+        scenario = load()
+    start = time.perf_counter()
     with runner.interruptible():
-        result = job(runner)
+        result = job(scenario, runner)
     return replace(result, seconds=time.perf_counter() - start)
 
 

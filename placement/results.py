@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 Names = tuple[str, ...]
 Buses = tuple[Hashable, ...]
 
+ComparisonKind = Literal["strategies", "variants", "sweep", "precision"]
 Proof = Literal["actual", "structural", "bound"]
 """``actual``: exact on the reactances given. ``structural``: exact for almost all values of the
 reactances, or of those that were not given. ``bound``: not proved."""
@@ -65,7 +66,7 @@ class Result:
 
     def to_frame(self) -> "DataFrame":
         """One row for each meter, violation, tuple or design. Needs pandas."""
-        from placement.presenting.tables import records
+        from placement.presenting.records import records
 
         return records(self).to_frame()
 
@@ -80,7 +81,8 @@ class Result:
         """The report's charts as one matplotlib figure.
 
         Args:
-            chart: only ``grid``, ``importance``, ``indices``, ``cost`` or ``strategies``.
+            chart: only ``grid``, ``importance``, ``indices``, ``cost``, ``precision`` or
+                ``strategies``.
         """
         from placement.presenting.report.plot import figure
         from placement.presenting.report.survey import Survey
@@ -116,6 +118,20 @@ class MeterIndex:
     cut_size: int | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class BadData:
+    """What becomes of a gross error in one meter.
+
+    Attributes:
+        detect: the least error that shows, in sigmas; None for a critical meter.
+        mistaken_for: the meters whose residuals follow its own so closely that an estimator may
+            blame them; None if the grid is too large to work that out for every meter.
+    """
+
+    detect: float | None
+    mistaken_for: Names | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis(Result):
     """Every meter's index.
@@ -124,6 +140,7 @@ class Analysis(Result):
         k: the smallest index; 0 if unobservable; None if no loss can end observability.
         k_lower_bound: what is proved of k from below on the actual reactances.
         islands: the observable islands.
+        bad_data: by meter name, worked out when first read. Empty if the set is unobservable.
     """
 
     method: str
@@ -132,6 +149,24 @@ class Analysis(Result):
     k_lower_bound: int | None
     meters: tuple[MeterIndex, ...] = field(repr=False)
     islands: tuple[Buses, ...] = field(repr=False)
+    bad_data: Mapping[str, BadData] = field(default_factory=dict, repr=False, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Excess:
+    """A figure that passes its limit, or is too close to it to tell.
+
+    Attributes:
+        of: ``flow``, ``injection`` or ``angle`` for a standard deviation, in per unit or radians;
+            ``detect`` for the least gross error that shows, in sigmas.
+        at: the branch, the bus or the meter.
+        figure: infinite for an error that never shows.
+    """
+
+    of: str
+    at: Hashable
+    figure: float
+    limit: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,11 +176,14 @@ class Violation:
     Attributes:
         lost: the meters or units; empty if the set is unobservable with nothing lost.
         outage: the name of the branch that is out, if any.
+        excess: if the loss leaves the grid observable, the limit that it breaks the most. For
+            ``detect``, `lost` is the meter whose error stays hidden.
     """
 
     lost: Names
     requirement: Requirement
     outage: str | None = None
+    excess: Excess | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,6 +195,7 @@ class Check(Result):
         violations: smallest first.
         complete: whether `violations` lists all of them.
         shortfalls: tuples that an ``as-possible`` target allows.
+        quality: None if the set is unobservable.
     """
 
     met: bool | None
@@ -166,6 +205,7 @@ class Check(Result):
     violations: tuple[Violation, ...] = field(repr=False)
     complete: bool
     shortfalls: tuple["Shortfall", ...] = field(default=(), repr=False)
+    quality: "Quality | None" = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -222,6 +262,8 @@ class Shortfall:
         buses: those that go dark when `lost` is lost.
         best_k: the most that is possible there.
         advice: what kind of candidate would help.
+        excess: if it is precision that falls short, the best figure possible. `buses` are then
+            those of the branch or the meter.
     """
 
     buses: Buses
@@ -229,16 +271,40 @@ class Shortfall:
     lost: Names
     advice: str
     outage: str | None = None
+    excess: Excess | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Quality:
-    """Standard deviations of the estimated angles, in degrees, from the meters' accuracies."""
+    """How precisely the set estimates, from its meters' accuracies. It is floating point.
+
+    Attributes:
+        worst, mean: the standard deviations of the angles, in degrees.
+        flow: the worst standard deviation of a branch flow with nothing lost, in per unit.
+        flow_after_loss: the same after `worst_loss`, with `worst_outage` out; None if that loss
+            ends observability.
+        every_loss_tried: if not, `flow_after_loss` is only a lower bound.
+        fragile: whether that is so much worse that the target should limit it.
+        detect: the least gross error, in sigmas, that shows in every meter that can fail; None
+            if `detect_meter` is critical, or if no meter can fail.
+        advice: the keys to add to the target, if the set is fragile or hides large errors.
+    """
 
     worst: float
     mean: float
     worst_bus: Hashable
     ill_conditioned: bool
+    flow: float = 0.0
+    flow_branch: str | None = None
+    flow_after_loss: float | None = None
+    branch_after_loss: str | None = None
+    worst_loss: Names = ()
+    worst_outage: str | None = None
+    every_loss_tried: bool = True
+    fragile: bool = False
+    detect: float | None = None
+    detect_meter: str | None = None
+    advice: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -255,7 +321,7 @@ class Design(Result):
         units: the units that the final set uses.
         steps: drops in the order made, and additions in the order to roll them out.
         weak_meters: how many meters lie in a tuple of size `k` or less; None if not counted.
-        quality: None if the set is unobservable or too large to estimate.
+        quality: None if the set is unobservable.
     """
 
     name: str
@@ -279,7 +345,7 @@ class Design(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Result):
-    """Designs side by side: strategies, the scenario's variants, or a sweep over k."""
+    """Designs side by side: strategies, the scenario's variants, or a sweep."""
 
-    kind: Literal["strategies", "variants", "sweep"]
+    kind: ComparisonKind
     designs: tuple[Design, ...]

@@ -8,6 +8,7 @@ import numpy as np
 
 import ckt_core
 from ckt_core import Runner
+from placement.auditing.gross_errors import GrossErrors
 from placement.auditing.lookup import named_rows
 from placement.auditing.outcomes import halted, islands
 from placement.model.meters import metering_of
@@ -58,6 +59,7 @@ def analyze(
         k=_least(found.index),
         k_lower_bound=floor,
         meters=_meter_indices(meters, found),
+        bad_data=GrossErrors(metering, meters, asked),
     )
 
 

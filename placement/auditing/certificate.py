@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from ckt_core import Breach, Rule, Runner, breaches
+from placement.auditing.precision import Imprecision, PrecisionJudge
 from placement.model.problem import Mask, Problem
 from placement.scenario import Requirement
 
@@ -21,14 +20,16 @@ class Failure(NamedTuple):
 
 @dataclass(frozen=True)
 class Certificate:
-    """`complete` says that `failures` are all there are."""
+    """`failures` end observability, and `imprecisions` break ``within`` or ``detect``. `complete`
+    says that they are all there are."""
 
     failures: tuple[Failure, ...]
     complete: bool
+    imprecisions: tuple[Imprecision, ...] = ()
 
     @property
     def met(self) -> bool | None:
-        return False if self.failures else self.complete or None
+        return False if self.failures or self.imprecisions else self.complete or None
 
 
 class Certifier:
@@ -36,8 +37,13 @@ class Certifier:
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self.runner = problem, runner
-        self.everything = np.ones(len(problem.price), bool)
+        self.precision = PrecisionJudge(problem, runner)
         self._passed: set[bytes] = set()
+
+    @cached_property
+    def everything(self) -> Mask:
+        """The largest choice: if any meets the target, this one does."""
+        return self.precision.largest[0]
 
     def certify(self, choice: Mask, runner: Runner | None = None) -> Certificate:
         if choice.tobytes() in self._passed:
@@ -45,35 +51,33 @@ class Certifier:
         failures: list[Failure] = []
         complete = True
         for requirement, rule in self.rules:
-            excused = self.excused.get(requirement, frozenset())
-            found, done = self._breaches(rule, choice, ENOUGH + len(excused), runner)
+            excused = self.excused.get(rule, frozenset())
+            found, done = self._breaches(rule, choice, ENOUGH + len(excused), runner, bool(excused))
             if requirement.as_possible and not self._unavoidable.complete:
                 found, done = [], False  # nothing tells a violation from a shortfall
             failures += (Failure(requirement, rule, b) for b in found if not _among(b, excused))
             complete &= done
         failures.sort(key=lambda f: len(f.breach.meters) + len(f.breach.units))
-        certificate = Certificate(tuple(failures), complete)
+        imprecisions, done = self.precision.judge(choice, runner or self.runner)
+        certificate = Certificate(tuple(failures), complete and done, tuple(imprecisions))
         if certificate.met:
             self._passed.add(choice.tobytes())
         return certificate
 
     @cached_property
     def rules(self) -> list[tuple[Requirement, Rule]]:
-        """The problem's rules. A watched reading under ``as-possible`` gets the k it can have."""
+        """The problem's rules. Under ``as-possible``, a watched reading that all the candidates
+        cannot fully protect gets a rule of its own, since its excuses are its own."""
         rules = []
         for requirement, rule in self.problem.rules:
-            if not (requirement.as_possible and rule.watched):
-                rules.append((requirement, rule))
-                continue
-            left = rule.watched
-            for k in range(rule.k, 0, -1):
-                each = [replace(rule, k=k, watched=(row,)) for row in left]
-                short = [
-                    r.watched[0] for r in each if k > 1 and self._breaches(r, self.everything)[0]
-                ]
-                if reach := tuple(row for row in left if row not in short):
-                    rules.append((requirement, replace(rule, k=k, watched=reach)))
-                left = tuple(short)
+            alone = [
+                replace(rule, watched=(row,)) for row in rule.watched if requirement.as_possible
+            ]
+            short = [each for each in alone if self._breaches(each, self.problem.allowed)[0]]
+            rest = tuple(row for row in rule.watched if all(row != r.watched[0] for r in short))
+            rules += [(requirement, each) for each in short]
+            if rest or not rule.watched:
+                rules.append((requirement, replace(rule, watched=rest) if short else rule))
         return rules
 
     @property
@@ -82,29 +86,35 @@ class Certifier:
         return self._unavoidable.failures
 
     @cached_property
-    def excused(self) -> dict[Requirement, frozenset[Breach]]:
-        excused: dict[Requirement, set[Breach]] = {}
-        for requirement, rule, breach in self.shortfalls:
-            if not rule.watched:
-                excused.setdefault(requirement, set()).add(breach)
-        return {requirement: frozenset(found) for requirement, found in excused.items()}
+    def excused(self) -> dict[Rule, frozenset[Breach]]:
+        excused: dict[Rule, set[Breach]] = {}
+        for _, rule, breach in self.shortfalls:
+            excused.setdefault(rule, set()).add(breach)
+        return {rule: frozenset(found) for rule, found in excused.items()}
 
     @cached_property
     def _unavoidable(self) -> Certificate:
         failures: list[Failure] = []
         complete = True
-        for requirement, rule in self.problem.rules:
+        for requirement, rule in self.rules:
             if requirement.as_possible:
-                found, done = self._breaches(rule, self.everything, 100 * ENOUGH)
+                found, done = self._breaches(rule, self.problem.allowed, 100 * ENOUGH, every=True)
                 failures += (Failure(requirement, rule, b) for b in found if b != Breach())
-                complete &= done or bool(rule.watched and not self.runner.stopped)
+                complete &= done
         return Certificate(tuple(failures), complete)
 
     def _breaches(
-        self, rule: Rule, choice: Mask, enough: int = ENOUGH, runner: Runner | None = None
+        self,
+        rule: Rule,
+        choice: Mask,
+        enough: int = ENOUGH,
+        runner: Runner | None = None,
+        every: bool = False,
     ) -> tuple[list[Breach], bool]:
         present, runner = self.problem.present(choice), runner or self.runner
-        result = breaches(self.problem.metering, rule, present, enough=enough, runner=runner)
+        result = breaches(
+            self.problem.metering, rule, present, enough=enough, runner=runner, every=every
+        )
         return result.found, result.complete
 
 

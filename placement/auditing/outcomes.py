@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 
-from ckt_core import Metering, Runner
+from ckt_core import Breach, Metering, Runner
 from placement.results import Buses, Proof, Stop
 from placement.scenario import Scenario
 
@@ -18,6 +18,10 @@ def grade(scenario: Scenario) -> Proof:
 
 def bus_ids(metering: Metering, buses: Iterable[int]) -> tuple[Hashable, ...]:
     return tuple(map(metering.grid.buses.__getitem__, buses))
+
+
+def outage_name(scenario: Scenario, breach: Breach) -> str | None:
+    return scenario.network.branch_names[breach.outage] if breach.outage >= 0 else None
 
 
 def islands(metering: Metering) -> tuple[Buses, ...]:

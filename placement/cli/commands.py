@@ -164,13 +164,14 @@ def tuples(**given: Any) -> None:
 @main.command()
 @options.k
 @options.sweep
+@options.sweep_within
 @options.seed
 @options.table_out
 @options.pictures(options.COMPARISON_CHARTS)
 @options.common
 def compare(**given: Any) -> None:
-    """Put strategies, variants or values of k side by side."""
-    own = _take(given, "k", "sweep", "seed")
+    """Put strategies, variants, values of k or limits side by side."""
+    own = _take(given, "k", "sweep", "within", "seed")
     if own["k"] and own["sweep"]:
         raise click.UsageError("Give --k or --sweep, not both.")
     run(partial(placement.compare, **own), **given)

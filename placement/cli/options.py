@@ -11,7 +11,7 @@ import click
 STRATEGIES = ("auto", "removal", "addition", "local-search", "optimal")
 METHODS = ("auto", "structural", "mincut", "milp", "bigm")
 CHARTS = ("grid", "importance", "indices")
-COMPARISON_CHARTS = (*CHARTS, "cost", "strategies")
+COMPARISON_CHARTS = (*CHARTS, "cost", "precision", "strategies")
 MOST_SWEEP_STEPS = 50
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -93,6 +93,13 @@ sweep = click.option(
     callback=_read_sweep,
     metavar="KS",
     help="Design for each k, such as 1-4 or 2,3,5, to see cost against k.",
+)
+sweep_within = click.option(
+    "--sweep-within",
+    "within",
+    callback=lambda ctx, param, text: text and text.split(","),
+    metavar="LIMITS",
+    help="Design for each limit, such as 2MW,3MW,5MW, to see cost against precision.",
 )
 explain = click.option(
     "--explain", is_flag=True, help="Show each tuple's dark buses and unseen angle shift."

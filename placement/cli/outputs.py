@@ -135,7 +135,7 @@ def _same(path: Path, other: Path) -> bool:
 
 def _save_records(result: Result, path: Path) -> None:
     from placement.files import save_design, save_table
-    from placement.presenting.tables import records
+    from placement.presenting.records import records
     from placement.results import Design
 
     if not isinstance(result, Design):

@@ -4,29 +4,54 @@ import hashlib
 import time
 from dataclasses import replace
 from importlib.metadata import version
+from typing import Any, NamedTuple
 
 from ckt_core import Runner
 from placement.auditing.outcomes import halted
+from placement.model.figures import degrees, power
 from placement.model.problem import Problem
 from placement.planning.designs import finish
 from placement.planning.plans import Plan, certifier_for, make_plan, with_k
-from placement.results import Comparison, Stop
-from placement.scenario import STRATEGIES, Scenario
+from placement.results import Comparison, ComparisonKind, Stop
+from placement.scenario import STRATEGIES, Scenario, Within
 
 OPTIMAL_SECONDS = 60.0
 
 
-def compare(
-    scenario: Scenario, sweep: list[int] | None, time_limit: float | None, runner: Runner
-) -> Comparison:
-    result = Comparison(scenario=scenario, kind="strategies", designs=())
-    entries = {name: replace(scenario, strategy=name) for name in STRATEGIES}
-    if sweep is not None:
-        entries = {f"k = {k}": with_k(replace(scenario, budget=None), k) for k in sweep}
-        result = replace(result, kind="sweep")
-    elif scenario.variants:
-        entries, result = dict(scenario.variants), replace(result, kind="variants")
+class Entries(NamedTuple):
+    """The scenarios to design for, by name."""
 
+    kind: ComparisonKind
+    scenarios: dict[str, Scenario]
+
+
+def alternatives(scenario: Scenario) -> Entries:
+    if scenario.variants:
+        return Entries("variants", dict(scenario.variants))
+    return Entries("strategies", {name: replace(scenario, strategy=name) for name in STRATEGIES})
+
+
+def each_k(scenario: Scenario, ks: list[int]) -> Entries:
+    return Entries("sweep", {f"k = {k}": with_k(replace(scenario, budget=None), k) for k in ks})
+
+
+def each_limit(scenario: Scenario, limits: list[tuple[str, float]]) -> Entries:
+    """Each limit takes its place in the first requirement. The tightest comes first."""
+    first, *others = scenario.target
+    entries = {}
+    for key, limit in sorted(limits):
+        name = degrees(limit) if key == "angle" else power(limit, scenario.network)
+        change: dict[str, Any] = {key: limit}
+        target = replace(first, within=replace(first.within or Within(), **change)), *others
+        name = name if f"within {name}" not in entries else f"{limit:.12g}"
+        entries[f"within {name}"] = replace(scenario, target=target, budget=None)
+    return Entries("precision", entries)
+
+
+def compare(
+    scenario: Scenario, asked: Entries, time_limit: float | None, runner: Runner
+) -> Comparison:
+    result, entries = Comparison(scenario=scenario, kind=asked.kind, designs=()), asked.scenarios
     certifiers = {name: certifier_for(entry, runner) for name, entry in entries.items()}
     pieces = [(name, _fingerprint(certifier.problem)) for name, certifier in certifiers.items()]
     identity = f"{version('meter-placement')} {time_limit}"

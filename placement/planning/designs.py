@@ -5,14 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from ckt_core import Runner
-from placement.auditing.certificate import Certifier
+from placement.auditing import excesses
+from placement.auditing.certificate import Certifier, Failure
 from placement.auditing.outcomes import grade
-from placement.auditing.quality import quality
+from placement.auditing.precision import Imprecision
+from placement.auditing.quality import quality, quality_warnings
 from placement.auditing.shortfalls import shortfalls
 from placement.auditing.strength import strength
 from placement.model.meters import units_of
 from placement.model.problem import Mask, Problem
-from placement.planning.plans import LEAST_GRACE, Plan, certifier_for, make_plan, with_k
+from placement.planning.plans import LEAST_GRACE, Plan, as_planned, certifier_for, make_plan
 from placement.results import Design, Step, Stop
 from placement.scenario import Scenario
 
@@ -27,12 +29,16 @@ def design(scenario: Scenario, runner: Runner, iterations: int | None) -> Design
 def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner) -> Design:
     """`certifier` is that of `scenario`. It runs past the time limit if it must."""
     patient = Runner(runner.jobs)
-    if plan.k != scenario.target[0].k:
-        scenario = with_k(scenario, plan.k)
-        certifier = certifier_for(scenario, patient)
+    scenario, certifier = as_planned(scenario, certifier, plan, patient)
+    closing = patient.limited(LEAST_GRACE) if runner.remaining < LEAST_GRACE else runner
     problem, notes = certifier.problem, list(plan.notes)
     choice, met, known = problem.installed, None, 0
     obstacles = certifier.shortfalls
+    imprecise = (
+        excesses.shortfalls(problem, certifier.precision.shortfalls)
+        if plan.chosen is not None
+        else ()
+    )
     if plan.chosen is not None:
         choice = np.isin(np.arange(len(choice)), plan.chosen)
         met = certifier.certify(choice, patient).met
@@ -41,22 +47,19 @@ def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner)
         sizes = (len(b.units) if first.of == "units" else len(b.meters) for b in short)
         known = min([first.k, *sizes]) if met else 0
     elif plan.stop == Stop.OUT_OF_REACH:
-        met, obstacles = False, certifier.certify(certifier.everything, patient).failures
+        met, (obstacles, misses) = False, _obstacles(certifier, closing)
+        imprecise = excesses.shortfalls(problem, misses)
         if len(obstacles) > LISTED_OBSTACLES:
             notes.append(f"Of {len(obstacles):,} weak tuples, {LISTED_OBSTACLES} are explained.")
             obstacles = obstacles[:LISTED_OBSTACLES]
 
-    closing = patient.limited(max(runner.remaining, LEAST_GRACE))
     k, weak = strength(problem, choice, known, closing)
     everything = (*scenario.meters, *scenario.candidates)
     meters = tuple(everything[row] for row in np.flatnonzero(choice[problem.item_of]).tolist())
-    precision = quality(scenario, meters)
-    warnings = []
-    if precision and precision.ill_conditioned:
-        warnings.append(
-            f"The set is ill-conditioned: the angle of bus {precision.worst_bus} is known only to "
-            f"{precision.worst:.2g} degrees. More flow or angle meters near it would help."
-        )
+    failures = () if met else certifier.certify(choice, closing).failures
+    figures = quality(problem, choice, failures, closing)
+    if any(meter.protected and meter.removable for meter in scenario.meters):
+        notes.append("Removable meters that are protected stay. A set without them may cost less.")
     if problem.metering.clock and not any(meter.kind == "angle" for meter in scenario.meters):
         notes.append("Angle meters are on offer, so every angle counts against their common clock.")
     if scenario.budget is not None and any(meter.removable for meter in scenario.meters):
@@ -66,7 +69,7 @@ def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner)
     return Design(
         scenario=scenario,
         stop=Stop(plan.stop),
-        warnings=tuple(warnings),
+        warnings=quality_warnings(figures, scenario),
         notes=tuple(notes),
         name=scenario.strategy,
         strategy=scenario.strategy,
@@ -82,10 +85,23 @@ def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner)
         removed=_changed(problem, plan, problem.installed & ~choice),
         units=tuple(dict.fromkeys(unit for meter in meters for unit in sorted(units_of(meter)))),
         steps=steps,
-        shortfalls=shortfalls(problem, obstacles),
+        shortfalls=shortfalls(problem, obstacles) + imprecise,
         weak_meters=weak,
-        quality=precision,
+        quality=figures,
     )
+
+
+def _obstacles(
+    certifier: Certifier, runner: Runner
+) -> tuple[tuple[Failure, ...], tuple[Imprecision, ...]]:
+    """Why no choice meets the target. Where only the candidates that ``detect`` rules out would
+    meet the rest of it, they are the reason."""
+    largest, struck = certifier.precision.largest
+    found = certifier.certify(certifier.problem.allowed, runner)
+    unavoidable = tuple(each for each in found.imprecisions if each not in struck)
+    if found.failures or unavoidable:
+        return found.failures, unavoidable
+    return (), (*certifier.certify(largest, runner).imprecisions, *struck)
 
 
 def _steps(problem: Problem, plan: Plan, choice: Mask) -> Iterator[Step]:

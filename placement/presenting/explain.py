@@ -28,7 +28,7 @@ def blind_spots_of(result: Result) -> Explained:
     if isinstance(result, Analysis):
         losses = [Loss(row.tuple) for row in result.meters if row.tuple]
     elif isinstance(result, Check) and result.observable:
-        losses = [Loss(violation.lost, violation.outage) for violation in result.violations]
+        losses = [Loss(each.lost, each.outage) for each in result.violations if not each.excess]
     elif isinstance(result, Tuples):
         losses = [Loss(names) for names in result.tuples]
     return explain_losses(result.scenario, losses)

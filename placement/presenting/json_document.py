@@ -13,7 +13,7 @@ from placement.presenting.explain import Explained, Loss
 from placement.presenting.tables import warnings
 from placement.presenting.verdict import verdict
 from placement.presenting.words import exact, tool_version
-from placement.results import Analysis, Check, Comparison, Design, Result, Tuples
+from placement.results import Analysis, BadData, Check, Comparison, Design, Result, Tuples
 from placement.scenario import Meter, Requirement, Scenario
 
 FORMAT = 1
@@ -89,7 +89,7 @@ def _meter(meter: Meter) -> Json:
 
 
 def _requirement(requirement: Requirement, scenario: Scenario) -> Json:
-    return _pick(requirement, "k of and_meters as_possible meters") | {
+    return _pick(requirement, "k of and_meters as_possible meters within detect") | {
         "buses": _bus_ids(scenario, requirement.buses),
         "outages": [scenario.network.branch_names[branch] for branch in requirement.outages],
     }
@@ -106,12 +106,19 @@ def _blind_spot(explained: Explained, loss: Loss) -> Json:
     return {"dark": spot.dark, "shift": shift}
 
 
+def _bad_data(found: BadData | None) -> Json:
+    return _pick(found or BadData(None, None), "detect mistaken_for")
+
+
 def _analysis(result: Analysis, explained: Explained) -> Json:
     columns = "index lower_bound proved tuple importance"
     if result.method == "mincut":
         columns += " cut_size"
     meters = [
-        _meter(row.meter) | _pick(row, columns) | _blind_spot(explained, Loss(row.tuple))
+        _meter(row.meter)
+        | _pick(row, columns)
+        | _bad_data(result.bad_data.get(row.meter.name))
+        | _blind_spot(explained, Loss(row.tuple))
         for row in result.meters
     ]
     return _pick(result, "method observable k k_lower_bound islands") | {"meters": meters}
@@ -119,12 +126,17 @@ def _analysis(result: Analysis, explained: Explained) -> Json:
 
 def _check(result: Check, explained: Explained) -> Json:
     details = [
-        {"k": each.requirement.k, "of": each.requirement.of, "outage": each.outage}
-        | _blind_spot(explained, Loss(each.lost, each.outage))
+        {
+            "k": each.requirement.k,
+            "of": each.requirement.of,
+            "outage": each.outage,
+            "excess": each.excess,
+        }
+        | ({} if each.excess else _blind_spot(explained, Loss(each.lost, each.outage)))
         for each in result.violations
     ]
     return {
-        **_pick(result, "met proved observable islands complete"),
+        **_pick(result, "met proved observable islands complete quality"),
         "violations": [each.lost for each in result.violations],
         "violation_details": details,
         "shortfalls": result.shortfalls,

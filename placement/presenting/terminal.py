@@ -11,7 +11,8 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from placement.presenting.explain import Explained
-from placement.presenting.tables import Table, cell_text, findings, ignored, warnings
+from placement.presenting.findings import findings, ignored
+from placement.presenting.tables import Table, cell_text, warnings
 from placement.presenting.verdict import subject, verdict
 from placement.presenting.words import printable
 from placement.results import Result

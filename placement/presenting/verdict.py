@@ -9,7 +9,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-from placement.presenting.words import count, goal, listing, number, percent, survival
+from placement.model.figures import power
+from placement.model.limits import asks_for_precision
+from placement.presenting.precision_words import broken_limit, caveat, precision_points
+from placement.presenting.words import count, goal, listing, number, percent, precision, survival
 from placement.results import (
     Analysis,
     Buses,
@@ -39,9 +42,27 @@ class Verdict:
 
 def verdict(result: Result) -> Verdict:
     found = _VERDICTS[type(result)](result)
+    if isinstance(result, Check) or (isinstance(result, Design) and result.met):
+        found = _with_precision(found, result)
     extra = {"Stopped": _STOPS.get(result.stop, ""), "Assumes": _assumptions(result)}
     points = {label: text for label, text in (found.points | extra).items() if text}
     return replace(found, points=points)
+
+
+def _with_precision(found: Verdict, result: Check | Design) -> Verdict:
+    if result.quality is None:
+        return found
+    scenario, points, figures = result.scenario, dict(found.points), dict(found.figures)
+    if asks_for_precision(scenario) and result.met:
+        points["Proof"] += (
+            " The limits on precision hold in floating point, with its errors bounded."
+        )
+    if worst := result.quality.flow_after_loss:
+        at_least = "" if result.quality.every_loss_tried else ">= "
+        figures["worst flow deviation"] = at_least + power(worst, scenario.network)
+    but = caveat(result.quality, scenario) if result.met else ""
+    points |= precision_points(result.quality, scenario)
+    return Verdict("open" if but else found.tone, found.headline + but, points, figures)
 
 
 def subject(result: Result) -> str:
@@ -142,10 +163,14 @@ def _claim(met: bool | None, proved: Proof, short: int, scenario: Scenario) -> t
         return "open", f"Target met where it can be, with {count(short, 'place')} falling short."
     first = scenario.target[0]
     how = "" if proved == "actual" else " for almost all reactances"
-    return "good", f"Target met{how}: the grid stays {survival(first, scenario)} (k = {first.k})."
+    stays = f"{survival(first, scenario)} (k = {first.k}){precision(first, scenario)}"
+    return "good", f"Target met{how}: the grid stays {stays}."
 
 
-def _violation(violation: Violation) -> str:
+def _violation(violation: Violation, scenario: Scenario) -> str:
+    if violation.excess:
+        words = broken_limit(violation.excess, violation.lost, violation.outage, scenario)
+        return f"{words[0].upper()}{words[1:]}."
     outage = f"With branch {violation.outage} out, " if violation.outage else ""
     if not violation.lost:
         return f"{outage}the grid is unobservable with nothing lost."
@@ -168,7 +193,7 @@ def _check(result: Check) -> Verdict:
     n = max(len(result.violations), 1)
     ways = f"{'is' if n == 1 else 'are'} {'' if result.complete else 'at least '}{count(n, 'way')}"
     if result.violations:
-        points["For example"] = _violation(result.violations[0])
+        points["For example"] = _violation(result.violations[0], scenario)
     # Only a complete list of plain tuples shows that nothing smaller exists.
     smallest = min((len(each.lost) for each in result.violations), default=0)
     if result.complete and smallest and scenario.target == (Requirement(first.k, first.of),):
@@ -176,7 +201,13 @@ def _check(result: Check) -> Verdict:
         figures = {"k": str(smallest)} | figures
     points["Proof"] = _PROOFS[result.proved]
     figures["violations" if result.complete else "violations found"] = number(n)
-    return Verdict("bad", f"Target missed: there {ways} to lose observability.", points, figures)
+    blind = {each.excess is None for each in result.violations}
+    harms = ["lose observability"] * (blind != {False}) + ["pass a limit on precision"] * (
+        False in blind
+    )
+    return Verdict(
+        "bad", f"Target missed: there {ways} to {' or to '.join(harms)}.", points, figures
+    )
 
 
 def _tuples(result: Tuples) -> Verdict:
@@ -227,6 +258,10 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
         reached = Requirement(result.k, scenario.target[0].of)
         yield "Reached", f"{which} keeps {goal(reached, scenario)}."
     if not result.met:
+        if worst := next((each for each in result.shortfalls if each.excess), None):
+            assert worst.excess
+            best = broken_limit(worst.excess, worst.lost, worst.outage, scenario)
+            yield "At best", f"With every candidate that helps, {best}."
         yield "Meters", "No design is certified, so there is nothing to buy or to remove."
         return
     kept = len(result.meters) - len(result.added)
@@ -237,12 +272,6 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     yield "Cost", f"{number(result.cost)} in all, {number(result.added_cost)} of it new.{budget}"
     yield "Best possible", _optimality(result)
     yield "Proof", _PROOFS[result.proved]
-    if quality := result.quality:
-        spread = f"{quality.mean:.3g} degrees on average, and {quality.worst:.3g} at worst"
-        yield (
-            "Accuracy",
-            f"Angles have a standard deviation of {spread}, at bus {quality.worst_bus}.",
-        )
 
 
 def _optimality(result: Design) -> str:
@@ -266,10 +295,12 @@ def outcome(design: Design) -> str:
 
 
 def preferred(result: Comparison) -> Design | None:
-    """The design to show: a sweep's highest k, or else the cheapest that meets its target."""
+    """The design to show: a sweep's hardest, or else the cheapest that meets its target."""
     met = [design for design in result.designs if design.met]
     if result.kind == "sweep":
         return max(met, key=lambda design: design.scenario.target[0].k, default=None)
+    if result.kind == "precision":
+        return met[0] if met else None
     return min(met, key=lambda design: design.cost, default=None)
 
 
@@ -280,12 +311,14 @@ def _comparison(result: Comparison) -> Verdict:
         headline = f"Of {count(n, 'design')}, none is proved to meet its target."
         return Verdict(tone, headline, {}, {"designs": str(n)})
     met = sum(bool(design.met) for design in result.designs)
-    how = "The strongest" if result.kind == "sweep" else "The cheapest"
+    how = {"sweep": "The strongest", "precision": "The most precise"}.get(
+        result.kind, "The cheapest"
+    )
     headline = (
         f"{met} of {count(n, 'design')} met the target. "
         f"{how} is {best.name}, at a cost of {number(best.cost)}."
     )
-    found = _design(best)
+    found = _with_precision(_design(best), best)
     points = {"That design": found.headline} | found.points
     if result.kind == "variants":
         points["Take care"] = "Variants may differ in their targets and costs."

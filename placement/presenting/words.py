@@ -1,11 +1,14 @@
 """Numbers, lists and targets as a planner would say them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
+from functools import lru_cache
 from importlib.metadata import version
 from itertools import islice
 
-from placement.scenario import Requirement, Scenario
+from placement.model.figures import degrees, digits, power
+from placement.network import Network
+from placement.scenario import Meter, Requirement, Scenario, Within
 
 
 def tool_version() -> str:
@@ -51,6 +54,41 @@ def listing(items: Collection[object], most: int | None = 8) -> str:
     return f"{', '.join(map(str, islice(items, most)))} and {len(items) - most:,} more"
 
 
+def bus_label(bus: Hashable, scenario: Scenario) -> str:
+    """``4 (OAK 400)``: the id, with the file's name for it if that says more."""
+    network = scenario.network
+    name = network.bus_names.get(_positions(network)[0].get(bus, -1)) if network.bus_names else None
+    return f"{bus} ({name})" if name and name != str(bus) else str(bus)
+
+
+def branch_label(branch: str, scenario: Scenario) -> str:
+    network = scenario.network
+    name = (
+        network.branch_labels.get(_positions(network)[1].get(branch, -1))
+        if network.branch_labels
+        else None
+    )
+    return f"{branch} ({name})" if name and name != branch else branch
+
+
+def place_name(meter: Meter, scenario: Scenario) -> str | None:
+    """What the network file calls the place of a meter: ``OAK``, or ``OAK to ELM``."""
+    network, grid = scenario.network, scenario.network.grid
+    here = network.bus_names.get(meter.bus)
+    if meter.branch < 0:
+        return here
+    there = network.bus_names.get(
+        int(grid.from_bus[meter.branch] + grid.to_bus[meter.branch]) - meter.bus
+    )
+    return f"{here} to {there}" if here and there else network.branch_labels.get(meter.branch, here)
+
+
+@lru_cache(1)
+def _positions(network: Network) -> tuple[dict[Hashable, int], dict[str, int]]:
+    buses = {bus: i for i, bus in enumerate(network.grid.buses)}
+    return buses, {name: i for i, name in enumerate(network.branch_names)}
+
+
 def survival(requirement: Requirement, scenario: Scenario) -> str:
     """What a set does that meets `requirement`, as in "it stays observable after ..."."""
     losses = [(requirement.k - 1, requirement.of.removesuffix("s"))]
@@ -71,7 +109,7 @@ def scope(requirement: Requirement, scenario: Scenario) -> str:
     """The part of the grid that `requirement` covers."""
     ids = scenario.network.grid.buses
     parts = []
-    if buses := [ids[bus] for bus in requirement.buses]:
+    if buses := [bus_label(ids[bus], scenario) for bus in requirement.buses]:
         parts.append(f"every flow at {'bus' if len(buses) == 1 else 'buses'} {listing(buses, 4)}")
     if requirement.meters:
         parts.append(f"the reading of {listing(requirement.meters, 4)}")
@@ -82,4 +120,16 @@ def goal(requirement: Requirement, scenario: Scenario) -> str:
     """``the grid observable after the loss of any 2 meters (k = 3)``."""
     words = f"{scope(requirement, scenario)} {survival(requirement, scenario)}"
     allowance = ", wherever the candidates allow it" if requirement.as_possible else ""
-    return f"{words} (k = {requirement.k}){allowance}"
+    return f"{words} (k = {requirement.k}){precision(requirement, scenario)}{allowance}"
+
+
+def precision(requirement: Requirement, scenario: Scenario) -> str:
+    """``, with flows within 3 MW and errors of 10 sigmas showing``."""
+    within, parts = requirement.within or Within(), []
+    if within.flow:
+        parts.append(f"flows within {power(within.flow, scenario.network)}")
+    if within.angle:
+        parts.append(f"angles within {degrees(within.angle)}")
+    if requirement.detect:
+        parts.append(f"errors of {digits(requirement.detect)} sigmas showing")
+    return f", with {' and '.join(parts)}" if parts else ""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
+from placement.files.language.target_keys import ANGLE, POWER
 from placement.files.networks.topology import Topology
 from placement.network import Network
 from placement.scenario import FLAGGED, Requirement, Within
@@ -28,6 +29,22 @@ def in_model_units(number: float, unit: str, network: Network) -> float:
         mend = "Give it in per unit, or give the network a 'base_mva'."
         raise refusal(f"The network has no base power, so {number:g} {unit} is unclear.", mend)
     return number * _MEGAWATTS[unit] / network.base_mva
+
+
+def read_limit(value: object, network: Network) -> tuple[str, float]:
+    """A limit that stands by itself, such as ``3 MW``: its key under ``within``, and its value."""
+    for key, shape in (("flow", POWER), ("angle", ANGLE)):
+        if found := shape.convert(Node(str(value), "", None), key, Log()):
+            refuse_generic(network)
+            return key, in_model_units(*found, network)
+    raise refusal(f"{quoted(value)} is not a limit.", "Give one such as 0.03, 3 MW or 0.5 deg.")
+
+
+def refuse_generic(network: Network) -> None:
+    if network.grid.generic.any():
+        branch = network.branch_names[int(network.grid.generic.argmax())]
+        mend = "Give every branch its x, or leave out 'within' and 'detect'."
+        raise refusal(f"Precision depends on the reactances, and branch {branch} has none.", mend)
 
 
 class TargetReader:
@@ -63,6 +80,9 @@ class TargetReader:
             if not node.get(key):
                 mend = "Leave it out to ask for k on the whole grid."
                 self.log.fault(node.value[key], f"The list of {key} is empty.", mend)
+        for key in [key for key in ("within", "detect") if key in node.value][:1]:
+            with self.log.at(node.value[key]):
+                refuse_generic(self.topology.network)
         names = (name for item in node.get("meters", []) for name in self.meter_names(item))
         requirement = Requirement(
             k=node.get("cap", DEFAULT_CAP) if as_possible else k,

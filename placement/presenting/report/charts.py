@@ -142,6 +142,30 @@ def cost(survey: Survey, canvas: FigureBase) -> None:
     _legend(axes)
 
 
+def precision(survey: Survey, canvas: FigureBase) -> None:
+    """Each design stands at the worst flow deviation that it has after a permitted loss."""
+    base = survey.scenario.network.base_mva
+    unit = "MW" if base else "per unit"
+    axes = _axes(canvas, f"worst deviation of a flow after a permitted loss, {unit}", "cost")
+    points = sorted(
+        ((d.quality.flow_after_loss * (base or 1), d.cost, d.lower_bound or 0.0, d.name))
+        for d in _designs(survey)
+        if d.met and d.quality and d.quality.flow_after_loss
+    )
+    xs, costs, bounds, _ = zip(*points, strict=True) if points else ((),) * 4
+    swept = isinstance(survey.result, Comparison) and survey.result.kind == "precision"
+    axes.plot(xs, costs, "o-" if swept else "o", color=BAR, label="design")
+    axes.plot(xs, bounds, "_", color=INK, ms=18, label="proved lower bound")
+    for x, y, _, name in {point[:2]: point for point in points}.values():
+        above: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+        axes.annotate(f"{_short(name)}\n{number(y)}", (x, y), **above, **AS_TEXT)
+    if points and xs[-1] > 20 * xs[0]:
+        axes.set_xscale("log")
+    axes.margins(x=0.08)
+    axes.set_ylim(0, 1.3 * max(costs, default=1) or 1)
+    _legend(axes)
+
+
 def _target_k(design: Design) -> int:
     return design.scenario.target[0].k
 
@@ -220,6 +244,9 @@ CHARTS = {
         wide=True,
     ),
     "cost": Chart("Cost against k", "What each step in robustness costs.", cost, wide=True),
+    "precision": Chart(
+        "Cost against precision", "What a better estimate costs.", precision, wide=True
+    ),
     "indices": Chart(
         "Meters by index", "Bars further to the right need more losses at once.", indices
     ),

@@ -5,7 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from placement.presenting import tables
+from placement.presenting.findings import findings, ignored
+from placement.presenting.tables import cell_text, warnings
 from placement.presenting.verdict import subject, verdict
 from placement.presenting.words import number, printable
 from placement.results import Result
@@ -20,7 +21,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"cell": tables.cell_text, "grouped": number, "printable": printable}
+    templates.filters |= {"cell": cell_text, "grouped": number, "printable": printable}
     return templates
 
 
@@ -29,12 +30,12 @@ def render(template: str, result: Result, **more: Any) -> str:
     return page.render(
         subject=subject(result),
         verdict=verdict(result),
-        warnings=tables.warnings(result),
+        warnings=warnings(result),
         notes=result.notes,
-        ignored=tables.ignored(result),
+        ignored=ignored(result),
         **more,
     )
 
 
 def notebook_html(result: Result) -> str:
-    return render("notebook.html", result, findings=tables.findings(result))
+    return render("notebook.html", result, findings=findings(result))

@@ -6,13 +6,14 @@ from importlib.resources import files
 from pathlib import Path
 
 from placement.files import write_atomically
+from placement.presenting.findings import findings
+from placement.presenting.report.colourings import colourings
 from placement.presenting.report.diagram import diagram
 from placement.presenting.report.markup import render
 from placement.presenting.report.payload import packed, payload
 from placement.presenting.report.places import places
 from placement.presenting.report.plot import charts_of, page_svg
 from placement.presenting.report.survey import Survey
-from placement.presenting.tables import findings
 from placement.presenting.words import tool_version
 from placement.results import Analysis, Check, Comparison, Design, Tuples
 
@@ -34,6 +35,7 @@ def save_report(survey: Survey, path: Path, command: str = "") -> None:
 def page(survey: Survey, command: str = "") -> str:
     drawn = diagram(survey)
     places_title, urgent = places(survey)
+    others = list(colourings(survey, drawn))
     in_meter_table = survey.result is survey.after and survey.after.observable
     script = "\n".join(map(_asset, _SCRIPTS))
     return render(
@@ -47,9 +49,10 @@ def page(survey: Survey, command: str = "") -> str:
         statuses={mark.status for mark in drawn.marks},
         legend=survey.legend(mark.meter.name for mark in drawn.marks),
         unproved=sum(row.proved != "actual" for row in survey.rows.values()),
+        colourings=others,
         places_title=places_title,
         charts=[(chart, _base64(page_svg(survey, chart))) for chart in charts_of(survey)],
-        data=packed(payload(survey, drawn, urgent)),
+        data=packed(payload(survey, drawn, urgent, others)),
         command=command,
         version=tool_version(),
         style=_asset("report.css"),

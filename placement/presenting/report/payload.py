@@ -6,15 +6,17 @@ Buses, meters, branches and dark sets refer to each other by position in their l
 import base64
 import gzip
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from placement.model.meters import rows_by_name
 from placement.presenting.explain import Loss, explain_losses
+from placement.presenting.report.colourings import Colouring
 from placement.presenting.report.diagram import Diagram, Mark
 from placement.presenting.report.places import MOST_PLACES, Place
+from placement.presenting.report.shades import Shade
 from placement.presenting.report.survey import Survey, by_name
-from placement.presenting.words import exact
+from placement.presenting.words import bus_label, exact, place_name
 from placement.results import Buses
 
 Json = dict[str, Any]
@@ -29,7 +31,9 @@ def packed(data: Json) -> str:
     return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
 
-def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
+def payload(
+    survey: Survey, drawn: Diagram, places: list[Place], colourings: Sequence[Colouring] = ()
+) -> Json:
     network = survey.scenario.network
     losses = _Losses(survey, drawn, places)
     position = {bus: i for i, bus in enumerate(drawn.buses)}
@@ -44,6 +48,7 @@ def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
             "number": mark.meter.number,
             "name": name,
             "at": mark.meter.at,
+            "place": place_name(mark.meter, survey.scenario),
             "kind": mark.meter.kind,
             "status": mark.status,
             "unit": mark.meter.unit,
@@ -56,6 +61,9 @@ def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
             "before": before[name].index if name in before else None,
             "reason": reasons.get(name),
         }
+        if errors := survey.after.bad_data.get(name):
+            entry["detect"] = float(f"{errors.detect:.3g}") if errors.detect else "never"
+            entry["mistaken"] = errors.mistaken_for or None
         if row:
             entry |= {"index": row.index, "lower": row.lower_bound, "proved": row.proved}
             entry["importance"] = row.importance
@@ -64,7 +72,7 @@ def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
 
     return {
         "buses": [
-            {"name": str(network.grid.buses[bus]), "xy": _xy(point)}
+            {"name": bus_label(network.grid.buses[bus], survey.scenario), "xy": _xy(point)}
             for bus, point in drawn.buses.items()
         ],
         "zeroInjection": [position[b] for b in survey.scenario.zero_injection if b in position],
@@ -72,10 +80,19 @@ def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
             {"name": network.branch_names[branch], "route": [_xy(point) for point in route]}
             for branch, route in drawn.branches.items()
         ],
-        "shades": [{"colour": shade.colour, "weak": shade.weak} for shade in legend],
+        "shades": _shades(legend),
+        "colourings": [
+            {"shades": _shades(each.legend), "branches": each.branches, "meters": each.meters}
+            for each in colourings
+        ],
         "meters": [meter(mark) for mark in drawn.marks],
         "places": [
-            {"label": place.label, "note": place.note, "advice": place.advice}
+            {
+                "label": place.label,
+                "blinds": place.blinds,
+                "note": place.note,
+                "advice": place.advice,
+            }
             | {"loss": losses.position(place.loss, place.buses)}
             for place in places
         ],
@@ -83,6 +100,10 @@ def payload(survey: Survey, drawn: Diagram, places: list[Place]) -> Json:
         "losses": losses.entries,
         "darkSets": losses.dark_sets,
     }
+
+
+def _shades(legend: list[Shade]) -> list[Json]:
+    return [{"colour": shade.colour, "weak": shade.weak} for shade in legend]
 
 
 def _xy(point: complex) -> tuple[float, float]:

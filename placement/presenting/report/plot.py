@@ -58,7 +58,7 @@ def charts_of(survey: Survey) -> list[Chart]:
     """The charts that say something about this result."""
     names = []
     if isinstance(survey.result, Comparison) and survey.result.designs:
-        names = ["cost", "strategies"] if survey.result.kind == "sweep" else ["strategies"]
+        names = ["cost"] * (survey.result.kind == "sweep") + ["precision", "strategies"]
     if any(row.tuple for row in survey.rows.values()):
         names += ["indices", "importance"]
     return [CHARTS[name] for name in names]
@@ -78,7 +78,9 @@ def figure(survey: Survey, name: str | None = None) -> Figure:
 
 
 def _named(survey: Survey, name: str) -> Chart:
-    only_compared = () if isinstance(survey.result, Comparison) else ("cost", "strategies")
+    only_compared = (
+        () if isinstance(survey.result, Comparison) else ("cost", "precision", "strategies")
+    )
     known = sorted(set(CHARTS).difference(only_compared))
     if name not in known:
         raise InputError(Fault(f"This result has no chart {name!r}.", f"Use {', '.join(known)}."))

@@ -5,8 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 
 from placement.jobs import analyze
+from placement.presenting.records import meter_statuses
 from placement.presenting.report.shades import Shade, shades
-from placement.presenting.tables import meter_statuses
 from placement.presenting.verdict import preferred
 from placement.results import Analysis, Check, Comparison, Design, MeterIndex, Proof, Result
 from placement.scenario import Meter

@@ -16,6 +16,12 @@ meterTable(data, (meter) => {
 byId("zoom-in").addEventListener("click", () => panel.map.zoom(1.6));
 byId("zoom-out").addEventListener("click", () => panel.map.zoom(1 / 1.6));
 byId("zoom-fit").addEventListener("click", () => panel.map.fit());
+byId("colouring").addEventListener("change", ({ target }) => {
+  panel.map.recolour(data.colourings[target.value]);
+  for (const legend of document.querySelectorAll("[data-colouring]")) {
+    legend.hidden = legend.dataset.colouring !== target.value;
+  }
+});
 byId("search").addEventListener("input", (event) => panel.search(event.target.value));
 byId("search").addEventListener("keydown", (event) => {
   if (event.key === "Enter") panel.search(event.target.value)?.();

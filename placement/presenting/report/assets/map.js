@@ -35,10 +35,27 @@ class GridMap {
     Object.assign(this, { element, data, onPick, lit: NOTHING_LIT, hovered: null });
     this.everything = [...data.buses, ...data.meters].map((item) => item.xy);
     this.zero = data.zeroInjection.map((i) => data.buses[i]);
+    this.recolour();
     this.measure();
     this.fit();
     this.listen();
     new ResizeObserver(() => this.measure()).observe(element);
+  }
+
+  /** Shade the meters or the branches as `colouring` says. By default, meters go by index. */
+  recolour(colouring) {
+    const { data } = this;
+    const plain = colouring && !colouring.meters;
+    const shadeOf = (meter, i) => (plain ? 0 : colouring ? colouring.meters[i] : meter.shade);
+    this.shades = plain ? [{ colour: "#fff" }] : (colouring ?? data).shades;
+    this.shadeOf = new Map(
+      data.meters.map((meter, i) => [meter, meter.status === "removed" ? null : shadeOf(meter, i)]),
+    );
+    this.shadedBranches = (plain ? colouring.shades : []).map(({ colour }, shade) => ({
+      colour,
+      routes: data.branches.filter((_, i) => colouring.branches[i] === shade).map((b) => b.route),
+    }));
+    this.redraw();
   }
 
   measure() {
@@ -187,8 +204,8 @@ class GridMap {
 
   /** Weak meters come last, so that nothing covers them, and never shrink to a speck. */
   meterSymbols(meters, r) {
-    const layers = this.data.shades.map(({ colour, weak }, shade) => {
-      const own = meters.filter((meter) => meter.shade === shade);
+    const layers = this.shades.map(({ colour, weak }, shade) => {
+      const own = meters.filter((meter) => this.shadeOf.get(meter) === shade);
       const size = weak ? Math.max(r, 2.6) : r < SPECK ? 0.7 * r : r;
       // Outlines and curves are most of the drawing time, and a speck shows neither.
       const [outline, round] = size < SPECK ? [0, "square"] : [clamp(size / 8, 0.3, 1.1), "disc"];
@@ -220,6 +237,11 @@ class GridMap {
           data.branches.map((branch) => branch.route),
           { class: "branch", ...thin },
         ),
+        this.shadedBranches
+          .map(({ colour, routes }) =>
+            this.lines(routes, { class: "shaded", stroke: colour, "stroke-width": 1 + r / 1.6 }),
+          )
+          .reverse(),
         this.lines(stubs(false), { class: "stub", ...thin }),
         this.lines(stubs(true), { class: "stub angle", ...thin }),
         this.symbols(buses, "square", 0.62 * r, { class: "bus" }),

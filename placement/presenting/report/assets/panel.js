@@ -59,7 +59,7 @@ class Panel {
   }
 
   showPlace(place) {
-    const { lit, parts } = this.loss(place.loss);
+    const { lit, parts } = this.loss(place.loss, place.blinds);
     if (place.advice) parts.push(html("h4", {}, "What would help"), html("p", {}, place.advice));
     this.show(place.label, html("p", { class: "aside" }, place.note), ...parts);
     this.map.light(lit, true);
@@ -70,6 +70,7 @@ class Panel {
     const none = meter.proved && (meter.proved === "bound" ? "not settled" : "in no tuple");
     const facts = Object.entries({
       Measures: `${meter.kind} ${meter.at}`,
+      Place: meter.place,
       Status: meter.status + (meter.protected ? ", protected" : ""),
       Unit: meter.unit,
       Why: meter.reason,
@@ -77,6 +78,8 @@ class Panel {
       Proved: unproved && meter.lower ? `at least ${meter.lower}` : null,
       Before: meter.before && `index ${meter.before}`,
       Importance: meter.importance,
+      "Error shows": typeof meter.detect === "number" ? `from ${meter.detect} sigmas` : meter.detect,
+      "Mistaken for": meter.mistaken?.join(", "),
     }).filter(([, value]) => value != null);
     const rows = facts.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
     const { lit, parts } =
@@ -97,7 +100,7 @@ class Panel {
   }
 
   /** What to light up for a loss, and the words that go with it. */
-  loss(position) {
+  loss(position, blinds = true) {
     const { buses, meters, branches, losses, darkSets } = this.data;
     const { names, outage, dark, meters: members } = losses[position];
     let last = 0;
@@ -114,10 +117,11 @@ class Panel {
     const parts = [
       outage && html("h4", {}, `With branch ${outage} out`),
       names.length > 0 && [
-        html("h4", {}, `Critical tuple of ${names.length}`),
+        html("h4", {}, blinds ? `Critical tuple of ${names.length}` : "Meters"),
         chips("lost", lost),
       ],
-      this.darkness(darkSets[dark]?.size, lit.buses, names.length ? "left dark" : "cut off"),
+      blinds &&
+        this.darkness(darkSets[dark]?.size, lit.buses, names.length ? "left dark" : "cut off"),
     ];
     return { lit, parts };
   }
@@ -150,7 +154,7 @@ class Panel {
     const matches = [
       ...this.data.buses.map((bus) => [rank(bus.name, `bus ${bus.name}`), busChoice, bus]),
       ...this.data.meters.map((meter) => [
-        rank(meter.name, meter.at, meter.unit),
+        rank(meter.name, meter.at, meter.unit, meter.place),
         this.meterChoice,
         meter,
       ]),

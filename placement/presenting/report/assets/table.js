@@ -9,6 +9,7 @@ function meterTable(data, onPick) {
     { title: "number", value: (m) => m.number },
     { title: "name", value: (m) => m.name },
     { title: "at", value: (m) => m.at, needed: (m) => m.at !== m.name },
+    { title: "place", value: (m) => m.place },
     { title: "status", value: (m) => m.status, needed: (m) => m.status !== "installed" },
     { title: "unit", value: (m) => m.unit },
     { title: "cost", value: (m) => m.cost, needed: (m) => m.cost !== 1 },
@@ -17,6 +18,7 @@ function meterTable(data, onPick) {
     { title: "at least", value: (m) => m.lower, needed: (m) => m.lower !== m.index },
     { title: "proved", value: (m) => (m.protected ? "protected" : m.proved) },
     { title: "importance", value: (m) => m.importance },
+    { title: "error shows", value: (m) => (m.detect === "never" ? Infinity : m.detect) },
     { title: "tuple", value: tuple },
   ].filter(({ value, needed }) => data.meters.some(needed ?? ((m) => value(m) != null)));
   for (const column of columns) {

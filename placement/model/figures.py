@@ -1,0 +1,23 @@
+"""Deviations in the units that planners speak."""
+
+import math
+
+from placement.network import Network
+
+
+def digits(value: float) -> str:
+    """Three significant digits, written out unless the number is tiny or vast."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if 1e3 <= rounded < 1e10 else f"{rounded:g}"
+
+
+def power(per_unit: float, network: Network) -> str:
+    """In MW where the base is known, or in kW if that reads better."""
+    if not network.base_mva:
+        return f"{digits(per_unit)} pu"
+    megawatts = per_unit * network.base_mva
+    return f"{digits(1000 * megawatts)} kW" if 0 < megawatts < 0.1 else f"{digits(megawatts)} MW"
+
+
+def degrees(radians: float) -> str:
+    return f"{digits(math.degrees(radians))} degrees"

@@ -1,0 +1,106 @@
+"""Local search within limits on precision, one patch of the grid at a time."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ckt_core import Limits, Offer, OutOfTimeError
+from placement.model.limits import limits_of, sigmas
+from placement.planning.bounds.greedy_cover import greedy_cover
+from placement.planning.precision.guard import patch_at
+from placement.planning.strategies.task import Task
+from placement.scenario import Within
+
+MOVES_PER_ITEM = 6  # in one visit to a patch
+HEAT = 0.2  # of a usual price: a move that costs this much more is taken one time in e
+LOOSE = 100  # sigmas: the limit that stands in for "observable"
+PATCH_WORK = 5_000_000  # what a patch costs beyond its own count, in nanoseconds
+
+
+def search(task: Task, effort: float, moves: float) -> None:
+    """Thin the best choice, then exchange meters until `effort` or `moves` are spent.
+
+    `effort` is in steps of about a nanosecond, so that a run repeats exactly. With neither, it
+    goes on until the time limit.
+    """
+    walk, time = _Walk(task, effort, moves), task.runner.remaining
+    walk.seconds = time if math.isinf(effort) and math.isinf(moves) else math.inf
+    for sweep in itertools.count():
+        walk.sweep(exchange=sweep > 0)
+        walk.mend()
+        if task.over or walk.progress >= 1 or not walk.movable.any():
+            return
+
+
+class _Walk:
+    """A choice that drifts among designs, and may pass through dearer ones while it is hot."""
+
+    def __init__(self, task: Task, effort: float, moves: float) -> None:
+        self.task, self.problem, self.certifier = task, task.problem, task.pool.certifier
+        self.choice, self.limits = task.best.copy(), _stand_ins(task)
+        self.movable = self.certifier.everything & ~task.pool.forced
+        self.offer = Offer(
+            self.movable, self.problem.price, self.problem.fee, self.problem.fee_items
+        )
+        self.effort, self.moves, self.seconds = effort, moves, math.inf
+        self.work = self.moved = 0
+        prices = self.problem.marginal_price(self.problem.fixed)[self.movable]
+        self.heat = HEAT * float(prices[prices > 0].min(initial=math.inf)) if prices.any() else 0.0
+
+    @property
+    def progress(self) -> float:
+        timed = 1 - self.task.runner.remaining / self.seconds if self.seconds < math.inf else 0
+        return max(self.work / self.effort, (self.moved + 1) / (self.moves + 1), timed)
+
+    def sweep(self, exchange: bool) -> None:
+        """Visit patches until every item has been in one."""
+        waiting, runner = self.movable.copy(), self.task.runner
+        while waiting.any() and not runner.stopped and not (exchange and self.progress >= 1):
+            item = int(self.task.rng.choice(np.flatnonzero(waiting)))
+            patch = patch_at(self.certifier, self.choice, self.limits, item)
+            waiting[patch.items] = waiting[item] = False
+            wanted = MOVES_PER_ITEM * int(self.movable[patch.items].sum()) * exchange
+            moves, heat = (
+                int(min(wanted, self.moves - self.moved)),
+                self.heat * max(1 - self.progress, 0),
+            )
+            seed = int(self.task.rng.integers(2**32))
+            self.choice = patch.anneal(self.offer, self.choice, moves, heat, seed, runner)
+            self.work, self.moved = self.work + patch.work + PATCH_WORK, self.moved + moves
+            runner.report("Exchanging meters", int(100 * min(self.progress, 1)), 100)
+
+    def mend(self) -> None:
+        """Patches miss what a change does far off, so the whole is certified and topped up."""
+        task = self.task
+        try:
+            while not task.runner.stopped and (
+                rows := task.pool.broken_by(self.choice, task.runner)
+            ):
+                spare = self.movable & ~self.choice
+                picks = [pick.item for pick in greedy_cover(self.problem, rows, self.choice, spare)]
+                if not picks:
+                    self.choice = task.best.copy()
+                self.choice[picks] = True
+        except OutOfTimeError:
+            pass
+        task.submit(self.choice.copy())
+
+
+def _stand_ins(task: Task) -> list[tuple[Limits, bool]]:
+    """The target's limits. Where those would let a quantity be hidden, a loose one stands in for
+    the exact guard, which patches do without."""
+    problem = task.problem
+    limits = [(each, r.as_possible) for r, each in task.pool.certifier.precision.limits]
+    loose = LOOSE * float(sigmas(problem).max())
+    for requirement, rule in problem.rules:
+        given = requirement.within or Within()
+        flow = loose if not given.flow or requirement.as_possible else None
+        angle = (
+            loose
+            if problem.metering.clock and (not given.angle or requirement.as_possible)
+            else None
+        )
+        if flow or angle:
+            limits.append((limits_of(problem, rule, Within(flow, angle)), True))
+    return limits

@@ -1,0 +1,114 @@
+"""A result as one table of records, for programs and spreadsheets."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from placement.presenting.tables import Cell, Table
+from placement.presenting.words import exact
+from placement.results import (
+    Analysis,
+    BadData,
+    Check,
+    Comparison,
+    Design,
+    Result,
+    Tuples,
+)
+from placement.scenario import Meter
+
+
+def records(result: Result) -> Table:
+    """One row for each meter, violation, tuple or design, with columns named as in the JSON."""
+    return _RECORDS[type(result)](result)
+
+
+def index_records(result: Analysis) -> Table:
+    header = ["number", "name", "at", "index", "lower_bound", "proved", "importance", "tuple"]
+    rows: list[list[Cell]] = [
+        [*_identity(r.meter), r.index, r.lower_bound, r.proved, r.importance, r.tuple]
+        for r in result.meters
+    ]
+    if result.method == "mincut":
+        header.append("cut_size")
+        rows = [[*row, r.cut_size] for row, r in zip(rows, result.meters, strict=True)]
+    errors = [result.bad_data.get(r.meter.name, BadData(None, None)) for r in result.meters]
+    rows = [[*row, e.detect, e.mistaken_for] for row, e in zip(rows, errors, strict=True)]
+    return Table("Meters", [*header, "detect", "mistaken_for"], rows)
+
+
+def _identity(meter: Meter) -> tuple[int, str, str]:
+    return meter.number, meter.name, meter.at
+
+
+def violation_records(result: Check) -> Table:
+    rows = [
+        (len(each.lost), each.requirement.of, each.requirement.k, each.outage, each.lost)
+        for each in result.violations
+    ]
+    table = Table(
+        "Losses that the set does not survive", ("size", "of", "k", "outage", "lost"), rows
+    )
+    if not any(each.excess for each in result.violations):
+        return table
+    more = (
+        (e.of, str(e.at), e.figure, e.limit) if e else (None,) * 4
+        for e in (v.excess for v in result.violations)
+    )
+    header = (*table.header, "breaks", "at", "figure", "limit")
+    return replace(table, header=header, rows=[(*a, *b) for a, b in zip(rows, more, strict=True)])
+
+
+def tuple_records(result: Tuples) -> Table:
+    return Table("Critical tuples", ("size", "tuple"), [(len(t), t) for t in result.tuples])
+
+
+def meter_statuses(result: Design) -> list[tuple[Meter, str]]:
+    """The final set and the meters that go, by number: each kept, added or removed."""
+    added, removed = set(result.added), set(result.removed)
+    meters = [(meter, "added" if meter.name in added else "kept") for meter in result.meters]
+    meters += [(meter, "removed") for meter in result.scenario.meters if meter.name in removed]
+    return sorted(meters, key=lambda pair: pair[0].number)
+
+
+def _meters(result: Design) -> Table:
+    rows = [
+        (*_identity(meter), status, exact(meter.cost), meter.unit, meter.protected)
+        for meter, status in meter_statuses(result)
+    ]
+    return Table("Meters", ("number", "name", "at", "status", "cost", "unit", "protected"), rows)
+
+
+def design_records(result: Comparison) -> Table:
+    columns: dict[str, Callable[[Design], Cell]] = {
+        "name": lambda d: d.name,
+        "met": lambda d: d.met,
+        "k": lambda d: d.k,
+        "proved": lambda d: d.proved,
+        "cost": lambda d: exact(d.cost),
+        "added_cost": lambda d: exact(d.added_cost),
+        "lower_bound": lambda d: None if d.lower_bound is None else exact(d.lower_bound),
+        "gap": lambda d: d.gap,
+        "meters": lambda d: len(d.meters),
+        "added": lambda d: len(d.added),
+        "removed": lambda d: len(d.removed),
+        "weak_meters": lambda d: d.weak_meters,
+        "worst_sd": lambda d: d.quality.worst if d.quality else None,
+        "mean_sd": lambda d: d.quality.mean if d.quality else None,
+        "seconds": lambda d: round(d.seconds, 2),
+        "stop": lambda d: d.stop.value,
+        "flow": lambda d: d.quality.flow if d.quality else None,
+        "flow_after_loss": lambda d: d.quality.flow_after_loss if d.quality else None,
+        "detect": lambda d: d.quality.detect if d.quality else None,
+    }
+    rows = [[cell(design) for cell in columns.values()] for design in result.designs]
+    return Table("Designs", list(columns), rows)
+
+
+_RECORDS: dict[type, Callable[[Any], Table]] = {
+    Analysis: index_records,
+    Check: violation_records,
+    Tuples: tuple_records,
+    Design: _meters,
+    Comparison: design_records,
+}

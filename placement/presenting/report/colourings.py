@@ -1,0 +1,70 @@
+"""Other ways to colour the diagram than by index: by deviation, and by detectability."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from placement.auditing.quality import USUAL_DETECT, USUAL_WITHIN, flow_deviations
+from placement.model.figures import digits, power
+from placement.presenting.precision_words import after
+from placement.presenting.report.diagram import Diagram
+from placement.presenting.report.shades import BLUES, REDS, SAFE, Shade
+from placement.presenting.report.survey import Survey
+from placement.results import Check
+
+_COLOURS = (REDS[0], REDS[1], BLUES[0], BLUES[1])
+
+
+class Colouring(NamedTuple):
+    """A shade, by its place in `legend`, for each drawn branch or else for each drawn meter."""
+
+    title: str
+    legend: list[Shade]
+    branches: list[int] | None = None
+    meters: list[int | None] | None = None
+
+
+def colourings(survey: Survey, drawn: Diagram) -> Iterator[Colouring]:
+    """Red is past the target's limit, or past a usual one if the target has none."""
+    if not survey.after.observable or not survey.scenario.meters:
+        return
+    scenario, shown = survey.scenario, list(drawn.branches)
+    flows = [r.within.flow for r in scenario.target if r.within and r.within.flow]
+    limit = max(
+        flows, default=USUAL_WITHIN * float(np.median([meter.sigma for meter in scenario.meters]))
+    )
+    legend, shade = _scale(limit, lambda value: power(value, scenario.network))
+    losses: list[tuple[tuple[str, ...], str | None]] = [((), None)]
+    judged = survey.design or (survey.result if isinstance(survey.result, Check) else None)
+    quality = judged.quality if judged else None
+    if quality and quality.flow_after_loss and (quality.worst_loss or quality.worst_outage):
+        losses.append((quality.worst_loss, quality.worst_outage))
+    for lost, outage in losses:
+        deviations = flow_deviations(scenario, lost, outage)[shown].tolist()
+        yield Colouring(
+            f"flow deviation {after(lost, outage)}", legend, list(map(shade, deviations))
+        )
+
+    limit = min((r.detect for r in scenario.target if r.detect), default=USUAL_DETECT)
+    legend, shade = _scale(limit, lambda value: f"{digits(value)} sigmas")
+    errors, meters = survey.after.bad_data, list[int | None]()
+    for meter, _, _ in drawn.marks:
+        found = errors.get(meter.name)
+        meters.append(
+            None if not found else len(legend) if meter.protected else shade(found.detect or np.inf)
+        )
+    legend.append(SAFE._replace(label="protected"))
+    yield Colouring("least error that shows", legend, meters=meters)
+
+
+def _scale(
+    limit: float, text: Callable[[float], str]
+) -> tuple[list[Shade], Callable[[float], int]]:
+    """The worst shade comes first."""
+    edges: Sequence[float] = (0.6 * limit, limit, 5 * limit)
+    low, middle, high = map(text, edges)
+    labels = (f"over {high}", f"{middle} to {high}", f"{low} to {middle}", f"up to {low}")
+    legend = [Shade(*each) for each in zip(range(4), labels, _COLOURS, strict=True)]
+    return legend, lambda value: len(edges) - bisect_left(edges, value)
