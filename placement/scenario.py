@@ -6,7 +6,10 @@ from typing import Literal
 
 from placement.network import Ignored, Network
 
-MeterKind = Literal["injection", "flow", "angle"]
+MeterKind = Literal["injection", "flow", "angle", "voltage"]
+Model = Literal["dc", "ac"]
+Reads = Literal["active", "reactive", "both"]
+Estimate = Literal["flow", "angle", "voltage"]
 Losses = Literal["meters", "units"]
 Method = Literal["auto", "structural", "mincut", "milp", "bigm"]
 
@@ -21,7 +24,8 @@ class Meter:
     Attributes:
         number: counts from 1 through the installed meters, and on through the candidates.
         name: unique in the scenario.
-        at: the location: ``P4``, ``P2-5``, ``P2-5#2`` or ``A4``.
+        at: the location: ``P4``, ``P2-5``, ``P2-5#2`` or ``A4``; under ``ac`` also ``Q4``,
+            ``S2-5`` or ``V4``.
         bus: where it stands, as a bus number of the network's grid.
         branch: for a flow, the branch number in the network's grid; otherwise -1.
         unit: the name of the `Unit` that it fails with.
@@ -30,6 +34,8 @@ class Meter:
         sigma: the standard deviation of its error, in per unit or radians.
         parts: the meters that add up to this one reading, as at a fused bus. The reading is
             lost when any part is, and so with the unit of any part.
+        reads: its half of the AC model. Angles are ``active``, and voltages ``reactive``.
+        reactive_sigma: that of the reactive reading of a meter of ``both``, if it is not `sigma`.
     """
 
     number: int
@@ -44,6 +50,8 @@ class Meter:
     removable: bool = False
     sigma: float = 0.01
     parts: tuple["Meter", ...] = ()
+    reads: Reads = "active"
+    reactive_sigma: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,10 +74,12 @@ class Unit:
 
 @dataclass(frozen=True, slots=True)
 class Within:
-    """The largest standard deviations allowed: of a flow in per unit, of an angle in radians."""
+    """The largest standard deviations allowed, in per unit or radians. Under ``ac``, `flow` holds
+    for the active and for the reactive flow."""
 
     flow: float | None = None
     angle: float | None = None
+    voltage: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,6 +95,7 @@ class Requirement:
             a flow at one of these buses or the reading of one of these meters.
         within: holds with nothing lost, and after every loss and outage that is permitted.
         detect: a gross error of this many sigmas must show in every meter that can fail.
+        best: the estimate whose worst deviation is to be as small as the budget allows.
     """
 
     k: int
@@ -96,6 +107,7 @@ class Requirement:
     meters: tuple[str, ...] = ()
     within: Within | None = None
     detect: float | None = None
+    best: Estimate | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +126,10 @@ class Scenario:
         name: the file or case name, for headings.
         text: the scenario as it was written.
         warnings: what had to be assumed to read the input, in whole sentences.
+        model: ``ac`` adds the voltage magnitudes to the state.
+        compensated: those of `zero_injection` that do exchange reactive power.
+        forecasts: pseudo-measurements, which are free, cannot fail and are no meters.
+        stages: the budgets by which a design's additions are split.
     """
 
     network: Network
@@ -130,3 +146,7 @@ class Scenario:
     name: str = "scenario"
     text: str = ""
     warnings: tuple[str, ...] = ()
+    model: Model = "dc"
+    compensated: tuple[int, ...] = ()
+    forecasts: tuple[Meter, ...] = ()
+    stages: tuple[float, ...] = ()

@@ -26,7 +26,7 @@ def components(count: int, first: Ints, second: Ints) -> Ints:
     """Label `count` nodes from 0, in order, by their component in the graph with these edges."""
     lowest = np.arange(count)
     kernels.join(ints(first), ints(second), lowest)
-    return (np.cumsum(lowest == np.arange(count)) - 1)[lowest]
+    return ints(np.cumsum(lowest == np.arange(count)) - 1)[lowest]
 
 
 class Equations:

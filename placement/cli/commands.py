@@ -131,7 +131,7 @@ def check(k: int | None, **given: Any) -> None:
 @options.common
 def analyze(meters: tuple[str, ...], big_m: float | None, **given: Any) -> None:
     """Find every meter's smallest critical tuple."""
-    own = _take(given, "method") | ({"big_m": big_m} if big_m else {})
+    own: dict[str, Any] = _take(given, "method") | ({"big_m": big_m} if big_m else {})
     if big_m and own["method"] != "bigm":
         raise click.UsageError("--big-m goes with --method bigm.")
     given["explain"] |= bool(meters)

@@ -15,6 +15,8 @@ def sigmas(problem: Problem) -> Floats:
     """By row. A zero injection is exact."""
     sigma = np.zeros(problem.metering.size)
     sigma[: len(problem.meters)] = [meter.sigma for meter in problem.meters]
+    forecasts, first = problem.scenario.forecasts, len(problem.scenario.zero_injection)
+    sigma[len(problem.meters) + first :][: len(forecasts)] = [each.sigma for each in forecasts]
     return sigma
 
 

@@ -18,9 +18,10 @@ def place_of(meter: Meter) -> Place:
 def metering_of(
     scenario: Scenario, meters: Sequence[Meter], more: Iterable[Place] = ()
 ) -> Metering:
-    """Rows for `meters`, then for the zero injections, then for `more`."""
-    zero = [(Kind.INJECTION, bus, -1, True) for bus in scenario.zero_injection]
-    places = np.array([*map(place_of, meters), *zero, *more], np.int64).reshape(-1, 4)
+    """Rows for `meters`, then for the zero injections and the forecasts, then for `more`."""
+    given = (*scenario.zero_injection, *(forecast.bus for forecast in scenario.forecasts))
+    free = [(Kind.INJECTION, bus, -1, True) for bus in given]
+    places = np.array([*map(place_of, meters), *free, *more], np.int64).reshape(-1, 4)
     return Metering(scenario.network.grid, *places.T)
 
 

@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 
 
 class Problem:
-    """The rows are the meters, then the zero injections, then the readings that are watched.
+    """The rows are the meters, the zero injections, the forecasts, and the watched readings.
 
     An *item* is what a design takes or leaves: a meter, or a unit that is bought whole. A *choice*
     is a mask over the items.
@@ -39,7 +39,7 @@ class Problem:
         self.clock = clock and bool(angles)
         watched = [self._watched_places(requirement) for requirement in scenario.target]
         self.metering = metering_of(scenario, self._rows(), (p for w in watched for p in w))
-        first = len(self.meters) + len(scenario.zero_injection)
+        first = len(self.meters) + len(scenario.zero_injection) + len(scenario.forecasts)
         self.given = np.zeros(self.metering.size, bool)
         self.given[len(self.meters) : first] = True
         self.rules = []
@@ -77,7 +77,7 @@ class Problem:
         """Each item's price, with the fee of any unit that no other chosen item keeps in use."""
         unit, item = self.fee_items.owners(), self.fee_items.item
         alone = self.fee_items.sums(choice[item])[unit] == choice[item]
-        return self.price + np.bincount(item, self.fee[unit] * alone, len(self.price))
+        return np.asarray(self.price + np.bincount(item, self.fee[unit] * alone, len(self.price)))
 
     @cached_property
     def cost_step(self) -> float:

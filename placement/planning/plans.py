@@ -11,11 +11,15 @@ from ckt_core import Kind, Runner
 from placement.auditing.certificate import Certifier
 from placement.auditing.outcomes import halted
 from placement.auditing.strength import MAX_K
+from placement.model.limits import asks_for_precision
 from placement.model.problem import Mask, Problem
 from placement.planning.bounds.channels import Device, listed_devices, spare_devices, with_devices
 from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.bounds.inequalities import Inequalities
 from placement.planning.budget import strengthen
+from placement.planning.precision.polish import polish
+from placement.planning.precision.rows import PrecisePool
+from placement.planning.precision.strategies import PRECISE
 from placement.planning.strategies import BY_NAME
 from placement.planning.strategies.formulations import with_channels
 from placement.planning.strategies.task import LEAST_GRACE, Task
@@ -23,6 +27,8 @@ from placement.results import Stop
 from placement.scenario import Scenario
 
 __all__ = ["LEAST_GRACE", "Plan", "as_planned", "certifier_for", "make_plan", "with_k"]
+
+SEARCHING = "auto", "local-search", "optimal"
 
 
 class Plan(NamedTuple):
@@ -55,10 +61,7 @@ def certifier_for(scenario: Scenario, runner: Runner, clock: bool = True) -> Cer
     if scenario.budget is not None:  # dropping a meter refunds nothing, so all of them stay
         meters = tuple(replace(meter, removable=False) for meter in scenario.meters)
         scenario = replace(scenario, meters=meters)
-    certifier = Certifier(Problem(scenario, scenario.candidates, clock), runner)
-    if not clock:
-        certifier.everything = certifier.everything & certifier.problem.allowed
-    return certifier
+    return Certifier(Problem(scenario, scenario.candidates, clock), runner)
 
 
 def as_planned(
@@ -108,13 +111,17 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
     reach = certifier.certify(certifier.everything).met
     if not reach:
         return None, halted(runner) if reach is None else Stop.OUT_OF_REACH
+    precise = asks_for_precision(scenario)
+    pool = PrecisePool(certifier) if precise else Inequalities(certifier)
     reserve = min(2 * (time.perf_counter() - start), runner.remaining / 3)
     search = runner.limited(runner.remaining - reserve)
-    task = Task(Inequalities(certifier), search, scenario.seed, iterations, LEAST_GRACE + reserve)
+    task = Task(pool, search, scenario.seed, iterations, LEAST_GRACE + reserve)
     if task.problem.has_sites:
         task = with_channels(task)
     task.recall()
-    stop = BY_NAME[scenario.strategy](task)
+    stop = (PRECISE if precise else BY_NAME)[scenario.strategy](task)
+    if not precise and scenario.strategy in SEARCHING:
+        polish(task)
     if search.stopped:
         task.fall_back()
     if task.cost <= task.bound and not runner.interrupted:

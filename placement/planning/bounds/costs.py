@@ -21,7 +21,7 @@ def cost_unit(problem: Problem) -> float:
 
 
 def cost_vector(problem: Problem) -> Floats:
-    return np.concatenate((problem.price, problem.fee)) / cost_unit(problem)
+    return np.asarray(np.concatenate((problem.price, problem.fee)) / cost_unit(problem))
 
 
 def with_fees(problem: Problem, choice: Mask) -> Mask:

@@ -17,7 +17,6 @@ from placement.planning.bounds.covers import (
     solve_cover,
 )
 from placement.planning.bounds.highs import Highs
-from placement.planning.bounds.inequalities import Inequalities
 from placement.planning.bounds.relaxation import Relaxation
 from placement.planning.strategies.addition import grow
 from placement.planning.strategies.task import Task
@@ -108,7 +107,7 @@ def with_channels(task: Task) -> Task:
     if not rounds:
         return task
     certifier, choice = channels.wired(rounds[-1].x, runner)
-    wired = Task(Inequalities(certifier), runner, task.seed, task.iterations, task.grace)
+    wired = Task(type(task.pool)(certifier), runner, task.seed, task.iterations, task.grace)
     wired.bound = max(wired.bound, solver_bound(task.problem, rounds[-1].bound))
     if task.problem.scenario.strategy in ("auto", "optimal"):
         wired.submit(choice)

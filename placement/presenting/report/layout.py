@@ -50,7 +50,7 @@ def _from_map(
     order = np.argsort(points, kind="stable")
     turn = np.arange(len(order)) - np.searchsorted(points[order], points[order])
     points[order] += 0.4 * np.sqrt(turn) * np.exp(1j * GOLDEN_TURN * turn)
-    return points
+    return np.asarray(points)
 
 
 def _packed(drawings: list[Points], margin: float = 1.5) -> list[Points]:

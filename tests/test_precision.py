@@ -1,0 +1,246 @@
+"""`within` and `detect` in every job, against dense recomputation and exhaustive search."""
+
+import math
+import os
+import random
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from dense_estimator import Dense
+from random_scenarios import FEATURES, KINDS, random_scenario
+
+import placement
+from placement.scenario import Within
+
+CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 10
+DESIGN = {"meters": "none", "target": {"k": 2, "within": {"flow": 0.02}, "detect": 10}}
+
+
+class Judge:
+    """The exact oracle, and dense figures for every loss on top."""
+
+    def __init__(self, scenario, oracle):
+        self.scenario, self.oracle, case = scenario, oracle, oracle.case
+        sigma = [meter.sigma for meter in oracle.meters] + [0] * len(oracle.zero)
+        rows = [(*row, s) for row, s in zip(case.meters, sigma, strict=True)]
+        self.dense = Dense(scenario.network.grid.bus_count, case.branches, rows, case.clock)
+        self.all = frozenset(range(len(oracle.meters)))
+        self.deviations = cache(lambda rows, outage: self.dense.deviations(sorted(rows), outage))
+
+    def outcomes(self, rows, requirement):
+        """The deviations after each loss, and what all the meters would have after it."""
+        r, zero = requirement, self.oracle.zero
+        allowance = (r.k - 1, r.and_meters) if r.of == "units" else (0, r.k - 1)
+        for loss, left in self.dense.losses(rows | zero, self.oracle.units, allowance, r.outages):
+            gone = {i for unit in loss[1] for i in self.oracle.units[unit]}.union(loss[2])
+            best = self.all - {i for i in gone if not self.dense.meters[i][3]} | zero
+            found = self.deviations(frozenset(left), loss[0])
+            yield found, self.deviations(best, loss[0]) if r.as_possible else None
+
+    def limits(self, r):
+        branches, within = self.dense.branches, r.within or Within()
+        flow, angle = within.flow or np.inf, within.angle or np.inf
+        limits = [np.full(n, np.inf) for n in (self.dense.buses, len(branches), self.dense.buses)]
+        if not (r.buses or r.meters):
+            limits[1][:], limits[2][:] = flow, angle
+        for bus in r.buses:
+            limits[1][[b for b, ends in enumerate(branches) if bus in ends[:2]]] = flow
+            limits[2][bus] = angle
+        for m in (m for m in self.oracle.meters if m.name in r.meters):
+            place = m.branch if m.kind == "flow" else m.bus
+            limits[KINDS.index(m.kind)][place] = angle if m.kind == "angle" else flow
+        return np.concatenate(limits)
+
+    def detect(self, rows):
+        return self.dense.detect(sorted(rows | self.oracle.zero))
+
+    def meets(self, rows):
+        for r in self.scenario.target:
+            excused = self.detect(self.all) if r.as_possible and r.detect else {}
+            for meter, sigmas in self.detect(rows).items() if r.detect else ():
+                if sigmas > r.detect and excused.get(meter, 0) <= r.detect:
+                    return False
+            limit = self.limits(r)
+            for found, best in self.outcomes(rows, r) if r.within else ():
+                past = np.concatenate(found) > limit
+                if (past & (np.concatenate(best) <= limit) if best else past).any():
+                    return False
+        return self.oracle.meets(rows)
+
+
+def precise_scenario(seed, feature):
+    scenario, oracle = random_scenario(seed, feature)
+    rng, judge = random.Random(seed), Judge(scenario, oracle)
+
+    def with_limits(r):
+        found = np.array([np.concatenate(x[1:]) for x, _ in judge.outcomes(judge.all, r)])
+        found = np.where(np.isfinite(found), found, 0).max(axis=0).clip(1e-3)
+        flow, angle = (x.max() for x in np.split(found, [len(judge.dense.branches)]))
+        room = rng.choice([0.93, 1.13, 1.31, 1.71, 2.53])
+        within = rng.choice([Within(flow * room), Within(flow * room, angle * 2.03), None])
+        detect = rng.choice([None, None, 7.3, 21.1]) if within else 11.3
+        return replace(r, within=within, detect=detect)
+
+    judge.scenario = replace(scenario, target=tuple(map(with_limits, scenario.target)))
+    return judge.scenario, judge
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_check_and_its_figures(feature):
+    for seed in range(2 * CASES):
+        scenario, judge = precise_scenario(seed, feature)
+        meters, kept = judge.oracle.meters, len(judge.all) - seed % 3
+        if any(m.kind == "angle" for m in meters[:kept]) != judge.dense.clock:
+            continue
+        result = placement.check(replace(scenario, meters=meters[:kept], candidates=meters[kept:]))
+        rows = frozenset(range(kept))
+        assert result.met == judge.meets(rows), seed
+        if not (quality := result.quality):
+            continue
+        _, flows, angles = judge.deviations(rows | judge.oracle.zero, -1)
+        expected = [flows.max(), math.degrees(angles.max()), max(judge.detect(rows).values())]
+        found = [quality.flow, quality.worst, quality.detect or np.inf]
+        assert found == pytest.approx(expected, rel=1e-3, abs=1e-3), seed
+        if len(scenario.target) == 1 and not scenario.target[0].as_possible:
+            worst = max(x[1].max() for x, _ in judge.outcomes(rows, scenario.target[0]))
+            if judge.oracle.meets(rows):
+                assert quality.flow_after_loss == pytest.approx(worst, rel=1e-3, abs=1e-4), seed
+            else:
+                assert quality.flow_after_loss is None, seed
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_designs_against_exhaustive_search(feature):
+    for seed in range(CASES):
+        scenario, judge = precise_scenario(seed, feature)
+        oracle = judge.oracle
+        best = next((rows for rows in oracle.choices() if judge.meets(frozenset(rows))), None)
+        for strategy in ("optimal", ("removal", "addition", "local-search")[seed % 3]):
+            design, where = placement.design(scenario, strategy=strategy), (seed, strategy)
+            if best is None:
+                assert (design.met, design.stop) == (False, "out-of-reach"), where
+                assert design.shortfalls, where
+                break
+            assert design.met and judge.meets(frozenset(oracle.rows(design.meters))), where
+            assert design.lower_bound <= oracle.cost(best) <= design.cost, where
+            if strategy == "optimal":
+                assert (design.cost, design.gap) == (oracle.cost(best), 0), where
+
+
+@pytest.mark.parametrize(("case", "least"), [("case6ww", 6), ("case9", 11)])
+def test_least_sets(case, least, tmp_path):
+    design = placement.design({"network": case, **DESIGN}, strategy="optimal")
+    assert (design.cost, design.lower_bound) == (least, least)
+    placement.save_design(design, tmp_path / "plan.yaml")
+    again = placement.check(tmp_path / "plan.yaml")
+    assert again.met and again.scenario.target == design.scenario.target
+    assert again.quality.flow_after_loss == pytest.approx(design.quality.flow_after_loss)
+
+
+@pytest.mark.parametrize(
+    ("meters", "k", "figures"),
+    [
+        ("full", 2, [0.007413, 0.011045, 8.018]),
+        ("full", 3, [0.007413, 0.020742, 8.018]),
+        ("injections", 2, [0.034509, 0.108167, 32.59]),
+    ],
+)
+def test_known_figures(meters, k, figures):
+    quality = placement.check({"network": "case118", "meters": meters}, k=k).to_json()["quality"]
+    found = [quality[name] for name in ("flow", "flow_after_loss", "detect")]
+    assert found == pytest.approx(figures, rel=2e-4)
+    assert len(quality["worst_loss"]) == k - 1 and quality["every_loss_tried"]
+
+
+def test_a_grid_larger_than_a_patch(monkeypatch):
+    monkeypatch.setattr("placement.planning.precision.guard.PATCH_BUSES", 25)
+    scenario = {"network": "case57", "meters": "none", "zero_injection": "auto"}
+    scenario["target"] = {"k": 2, "within": {"flow": "3 MW"}, "detect": 10}
+    for strategy in ("removal", "addition", "auto"):
+        design = placement.design(scenario, strategy=strategy, iterations=300)
+        assert design.met and design.lower_bound <= design.cost <= 70, strategy
+        assert design.quality.flow_after_loss <= 0.03 and design.quality.detect <= 10
+
+
+def test_a_fragile_design_says_so_and_what_to_add():
+    design = placement.design({"network": "case118", "meters": "none"}, k=3)
+    assert design.cost == 129 and design.quality.flow_after_loss > 100 * design.quality.flow
+    assert "But it estimates badly after such a loss" in design.to_json()["verdict"]
+    assert "Add to the target: within: {flow: 3 MW}, detect: 10" in design.warnings[0]
+
+
+def test_a_violation_names_the_loss_the_flow_and_the_figure():
+    target = {"k": 2, "within": {"flow": "1.1 MW"}}
+    result = placement.check({"network": "case118", "target": target})
+    worst, quality = result.violations[0], result.quality
+    assert (worst.lost, worst.excess.at) == (quality.worst_loss, quality.branch_after_loss)
+    assert (worst.excess.figure, worst.excess.limit) == pytest.approx((0.011045, 0.011), rel=1e-4)
+    assert f"After losing {worst.lost[0]}, the flow on {worst.excess.at}" in result.summary()
+
+
+def test_a_limit_out_of_reach_gives_the_best_figure():
+    target = {"k": 2, "within": {"flow": 0.011}}
+    design = placement.design({"network": "case118", "meters": "none", "target": target})
+    assert design.stop == "out-of-reach"
+    assert design.shortfalls[0].excess.figure == pytest.approx(0.011045, rel=1e-4)
+
+
+def test_a_figure_at_its_limit_is_doubtful_and_so_a_miss():
+    network = {"branches": [{"from": 1, "to": 2, "x": 0.1}]}
+    for limit, met in ((0.01, False), (0.0100001, True)):
+        target = {"k": 1, "within": {"flow": limit}}
+        assert placement.check({"network": network, "meters": "P1", "target": target}).met is met
+
+
+def test_detect_may_rule_out_a_candidate_that_all_the_others_cannot_check():
+    network = {"branches": [{"from": 1, "to": 2, "x": 0.1}]}
+    candidates = ["P1", "P2", {"at": "P1-2", "sigma": 1e-4, "cost": 0}]
+    scenario = {"network": network, "meters": "none", "candidates": candidates}
+    design = placement.design(scenario | {"target": {"k": 2, "detect": 5}})
+    assert design.met and design.added == ("P1", "P2")
+
+
+def test_analyze_gives_each_error_that_shows_and_who_may_be_blamed():
+    network = {"branches": [{"from": 1, "to": 2, "x": 0.1}, {"from": 2, "to": 3, "x": 0.1}]}
+    meters = placement.analyze({"network": network, "meters": ["P1", "P1-2", "P3"]}).to_json()[
+        "meters"
+    ]
+    assert [m["detect"] for m in meters] == [pytest.approx(3 * 2**0.5)] * 2 + [None]
+    assert [m["mistaken_for"] for m in meters] == [["P1-2"], ["P1"], []]
+
+
+def test_a_sweep_of_limits():
+    result = placement.compare({"network": "case6ww", "meters": "none"}, within=["5 MW", 0.011])
+    assert [design.name for design in result.designs] == ["within 1.1 MW", "within 5 MW"]
+    assert result.designs[0].cost > result.designs[1].cost == 6
+    assert len(result.figure("precision").axes[0].lines[0].get_xdata()) == 2
+
+
+@pytest.mark.parametrize(
+    ("case", "pmus", "degrees"), [("case_ieee30", 7, 0.69), ("case118", 28, 0.72)]
+)
+def test_the_more_precise_of_equal_designs(case, pmus, degrees):
+    scenario = {"network": case, "meters": "none", "candidates": "pmus", "zero_injection": "auto"}
+    design = placement.design(scenario, k=1)
+    assert design.cost == pmus and design.quality.worst < degrees
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"within": {"flow": "3 deg"}}, "alone or followed by MW"),
+        ({"within": {"flow": "3 MW"}}, "no base power"),
+        ({"within": {}}, "is empty"),
+        ({"detect": 3}, "more than 3"),
+    ],
+)
+def test_bad_limits(keys, said):
+    with pytest.raises(placement.InputError, match=said):
+        placement.check({"network": {"branches": [{"from": 1, "to": 2, "x": 1}]}, "target": keys})
+
+
+def test_limits_need_reactances():
+    with pytest.raises(placement.InputError, match="branch 1-2 has none"):
+        placement.check({"network": {"branches": [{"from": 1, "to": 2}]}, "target": {"detect": 9}})
