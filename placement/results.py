@@ -245,13 +245,30 @@ class Tuples(Result):
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """One purchase or one drop: a meter, or a unit that is bought whole."""
+    """One purchase or one drop: a meter, or a unit that is bought whole.
+
+    Attributes:
+        spent: the added cost so far.
+        observed: the buses then in the largest observable island of each electrical island.
+        ends: some of the smallest critical tuples, which are none after this step.
+        critical: how many meters, or units if the target counts those, are then critical.
+        flow: the worst standard deviation of a flow then, with nothing lost, in per unit.
+        stage: counts from 1; None if there are no stages, or if they do not pay for this step.
+
+    A figure is None while the grid is unobservable, and where it was not worked out.
+    """
 
     action: Literal["add", "drop"]
     name: str
     meters: Names
     cost: float
     reason: str
+    spent: float = 0.0
+    observed: int | None = None
+    ends: tuple[Names, ...] = ()
+    critical: int | None = None
+    flow: float | None = None
+    stage: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
