@@ -17,6 +17,8 @@ Names = tuple[str, ...]
 Buses = tuple[Hashable, ...]
 
 ComparisonKind = Literal["strategies", "variants", "sweep", "precision"]
+Hidden = Literal["angles", "voltages", "both"]
+"""What a loss hides. Under ``dc`` it is always the angles."""
 Proof = Literal["actual", "structural", "bound"]
 """``actual``: exact on the reactances given. ``structural``: exact for almost all values of the
 reactances, or of those that were not given. ``bound``: not proved."""
@@ -116,6 +118,7 @@ class MeterIndex:
     tuple: Names
     importance: int
     cut_size: int | None = None
+    hides: Hidden = "angles"
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,7 +161,8 @@ class Excess:
 
     Attributes:
         of: ``flow``, ``injection`` or ``angle`` for a standard deviation, in per unit or radians;
-            ``detect`` for the least gross error that shows, in sigmas.
+            under ``ac`` also ``reactive flow``, ``reactive injection`` or ``voltage``; ``detect``
+            for the least gross error that shows, in sigmas.
         at: the branch, the bus or the meter.
         figure: infinite for an error that never shows.
     """
@@ -184,6 +188,7 @@ class Violation:
     requirement: Requirement
     outage: str | None = None
     excess: Excess | None = None
+    hides: Hidden = "angles"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -220,6 +225,7 @@ class BlindSpot:
 
     shift: Mapping[Hashable, float]
     dark: Buses
+    hides: Hidden = "angles"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -230,6 +236,7 @@ class Tuples(Result):
         complete: False if the search was cut short.
         critical: the tuples of one.
         critical_sets: the largest groups of which any two members are a tuple.
+        hides: one for each tuple.
     """
 
     of: Losses
@@ -241,6 +248,7 @@ class Tuples(Result):
     tuples: tuple[Names, ...] = field(repr=False)
     critical: Names = field(repr=False)
     critical_sets: tuple[Names, ...] = field(repr=False)
+    hides: tuple[Hidden, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -289,6 +297,7 @@ class Shortfall:
     advice: str
     outage: str | None = None
     excess: Excess | None = None
+    hides: Hidden = "angles"
 
 
 @dataclass(frozen=True, slots=True)
@@ -305,6 +314,8 @@ class Quality:
         detect: the least gross error, in sigmas, that shows in every meter that can fail; None
             if `detect_meter` is critical, or if no meter can fail.
         advice: the keys to add to the target, if the set is fragile or hides large errors.
+        voltage: the worst standard deviation of a voltage magnitude with nothing lost, in per
+            unit; None under ``dc``.
     """
 
     worst: float
@@ -322,6 +333,8 @@ class Quality:
     detect: float | None = None
     detect_meter: str | None = None
     advice: str | None = None
+    voltage: float | None = None
+    voltage_bus: Hashable = None
 
 
 @dataclass(frozen=True, kw_only=True)
