@@ -28,6 +28,8 @@ class Bus(NamedTuple):
         aliases: other ids that it answers to.
         split_from: the input's bus that open switches have parted it from.
         merged_into: the bus that closed switches join it to, and that has all its equipment.
+        slack: it makes up the balance of power, as an external grid does.
+        compensator: it has equipment in service that exchanges reactive power only.
     """
 
     id: int | str
@@ -44,6 +46,8 @@ class Bus(NamedTuple):
     aliases: tuple[str, ...] = ()
     split_from: str | None = None
     merged_into: str | None = None
+    slack: bool = False
+    compensator: bool = False
 
 
 class Branch(NamedTuple):
@@ -86,10 +90,10 @@ class Appliance(NamedTuple):
     power: complex | None = None
     in_service: bool = True
 
-    @property
-    def is_summed(self) -> bool:
-        """Whether a bus's active injection needs its reading."""
-        return self.in_service and self.kind in ("load", "generator", "other")
+    def is_summed(self, *, reactive: bool) -> bool:
+        """Whether a bus's active or reactive injection needs its reading."""
+        exchanges = self.kind in ("load", "generator", "other")
+        return self.in_service and (exchanges or (reactive and self.kind == "compensator"))
 
 
 class Sensor(NamedTuple):

@@ -130,6 +130,7 @@ class Scenario:
         compensated: those of `zero_injection` that do exchange reactive power.
         forecasts: pseudo-measurements, which are free, cannot fail and are no meters.
         stages: the budgets by which a design's additions are split.
+        forecast_share: the forecasts' sigma as a share of each bus's power.
     """
 
     network: Network
@@ -150,3 +151,4 @@ class Scenario:
     compensated: tuple[int, ...] = ()
     forecasts: tuple[Meter, ...] = ()
     stages: tuple[float, ...] = ()
+    forecast_share: float | None = None

@@ -53,7 +53,7 @@ def test_all_faults_come_together_with_their_lines(load):
         ("meters: ful", "Did you mean 'full'"),
         ("meters:", "but is empty"),
         ("meters: P1, P2", "list in brackets"),
-        ("meters: [Q1]", "not a location"),
+        ("meters: [X1]", "not a location"),
         ("meters: [P1-2#3]", "no circuit 3"),
         ("meters:\n  - P1-2 #2", "takes '#2' for a comment"),
         ("meters: [{at: P1, name: a}, {at: P2, name: a}]", "already used"),

@@ -183,7 +183,7 @@ def test_what_the_estimator_skips_is_warned_of_and_mended():
     pp.create_measurement(net, "p", "line", net.res_line.p_from_mw[0], 0.1, 0, side=0)
     pp.create_measurement(net, "p", "load", 4, 0.1, 1)
     design = placement.design({"network": net, "meters": net, "zero_injection": "auto"}, k=1)
-    assert (design.added, len(design.scenario.warnings)) == ((), 2)
+    assert (design.added, len(design.scenario.warnings)) == ((), 3)
     assert len(add_to_pandapower(design, net)) == 2
     assert estimate(net, init="flat")["success"]
     assert np.allclose(net.res_bus_est.va_degree, net.res_bus.va_degree, atol=1e-3)

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from placement.files.language.target_keys import REQUIREMENT
+from placement.files.language.target_keys import ANGLE, POWER, REQUIREMENT, VOLTAGE
 from placement.files.language.value_types import (
     Amount,
     Either,
     Exact,
     Flag,
     Many,
+    Measure,
     Named,
     Object,
     Record,
@@ -20,8 +21,8 @@ from placement.files.language.value_types import (
 from placement.scenario import STRATEGIES
 
 FORMAT = 1
-KINDS = ("injection", "flow", "angle")
-PRESETS = ("full", "full-both-ends", "flows", "injections", "angles", "pmus", "none")
+KINDS = ("injection", "flow", "angle", "voltage")
+PRESETS = ("full", "full-both-ends", "flows", "injections", "angles", "voltages", "pmus", "none")
 BLANKS = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "nan", "none", "null")
 
 _BUS = Text("a bus")
@@ -36,6 +37,8 @@ _BUS_ROW = Record(
         "in_service": (Flag(), "Default: true."),
         "injects": (Flag(), "Whether it has load or generation. Default: true."),
         "star": (Flag(), "Whether it is the star point of a three-winding transformer."),
+        "slack": (Flag(), "Whether it makes up the balance of power, and so has no forecast."),
+        "compensator": (Flag(), "Whether it has equipment that exchanges reactive power only."),
         "area": (_NAME, "The area that it lies in."),
         "name": (_NAME, "It answers to this too, and results show it."),
         "station": (_NAME, "The substation that it stands in."),
@@ -76,7 +79,7 @@ _INLINE_NETWORK = Record(
 )
 
 METER_KEYS: dict[str, tuple[Shape, str]] = {
-    "at": (Text("a location"), "The location: P4, P2-5, P2-5#2 or A4."),
+    "at": (Text("a location"), "The location: P4, P2-5, P2-5#2, A4, Q4, S2-5 or V4."),
     "kind": (Word(*KINDS), "With 'bus', in place of 'at'."),
     "bus": (_BUS, "The bus where it stands."),
     "to": (_BUS, "For a flow, the bus at the far end."),
@@ -91,6 +94,7 @@ METER_KEYS: dict[str, tuple[Shape, str]] = {
     "unit": (_NAME, "The RTU, link or PMU that it fails with."),
     "protected": (Flag(), "It cannot fail."),
     "sigma": (_SIGMA, "Standard deviation of its error, in per unit or radians."),
+    "reactive_sigma": (_SIGMA, "For an S meter, that of its reactive reading. Default: 'sigma'."),
     "part_of": (_NAME, "Meters that share this name add up to one injection."),
 }
 _COLUMNS = Named(_NAME), "For a meter list: what each heading means, such as {Zustand: status}."
@@ -121,9 +125,15 @@ _UNIT = Record(
     }
 )
 
-_SIGMAS = Record({kind: (_SIGMA, f"Of {kind} meters. Default: 0.01.") for kind in KINDS})
+_SIGMAS = Record(
+    {
+        kind: (shape, f"Of {kind} meters. Default: 0.01.")
+        for kind, shape in zip(KINDS, (POWER, POWER, ANGLE, VOLTAGE), strict=True)
+    }
+)
 
 _VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
+    "model": (Word("dc", "ac"), "ac adds reactive power and voltage magnitudes. Default: dc."),
     "meters": (_METERS, "Installed today. Default: the network file's own, or else full."),
     "candidates": (_METERS, "What may be added. Default: full, less what is installed."),
     "removable": (_SELECTION, "Installed meters that a design may drop. Default: none."),
@@ -136,11 +146,16 @@ _VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
         "by-bus or by-substation for a unit at each, the costs of named units, or a list of both.",
     ),
     "zero_injection": (Many(Text("a bus", ("auto", "none"))), "Buses known not to inject."),
+    "forecasts": (
+        Either(Measure("%"), Word("none")),
+        "A free pseudo-measurement at each load and generator, with this error: 30%.",
+    ),
     "areas": (Named(Many(_BUS)), "Named groups of buses, beside those of the network file."),
     "costs": (_COSTS, "What meters and units cost."),
     "sigma": (_SIGMAS, "Standard deviations of the meters' errors, in per unit or radians."),
     "target": (Many(REQUIREMENT), "What the set must survive. Default: k = 2."),
     "budget": (_COST, "A limit on added cost. A design reaches the highest k that it allows."),
+    "stages": (Many(_COST), "The budgets by which a design is split, such as [40, 40, 40]."),
     "strategy": (Word(*STRATEGIES), "How to search. Default: auto."),
     "seed": (Whole(0, 2**32 - 1), "The same seed gives the same design. Default: 0."),
 }

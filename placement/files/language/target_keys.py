@@ -12,15 +12,19 @@ from placement.files.language.value_types import (
 )
 
 HIGHEST_K = 1000
-POWER = Measure("MW", "kW", "pu")
+POWER = Measure("MW", "kW", "MVAr", "kVAr", "pu")
+VOLTAGE = Measure("%", "kV", "pu")
 ANGLE = Measure("deg", "degrees", "\N{DEGREE SIGN}", "rad")
 
 _K = Whole(1, HIGHEST_K)
 
+_BEST = Word("best")
+
 _WITHIN = Record(
     {
-        "flow": (POWER, "Of any branch flow: in per unit, or such as 3 MW."),
-        "angle": (ANGLE, "Of any angle: in radians, or such as 0.5 deg."),
+        "flow": (Either(POWER, _BEST), "Of any branch flow: in per unit, such as 3 MW, or best."),
+        "angle": (Either(ANGLE, _BEST), "Of any angle: in radians, such as 0.5 deg, or best."),
+        "voltage": (Either(VOLTAGE, _BEST), "Of any voltage: in per unit, such as 0.5%, or best."),
     }
 )
 

@@ -36,6 +36,7 @@ _ROLES = {
     "unit": "unit rtu rtuname rtuid rtuno rtunumber",
     "protected": "protected",
     "sigma": "sigma stddev standarddeviation",
+    "reactive_sigma": "reactivesigma",
     "part_of": "partof",
     "status": "status pointstatus inservice enabled active",
     "disabled": "disabled outofservice inactive offscan",
@@ -50,7 +51,16 @@ _SECOND_BEST = {
 _REPEATABLE = ("kind", "quantity", "status", "disabled", "sigma")
 _SPELT_ALIKE = [role for role in _ROLES if len(role) > 2 and role != "side"]
 _ALIASES = {"rtu": "unit", "substation": "station", "tag": "name"}
-_RESULT_HEADINGS = ("number", "index", "lowerbound", "proved", "importance", "tuple", "cutsize")
+_RESULT_HEADINGS = (
+    "number",
+    "index",
+    "lowerbound",
+    "proved",
+    "importance",
+    "tuple",
+    "cutsize",
+    "stage",
+)
 _LOOKS_LIKE = {
     "status": re.compile(r"stat(us|e$)|service|scan(?!rate|period)|abled|valid|qual|inhibit|inuse"),
     "quantity": re.compile(r"quantit|units?$|^meas(ure(ment)?)?$"),
@@ -61,7 +71,8 @@ _RTU = re.compile(r"(rtu|ied|pmu)([\W_\d].*)?", re.IGNORECASE)
 _SIGMA_UNIT = re.compile(r"(?:sigma|stddev|standarddeviation)(?:in)?(mw|kw|mvar|kv|pu|deg|rad)")
 
 # The columns of a saved design, whose cells are read back just as they are.
-SAVED = ("number", "name", "at", "cost", "unit", "protected", "sigma", "part_of")
+SAVED = ("number", "name", "at", "cost", "unit", "protected", "sigma")
+SAVED_IF_USED = ("part_of", "reactive_sigma", "stage")
 
 
 def _by_heading(roles: dict[str, str]) -> dict[str, str]:
@@ -131,7 +142,7 @@ class Columns:
         self.header, self.headings, self._body, self._log = header, headings, body, log
         self._place = Node(None, file, header.number)
         self.of: dict[str, list[int]] = defaultdict(list)
-        self.verbatim = tuple(header.cells) in (SAVED, SAVED[:-1])
+        self.verbatim = tuple(c for c in header.cells if c not in SAVED_IF_USED) == SAVED
         unknown = []
         for i, cell in enumerate(header.cells):
             if role := headings.role(cell):

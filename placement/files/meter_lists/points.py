@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from placement.errors import InputError
+from placement.errors import Fault, InputError
 from placement.files.common.log import Log, Node, quoted, refusal
 from placement.files.common.names import folded
 from placement.files.common.sheets import UNSAVED_FORMULA, Line
@@ -30,12 +30,15 @@ _ERROR_CELL = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA!|#
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-df-z]\w*|%)", re.IGNORECASE)
 # For each unit of a sigma: the quantities that it suits, and its size in MW, kV or radians.
 _SIGMA_UNITS = {
-    **dict.fromkeys(("mw", "mvar", "mw/mvar"), (("active", "reactive"), 1.0)),
-    **dict.fromkeys(("kw", "kvar"), (("active", "reactive"), 1e-3)),
+    **dict.fromkeys(("mw", "mvar", "mw/mvar"), (("active", "reactive", "both"), 1.0)),
+    **dict.fromkeys(("kw", "kvar"), (("active", "reactive", "both"), 1e-3)),
     **dict.fromkeys(("deg", "degree", "degrees", "\N{DEGREE SIGN}"), (("angle",), math.pi / 180)),
     "rad": (("angle",), 1.0),
     "kv": (("voltage",), 1.0),
+    "v": (("voltage",), 1e-3),
+    "%": (("voltage",), 0.01),
 }
+_SAID_BY_LETTER = {"Q": {"reactive"}, "S": {"both"}, "V": {"voltage"}}
 _LARGEST_LIKELY_SIGMA = 0.25
 
 
@@ -49,6 +52,7 @@ class Point:
         device: the kind of its device, where a column gives that.
         of_voltage: an angle is known to be a voltage's.
         physical_sigma: its sigma is in MW, MVAr or kV, not yet in per unit.
+        fault: what is wrong with its row, which matters only if the model uses its quantity.
     """
 
     entry: Node
@@ -57,6 +61,7 @@ class Point:
     device: str = ""
     of_voltage: bool = True
     physical_sigma: bool = False
+    fault: tuple[Fault, ...] = ()
 
 
 class PointReader:
@@ -133,9 +138,10 @@ class PointReader:
         )
         try:
             self._fill(point, line)
-        except InputError:
-            if not point.unused and point.quantity in ("active", "angle"):
+        except InputError as error:
+            if not point.unused and point.quantity not in ("reactive", "voltage"):
                 raise
+            point.fault = error.faults
         return point
 
     def _fill(self, point: Point, line: Line) -> None:
@@ -156,7 +162,7 @@ class PointReader:
 
     def _read_meaning(self, cells: tuple[str, ...], letter: str) -> tuple[frozenset[str], str, str]:
         """What the cells say, the quantity that this makes, and why it is of no use."""
-        signs: frozenset[str] = frozenset()
+        signs = frozenset(_SAID_BY_LETTER.get(letter, ()))
         for cell, i in zip(cells, self._telling, strict=True):
             word = self._words.get(folded(cell) or "blank", cell)
             if i in self.columns.of.get("quantity", ()) and squeezed(word) == "va":
@@ -168,13 +174,13 @@ class PointReader:
                     mend = f"Write MW, flow, angle, MVAr, kV or A, or {_mapping(cell, 'MW')}."
                     raise refusal(f"Unknown quantity or kind {quoted(cell)}.", mend)
                 signs |= own
-        said = " ".join(filter(None, cells))
+        said = " ".join(filter(None, (letter if letter in _SAID_BY_LETTER else "", *cells)))
         is_told = letter or signs & {*QUANTITIES, "other", "injection", "flow"}
         if not is_told and self._has_other_quantities():
             raise refusal("This row does not say what it measures.", "Give its quantity.")
         quantity = quantity_of(signs, said)
         if quantity == "other":
-            return signs, quantity, f"its kind is {quoted(said)}, not active power or angle"
+            return signs, quantity, f"its kind is {quoted(said)}, not power, voltage or angle"
         unused = f"it measures {QUANTITIES[quantity]}" if quantity.startswith("current") else ""
         return signs, quantity, unused
 
@@ -209,11 +215,11 @@ class PointReader:
             if quantity in quantities or unit in ("", "pu", "per unit"):
                 if (sigma := self._value("sigma", number)) is not None:
                     point.entry.value["sigma"] = Node(sigma.value * size)
-                    point.physical_sigma = bool(quantities) and quantity != "angle"
+                    point.physical_sigma = bool(quantities) and quantity != "angle" and unit != "%"
                 return
         if given:
             message = f"A sigma in {quoted(given[0][1])} does not suit {QUANTITIES.get(quantity)}."
-            raise refusal(message, "Give it in MW, kW, deg, rad or pu.")
+            raise refusal(message, "Give it in MW, MVAr, kV, deg, rad or pu.")
 
     def _blank_is_clear(self, column: int) -> bool:
         """Where only the exceptions are marked, a blank is the rule."""
@@ -258,7 +264,7 @@ def _kinds(signs: frozenset[str], quantity: str) -> tuple[str, str]:
     """The kind of meter and the kind of device, as far as they are told."""
     kind = "flow" if signs & {"flow", "current"} else "injection" if "injection" in signs else ""
     device = min(signs & set(DEVICES.values()), default="")
-    return "angle" if quantity in ("angle", "voltage") else kind, device
+    return quantity if quantity in ("angle", "voltage") else kind, device
 
 
 def _is_odd(cell: str) -> bool:
@@ -286,6 +292,6 @@ def _pair_phasors(points: list[Point]) -> None:
     if angles := {source(point): point for point in working("current angle")}:
         for magnitude in working("current"):
             if angle := angles.pop(source(magnitude), None):
-                angle.quantity, angle.unused = "active", ""
+                angle.quantity, angle.unused = "both", ""
                 angle.entry.value.pop("sigma", None)
                 magnitude.unused = "it is part of a current phasor, which counts as one flow"

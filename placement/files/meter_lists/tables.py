@@ -19,7 +19,7 @@ MAX_TITLE_ROWS = 50
 
 _RESULT_KEYS = ("at", "name", "cost", "unit", "protected", "sigma")
 _USUAL_MARK = {",": ".", ";": ",", "\t": ".", "|": "."}
-_LOCATION = re.compile(r"[PpAa]\s*\d[\d\s#-]*")
+_LOCATION = re.compile(r"[PpAa]\s*\d[\d\s#-]*|[QqSsVv]\s*\d+(\s*-\s*\d[\d\s#]*)?")
 _NO_HEADER = (
     "Head the columns 'at', or 'bus' and 'to', or 'station' and 'device'; "
     "or map your own headings under 'columns'."

@@ -63,6 +63,7 @@ _STATUSES = _table(
 QUANTITIES = {
     "active": "active power",
     "reactive": "reactive power",
+    "both": "active and reactive power",
     "voltage": "a voltage magnitude",
     "angle": "an angle",
     "current": "current",
@@ -106,7 +107,7 @@ def quantity_of(signs: frozenset[str], said: str) -> str:
         return "other"
     if "phasor" in found and len(own := found - {"phasor", "angle"}) == 1:
         found = frozenset(
-            {"current": "active", "voltage": "angle"}.get(each, "phasor") for each in own
+            {"current": "both", "voltage": "angle"}.get(each, "phasor") for each in own
         )
     if found == {"current", "angle"}:
         return "current angle"

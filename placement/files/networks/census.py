@@ -81,9 +81,10 @@ def names_of(*texts: object) -> tuple[str, ...]:
 
 
 def _equipped(bus: Bus, appliances: Iterable[Appliance]) -> Bus:
-    injects = False
+    injects = compensator = False
     sizes: dict[bool, complex | None] = {True: 0j, False: 0j}
     for _, kind, _, power, _ in appliances:
+        compensator |= kind == "compensator"
         if kind == "shunt" and power is not None:
             power = complex(power.real)
         if kind in ("switch", "compensator") or (kind == "shunt" and power == 0):
@@ -93,4 +94,5 @@ def _equipped(bus: Bus, appliances: Iterable[Appliance]) -> Bus:
             sizes[is_load] = None
         else:
             sizes[is_load] = size + complex(abs(power.real), abs(power.imag))
-    return bus._replace(injects=injects, load=sizes[True], generation=sizes[False])
+    load, generation = sizes[True], sizes[False]
+    return bus._replace(injects=injects, load=load, generation=generation, compensator=compensator)

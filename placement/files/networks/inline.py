@@ -40,6 +40,9 @@ def _bus(row: Node, log: Log) -> Bus:
     x, y, star = row.get("x"), row.get("y"), row.get("star", False)
     if (x is None) != (y is None):
         log.fault(row, "A bus's place needs both 'x' and 'y'.")
+    load, generation = _size(row, "load"), _size(row, "generation")
+    if load is not None or generation is not None:
+        load, generation = load or 0j, generation or 0j
     return Bus(
         id=bus_id(row.get("id")),
         in_service=row.get("in_service", True),
@@ -50,8 +53,10 @@ def _bus(row: Node, log: Log) -> Bus:
         name=row.get("name"),
         station=row.get("station"),
         kv=row.get("kv"),
-        load=_size(row, "load"),
-        generation=_size(row, "generation"),
+        load=load,
+        generation=generation,
+        slack=row.get("slack", False),
+        compensator=row.get("compensator", False),
     )
 
 
@@ -101,8 +106,8 @@ def _bus_row(bus: Bus) -> dict[str, Any]:
         if key not in ("aliases", "split_from", "merged_into")
     }
     for key in ("load", "generation"):
-        if key in row:
-            size = row[key]
+        size = row.pop(key, None)
+        if bus.load is not None and bus.generation is not None:
             row |= {key: size.real} | ({f"reactive_{key}": size.imag} if size.imag else {})
     return row | dict(zip("xy", row.pop("position", ()), strict=False))
 

@@ -10,14 +10,20 @@ from placement.files.common.log import did_you_mean, quoted, refusal
 from placement.files.common.names import folded
 from placement.files.networks.directory import Directory, listing
 from placement.network import Case
-from placement.scenario import MeterKind
+from placement.scenario import MeterKind, Reads
 
 _WHOLE = re.compile(r"(-?\d{1,18})([.,](0{1,2}|0{4,}))?")  # 4.000 may be four thousand
 _CIRCUIT = re.compile(r"(.*?)(?:#\s*(\d{1,9})|(?:#|\sckt\b)\s*([^\s#()-]+))?", re.S | re.I)
 _DASHES = frozenset("-\u2010\u2011\u2012\u2013\u2014\u2212")
 _MAX_LENGTH = 500
 _MOST_SUGGESTIONS = 20  # each takes a search through all names
-_FORMS = "Write P4 for an injection, P2-5 or P2-5#2 for a flow, and A4 for an angle."
+_FORMS = (
+    "Write P4 for an injection, P2-5 or P2-5#2 for a flow, and A4 for an angle; "
+    "Q for reactive power, S for both powers, and V4 for a voltage."
+)
+_LETTERS: dict[Reads, str] = {"active": "P", "reactive": "Q", "both": "S"}
+_READS = {letter: reads for reads, letter in _LETTERS.items()}
+LETTERS = ("A", "V", *_READS)
 
 
 class Location(NamedTuple):
@@ -32,6 +38,19 @@ class Location(NamedTuple):
     kind: MeterKind
     bus: str
     row: int = -1
+    reads: Reads = "active"
+
+    def reading(self, reads: Reads) -> "Location":
+        """The same injection or flow, for another kind of power. Other places have just one."""
+        if self.kind in ("angle", "voltage"):
+            return self
+        return Location(_LETTERS[reads] + self.at[1:], self.kind, self.bus, self.row, reads)
+
+    def halves(self) -> list["Location"]:
+        """An ``S`` is a ``P`` and a ``Q``. Anything else is itself."""
+        if self.reads == "both":
+            return [self.reading("active"), self.reading("reactive")]
+        return [self]
 
 
 class _Ends(NamedTuple):
@@ -82,6 +101,9 @@ class Locator:
     def angle(self, bus: str) -> Location:
         return Location("A" + bus, "angle", bus)
 
+    def voltage(self, bus: str) -> Location:
+        return Location("V" + bus, "voltage", bus, reads="reactive")
+
     def flow(self, row: int, bus: str) -> Location:
         """The flow on a branch, measured at the end `bus`."""
         branch = self._branches[row]
@@ -100,16 +122,11 @@ class Locator:
 
     def parse(self, text: str) -> Location:
         letter, rest = text[:1].upper(), text[1:].strip()
-        if letter == "A" and rest:
-            return self.angle(self.bus(rest))
-        if letter != "P" or not rest:
+        if letter not in LETTERS or not rest:
             raise refusal(f"{quoted(text)} is not a location.", _FORMS)
-        if place := self._on_named_branch(rest):
-            return place
-        near, far, circuit = self._only_reading(rest)
-        return (
-            self.injection(near) if far is None else self.flow(self.row(near, far, circuit), near)
-        )
+        if letter in _READS:
+            return (self._on_named_branch(rest) or self._on_buses(rest)).reading(_READS[letter])
+        return (self.angle if letter == "A" else self.voltage)(self.bus(rest))
 
     def branch(self, text: str) -> int:
         """The row of a branch written as ``2-5``, ``2-5#2`` or ``2-5 ckt A``, or by its name."""
@@ -201,6 +218,12 @@ class Locator:
 
     def _named(self, text: str) -> Sequence[str]:
         return self.directory.buses_named(text) or self.directory.buses_named(_bare(text.strip()))
+
+    def _on_buses(self, text: str) -> Location:
+        near, far, circuit = self._only_reading(text)
+        return (
+            self.injection(near) if far is None else self.flow(self.row(near, far, circuit), near)
+        )
 
     def _on_named_branch(self, text: str) -> Location | None:
         """``P`` and a branch's name is the flow at its from end, or with ``@bus`` at that end."""

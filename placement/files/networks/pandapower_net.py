@@ -122,6 +122,8 @@ class _Net:
         ]
         census = self.census
         census.branches += branches
+        balancing = [row for row in self.in_service("gen") if row.flag("slack", False)]
+        slack = {self.bus(row, "bus") for row in (*self.in_service("ext_grid"), *balancing)}
         census.buses += (
             Bus(
                 index,
@@ -130,6 +132,7 @@ class _Net:
                 position=self.position(row),
                 name=cleaned(row.get("name")),
                 kv=float(row.number("vn_kv", 0)) or None,
+                slack=str(index) in slack,
             )
             for index, row in self.buses.items()
         )

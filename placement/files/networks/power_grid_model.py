@@ -110,9 +110,12 @@ class _Model:
         branches += [leg for _, legs in stars for leg in legs]
         census = self.census
         census.branches += branches
+        fed = {self.node(row, "node") for row in self.tables["source"] if row.flag("status")}
         for index, row in self.nodes.items():
             kv = float(row.number("u_rated", 0) / 1000) or None
-            census.buses.append(Bus(index, name=cleaned(row.get("name")), kv=kv))
+            census.buses.append(
+                Bus(index, name=cleaned(row.get("name")), kv=kv, slack=str(index) in fed)
+            )
         census.buses += (point for point, _ in stars)
         census.appliances += (self.appliance(r) for t in _APPLIANCES for r in self.tables[t])
         known = ("node", _THREE_WINDING, *_BRANCHES, *_APPLIANCES, *_SENSORS, *_NO_MATTER)

@@ -102,7 +102,8 @@ def _census(text: str, form: Any, title: str, name: str) -> Census:
     census = Census(name, net["base_mva"])
     for row in net["buses"]:
         on, area, kv = row["kind"] != "ISOLATED", str(row["area"]), row["base_kv"] or None
-        census.buses.append(Bus(row["id"], on, area=area, name=cleaned(row["name"]), kv=kv))
+        bus = Bus(row["id"], on, area=area, name=cleaned(row["name"]), kv=kv)
+        census.buses.append(bus._replace(slack=row["kind"] == "REF"))
     for row in net["branches"]:
         x, tap = series_reactance(row["r"], tidy(float(row["x"]))), tidy(float(row["tap"])) or 1.0
         census.branches.append(

@@ -10,7 +10,8 @@ from placement.errors import Fault, InputError
 from placement.files.common.log import quoted, refusal
 from placement.files.networks.equipment import OUT_OF_SERVICE
 from placement.files.networks.locations import Location, Locator
-from placement.network import Branch, Case, Ignored, Network
+from placement.network import Branch, Bus, Case, Ignored, Network
+from placement.scenario import Reads
 
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
@@ -53,9 +54,17 @@ class Topology:
         self.branch_number = {row: i for i, row in enumerate(rows)}
         self.network = self._network()
 
-    def injectors(self, number: int) -> list[str]:
-        """The members of a grid bus that have load or generation."""
-        return [bus for bus in self.members[number] if self.buses[bus].injects]
+    def injectors(self, number: int, reads: Reads = "active") -> list[str]:
+        """The members of a grid bus that exchange that kind of power."""
+        return [
+            bus
+            for bus in self.members[number]
+            if self.buses[bus].injects or (reads != "active" and _only_reactive(self.buses[bus]))
+        ]
+
+    def is_compensated(self, number: int) -> bool:
+        """Whether a grid bus exchanges reactive power even if it exchanges no active power."""
+        return any(_only_reactive(self.buses[bus]) for bus in self.members[number])
 
     def why_unusable(self, location: Location) -> str:
         """The reason that a meter here measures nothing of the grid; empty if it does."""
@@ -139,6 +148,14 @@ class Topology:
             bus_names=bus_names,
             branch_labels={i: branch.name for i, branch in enumerate(branches) if branch.name},
         )
+
+
+def _only_reactive(bus: Bus) -> bool:
+    """Whether it has a compensator, or equipment at 0 MW such as a synchronous condenser."""
+    if bus.load is None or bus.generation is None:
+        return bus.compensator
+    size = bus.load + bus.generation
+    return bus.compensator or (not size.real and (bus.injects or bool(size.imag)))
 
 
 def _validate(case: Case) -> None:

@@ -11,7 +11,7 @@ from placement.files.common.disk import write_atomically
 from placement.files.common.log import refusal
 from placement.files.common.sheets import save_table
 from placement.files.language.keys import FORMAT
-from placement.files.meter_lists.columns import SAVED
+from placement.files.meter_lists.columns import SAVED, SAVED_IF_USED
 from placement.files.networks.inline import write_inline
 from placement.files.networks.topology import Topology
 from placement.files.saving.targets import write_requirement
@@ -36,7 +36,7 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> None:
         write_atomically(path, to_yaml(_document(design, Path(path).parent)))
     elif suffix in (".csv", ".xlsx"):
         rows = list(_rows(design.meters))
-        columns = SAVED if any(row["part_of"] for row in rows) else SAVED[:-1]
+        columns = (*SAVED, *(c for c in SAVED_IF_USED if any(row.get(c) for row in rows)))
         save_table(columns, ([row[column] for column in columns] for row in rows), path)
     else:
         mend = "End it in .yaml, .csv or .xlsx."
@@ -80,8 +80,10 @@ def _document(design: Design, folder: Path) -> dict[str, Any]:
     document = {
         "format": FORMAT,
         "network": network_reference(case, folder) if case.source else write_inline(case),
+        "model": scenario.model == "ac" and "ac",
         "target": target if len(target) > 1 else target[0],
         "zero_injection": _zero_injection(scenario, case),
+        "forecasts": scenario.forecast_share and f"{100 * scenario.forecast_share:.15g}%",
         "units": units,
         "meters": _entries(design.meters) or "none",
         "candidates": _entries(spare) or (_as_possible(scenario) and "none"),
@@ -116,6 +118,7 @@ def _rows(meters: Iterable[Meter]) -> Iterator[dict[str, Any]]:
                 "unit": part.unit,
                 "protected": part.protected,
                 "sigma": part.sigma,
+                "reactive_sigma": part.reactive_sigma,
                 "part_of": meter.name if meter.parts else None,
             }
 

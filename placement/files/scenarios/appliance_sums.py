@@ -1,11 +1,13 @@
 """Meters on loads and generators give a bus's injection once each one there has its own."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 
 from placement.files.common.log import Log
 from placement.files.networks.topology import Topology
 from placement.files.scenarios.meter_drafts import Draft
 from placement.network import Appliance
+from placement.scenario import Reads
 
 _NOT_SUMMED = {
     "shunt": "it measures a shunt",
@@ -27,24 +29,25 @@ def group_by_appliance(
     """
     named: dict[str, set[Appliance]] = defaultdict(set)
     for draft in listed:
-        if draft.appliance and draft.appliance.names and draft.appliance.is_summed:
+        if draft.appliance and draft.appliance.names:
             named[draft.appliance.bus].add(draft.appliance)
-    turn: Counter[Appliance] = Counter()
-    groups: dict[tuple[str, int], list[Draft]] = defaultdict(list)
+    turn: Counter[tuple[Appliance, Reads]] = Counter()
+    groups: dict[tuple[str, Reads, int], list[Draft]] = defaultdict(list)
     reasons: dict[Draft, str] = {}
     for draft in usable:
         if (appliance := draft.appliance) is None or draft.part_of:
             continue
-        if appliance.is_summed:
-            turn[appliance] += 1
-            groups[appliance.bus, turn[appliance]].append(draft)
+        reads = draft.location.reads
+        if appliance.is_summed(reactive=reads != "active"):
+            turn[appliance, reads] += 1
+            groups[appliance.bus, reads, turn[appliance, reads]].append(draft)
         else:
             reasons[draft] = _NOT_SUMMED.get(appliance.kind, "what it measures is out of service")
     assumed = []
-    for (bus, number), group in groups.items():
+    for (bus, reads, number), group in groups.items():
         known = topology.locator.directory.appliances_at(bus)
         metered = {draft.appliance for draft in group if draft.appliance}
-        if not _is_whole(metered, named[bus], list(known)):
+        if not _is_whole(metered, named[bus], known, reactive=reads != "active"):
             reason = f"another load or generator at bus {bus} has no meter to add to this one"
             reasons |= dict.fromkeys(group, reason)
             continue
@@ -52,7 +55,8 @@ def group_by_appliance(
             assumed.append(bus)
         if len(group) > 1:
             names = [draft.name for draft in group]
-            whole = "+".join(names) if all(names) else f"P{bus} sum" + f" {number}" * (number > 1)
+            stem = f"{group[0].location.at} sum" + f" {number}" * (number > 1)
+            whole = "+".join(names) if all(names) else stem
             for draft in group:
                 draft.part_of = whole
     if assumed:
@@ -64,15 +68,18 @@ def group_by_appliance(
     return [draft for draft in usable if draft not in reasons], list(reasons.items())
 
 
-def _is_whole(metered: set[Appliance], listed: set[Appliance], known: list[Appliance]) -> bool:
+def _is_whole(
+    metered: set[Appliance], listed: set[Appliance], known: Sequence[Appliance], *, reactive: bool
+) -> bool:
     """Appliances that the file does not name are matched by their number of each kind.
 
     Those out of service count then too, since a point may be on one of them.
     """
-    named = [each for each in known if each.names and each.is_summed]
-    if len(set(named)) < len(named) or not metered.issuperset((*listed, *named)):
+    needed = {each for each in (*listed, *known) if each.is_summed(reactive=reactive)}
+    named = [each for each in known if each.names and each in needed]
+    if len(set(named)) < len(named) or any(each.names for each in needed - metered):
         return False
     unnamed = [each for each in known if not each.names]
     have = Counter(each.kind for each in metered.difference(named))
     need = Counter(each.kind for each in unnamed)
-    return all(have[each.kind] >= need[each.kind] for each in unnamed if each.is_summed)
+    return all(have[each.kind] >= need[each.kind] for each in unnamed if each in needed)

@@ -12,14 +12,15 @@ from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.common.names import Names
 from placement.files.language.keys import KINDS
 from placement.files.meter_lists.vocabulary import QUANTITIES
-from placement.files.networks.locations import Location
+from placement.files.networks.locations import LETTERS, Location
 from placement.files.networks.topology import Topology
 from placement.files.scenarios.appliance_sums import group_by_appliance
-from placement.files.scenarios.meter_drafts import Draft, add_up
+from placement.files.scenarios.meter_drafts import Draft, add_up, split_uneven
 from placement.files.scenarios.meter_entries import EntryReader
 from placement.files.scenarios.meter_units import assign_units, unit_settings
 from placement.files.scenarios.presets import Presets
 from placement.files.scenarios.sources import Sources
+from placement.files.scenarios.targets import in_model_units
 from placement.scenario import Meter, Unit
 
 DEFAULT_COST = 1.0
@@ -48,14 +49,24 @@ class Inventory:
         self.inherited, self.log = inherited, log
         self._costs = root.child("costs", {})
         self._cost = {kind: self._costs.get(kind, DEFAULT_COST) for kind in KINDS}
-        self._sigma = {kind: root.child("sigma", {}).get(kind, DEFAULT_SIGMA) for kind in KINDS}
+        self._model = root.get("model", "dc")
+        self._sigma = dict.fromkeys(KINDS, DEFAULT_SIGMA)
+        for kind, node in root.get("sigma", {}).items():
+            with log.at(node):
+                number, unit = node.value
+                self._sigma[kind] = in_model_units(number, unit, topology.network)
         self._unit_settings = unit_settings(root)
         self._unusable: list[Draft] = []
 
         faults = len(log.faults)
-        self._installed = self._read("meters", Presets(topology), lambda _: False)
+        self._installed = self._read("meters", Presets(topology, self._model), lambda _: False)
         self._offered = self._read_candidates(zero_injection)
         self._lists_are_whole = len(log.faults) == faults
+        if beyond := sum(1 for d in self._unusable if self._beyond_model(d) and not d.unused):
+            log.warnings.append(
+                f"The DC model ignores meters of reactive power and voltage, {beyond:,} in all. "
+                "'model: ac' would use them."
+            )
         self._name()
         assign_units(self._installed + self._offered, root, topology, log)
         self._mark()
@@ -79,19 +90,29 @@ class Inventory:
         usable, unusable = [], []
         drafts = self._entries(key, presets)
         for draft in drafts:
-            reason = draft.unused or _beyond_dc(draft) or self.topology.why_unusable(draft.location)
+            reason = draft.unused or self._beyond_model(draft)
+            reason = reason or self.topology.why_unusable(draft.location)
             if not reason and any(banned(part.location) for part in draft.parts or (draft,)):
                 reason = "its location is forbidden"
             if reason:
                 unusable.append((draft, reason))
             else:
                 usable.append(draft)
+        if self._model == "ac":
+            usable = split_uneven(usable, self.topology)
         usable, alone = group_by_appliance(usable, drafts, self.topology, self.log)
         readings, incomplete = add_up(usable, self.topology, self.log)
         for draft, reason in unusable + alone + incomplete:
             self.log.ignore(key.removesuffix("s"), draft.label, reason)
             self._unusable.append(draft)
         return readings
+
+    def _beyond_model(self, draft: Draft) -> str:
+        """The one place where reactive power and voltages, from any source, are set aside."""
+        if self._model == "ac" or draft.location.reads != "reactive":
+            return ""
+        is_voltage = draft.location.kind == "voltage"
+        return f"it measures {QUANTITIES['voltage' if is_voltage else 'reactive']}"
 
     def _entries(self, key: str, presets: Presets) -> list[Draft]:
         case = self.topology.case
@@ -112,24 +133,30 @@ class Inventory:
             return not known and not banned(place)
 
         copies, channels = self.root.get("copies", 1), self.root.get("pmu_channels")
-        presets = Presets(self.topology, allowed, copies, channels, self.root)
+        presets = Presets(self.topology, self._model, allowed, copies, channels, self.root)
         whole = {name for name, unit in self._unit_settings.items() if unit.get("whole")}
         presets.count(self._installed, whole)
         return self._read("candidates", presets, banned)
 
     def _forbidden(self) -> Callable[[Location], bool]:
         locator = self.topology.locator
-        buses, rows, places = set(), set(), set()
+        buses, rows = set(), set()
+        places: set[Location] = set()
         for node in self.root.get("forbidden", []):
             text = node.value
             with self.log.at(node):
                 if (bus := locator.find_bus(text)) is not None:
                     buses.add(bus)
-                elif text[0] in "PpAa" and not locator.names_branch(text):
-                    places.add(locator.parse(text))
+                elif text[0].upper() in LETTERS and not locator.names_branch(text):
+                    places.update(locator.parse(text).halves())
                 elif text.lower() != "none":
                     rows.add(locator.branch(text))
-        return lambda place: place.bus in buses or place.row in rows or place in places
+
+        def is_forbidden(place: Location) -> bool:
+            is_listed = places and not places.isdisjoint(place.reading(place.reads).halves())
+            return place.bus in buses or place.row in rows or bool(is_listed)
+
+        return is_forbidden
 
     def _location(self, text: str) -> Location | None:
         with suppress(InputError):
@@ -167,8 +194,13 @@ class Inventory:
         return dict(index)
 
     def _at(self, text: str) -> list[Draft]:
+        """Failing a meter at just that location, ``P4`` is ``S4``, and ``S4`` its two halves."""
         place = self._location(text)
-        return self._index.get(("at", place.at if place else text), [])
+        found = self._index.get(("at", place.at if place else text), [])
+        if found or place is None:
+            return found
+        others = place.halves() if place.reads == "both" else [place.reading("both")]
+        return [draft for other in others for draft in self._index.get(("at", other.at), [])]
 
     def _select(self, node: Node, key: str) -> list[Draft]:
         """The meter of that name; or else those at that location; or else those of that unit."""
@@ -235,14 +267,17 @@ class Inventory:
         return units
 
     def _meter(self, draft: Draft, number: int) -> Meter:
-        at, kind, bus, row = draft.location
+        at, kind, bus, row, reads = draft.location
         cost = draft.cost if draft.cost is not None else 0.0 if draft.channel else self._cost[kind]
         sigma, protected, removable = (
             draft.sigma or self._sigma[kind],
             draft.protected,
             draft.removable,
         )
+        reactive_sigma = draft.reactive_sigma if reads == "both" else None
         parts = self._parts(draft, number) if draft.parts else ()
+        if any(part.reactive_sigma for part in parts):
+            reactive_sigma = math.hypot(*(part.reactive_sigma or part.sigma for part in parts))
         if parts:
             cost = math.fsum(part.cost for part in parts) if draft.cost is None else cost
             sigma = draft.sigma or math.hypot(*(part.sigma for part in parts))
@@ -261,6 +296,8 @@ class Inventory:
             removable=removable,
             sigma=sigma,
             parts=parts,
+            reads=reads,
+            reactive_sigma=None if reactive_sigma == sigma else reactive_sigma,
         )
 
     def _parts(self, whole: Draft, number: int) -> tuple[Meter, ...]:
@@ -269,14 +306,8 @@ class Inventory:
         for part in whole.parts:
             part.cost = part.cost if whole.cost is None else whole.cost / count
             part.sigma = part.sigma if whole.sigma is None else whole.sigma / math.sqrt(count)
+            if whole.reactive_sigma:
+                part.reactive_sigma = whole.reactive_sigma / math.sqrt(count)
             part.protected |= whole.protected
             part.removable |= whole.removable
         return tuple(self._meter(part, number) for part in whole.parts)
-
-
-def _beyond_dc(draft: Draft) -> str:
-    """The one place where reactive power and voltage magnitudes, from any source, are set aside."""
-    if not draft.reactive:
-        return ""
-    is_voltage = draft.location.kind == "angle"
-    return f"it measures {QUANTITIES['voltage' if is_voltage else 'reactive']}"

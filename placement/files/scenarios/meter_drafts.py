@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from placement.files.common.log import Log, Node, quoted
 from placement.files.networks.locations import Location
@@ -18,7 +18,6 @@ class Draft:
         origin: the list entry or the preset that it came from.
         channel: it belongs to a PMU of the ``pmus`` preset.
         appliance: the load or generator that it measures, if not the whole injection.
-        reactive: it measures reactive power or, at the location of an angle, a voltage magnitude.
         unused: why it takes no part in any model, such as its status.
         site: its PMU's `Unit.site`.
     """
@@ -36,7 +35,7 @@ class Draft:
     parts: Sequence["Draft"] = ()
     site: str | None = None
     appliance: Appliance | None = None
-    reactive: bool = False
+    reactive_sigma: float | None = None
     unused: str = ""
 
     @property
@@ -48,6 +47,41 @@ def summed(parts: Sequence[Draft], name: str = "") -> Draft:
     """The injection that `parts` add up to."""
     at = "+".join(dict.fromkeys(part.location.at for part in parts))
     return Draft(parts[0].location._replace(at=at), parts[0].origin, name, parts=parts)
+
+
+def split_uneven(drafts: list[Draft], topology: Topology) -> list[Draft]:
+    """An ``S`` that is only a part of an injection counts as a ``P`` and a ``Q``, where the two
+    sums may have different parts: beside such meters, or at a bus with a compensator."""
+    reads = defaultdict(set)
+    partial = {}
+    for draft in drafts:
+        if draft.location.kind == "injection" and not draft.parts and not draft.part_of:
+            number = topology.bus_number[draft.location.bus]
+            if draft.appliance or len(topology.members[number]) > 1:
+                partial[draft] = number
+                reads[number].add(draft.location.reads)
+
+    def is_uneven(number: int) -> bool:
+        members = topology.members[number]
+        return len(reads[number]) > 1 or any(topology.buses[bus].compensator for bus in members)
+
+    return [
+        each
+        for draft in drafts
+        for each in (_halves(draft) if draft in partial and is_uneven(partial[draft]) else [draft])
+    ]
+
+
+def _halves(draft: Draft) -> list[Draft]:
+    if draft.location.reads != "both":
+        return [draft]
+    active, reactive = draft.location.halves()
+    half = replace(draft, cost=draft.cost and draft.cost / 2, reactive_sigma=None)
+    name, sigma = draft.name and f"{draft.name} Q", draft.reactive_sigma or draft.sigma
+    return [
+        replace(half, location=active),
+        replace(half, location=reactive, name=name, sigma=sigma),
+    ]
 
 
 def add_up(
@@ -62,14 +96,14 @@ def add_up(
     if nothing_is_fused and not any(draft.part_of or draft.parts for draft in drafts):
         return drafts, []
     groups: dict[object, list[Draft]] = defaultdict(list)
-    turn: Counter[str] = Counter()
+    turn: Counter[tuple[str, str]] = Counter()
     for draft in _declared_sums(drafts, topology, log):
-        _, kind, bus, _ = draft.location
+        _, kind, bus, _, reads = draft.location
         number = topology.bus_number[bus]
         fused = kind == "injection" and len(topology.members[number]) > 1
-        if fused and topology.buses[bus].injects and _buses(draft) == {bus}:
-            turn[bus] += 1
-            groups[number, turn[bus]].append(draft)
+        if fused and bus in topology.injectors(number, reads) and _buses(draft) == {bus}:
+            turn[bus, reads] += 1
+            groups[number, reads, turn[bus, reads]].append(draft)
         else:
             groups[draft].append(draft)
     readings, unusable = [], []
@@ -93,6 +127,9 @@ def _declared_sums(drafts: list[Draft], topology: Topology, log: Log) -> Iterato
         if (reading.parts or first.part_of) and not _one_injection(reading, topology):
             name = quoted(first.part_of or reading.label)
             log.fault(first.origin, f"The parts of {name} must all be injections at one bus.")
+        elif len({part.location.reads for part in reading.parts}) > 1:
+            name = quoted(first.part_of or reading.label)
+            log.fault(first.origin, f"The parts of {name} must be all P, all Q or all S.")
         else:
             yield reading
 
@@ -112,7 +149,8 @@ def _incomplete(reading: Draft, topology: Topology) -> str:
     number = topology.bus_number[reading.location.bus]
     if reading.location.kind != "injection" or len(topology.members[number]) == 1:
         return ""
-    missing = [bus for bus in topology.injectors(number) if bus not in _buses(reading)]
+    injectors = topology.injectors(number, reading.location.reads)
+    missing = [bus for bus in injectors if bus not in _buses(reading)]
     if not missing:
         return ""
     return (

@@ -52,9 +52,14 @@ class EntryReader:
         for sensor in case.sensors:
             place = sensor_location(sensor, theirs)
             place = place if theirs is own else own.parse(place.at)
-            draft = Draft(place, origin, sensor.name or "", sigma=sensor.sigma)
-            draft.appliance, draft.reactive = sensor.appliance, sensor.reactive
+            name, has_more = sensor.name or "", sensor.also_reactive and self.presets.is_ac
+            draft = Draft(place, origin, name, sigma=sensor.sigma, appliance=sensor.appliance)
+            if has_more and sensor.kind != "angle":
+                draft.location, draft.reactive_sigma = place.reading("both"), sensor.reactive_sigma
             yield draft
+            if has_more and sensor.kind == "angle":
+                magnitude = own.voltage(place.bus)
+                yield Draft(magnitude, origin, name and f"{name} V", sigma=sensor.reactive_sigma)
 
     def _expand(self, node: Node) -> Iterable[Draft]:
         value = node.value
@@ -84,43 +89,59 @@ class EntryReader:
         return self._sensors(content, options) if isinstance(content, Case) else self._list(content)
 
     def _list(self, points: list[Point]) -> list[Draft]:
-        """A point that no DC model could use is placed if it can be, and is never a fault."""
+        """A point that the model could not use is placed if it can be, and is never a fault."""
         drafts = []
         with self.log.by_cause() as log:
             for point in points:
                 try:
                     drafts.append(self._draft(point))
                 except InputError as error:
-                    if not point.unused and point.quantity in ("active", "angle"):
+                    if self._takes_part(point):
                         log.adopt(point.entry, error)
                         continue
                     reason = point.unused or f"it measures {QUANTITIES[point.quantity]}"
                     log.ignore("meter", _label(point), f"{reason}, and its place is unclear")
         return drafts
 
+    def _takes_part(self, point: Point) -> bool:
+        is_reactive = point.quantity in ("reactive", "voltage")
+        return not point.unused and (self.presets.is_ac or not is_reactive)
+
+    def _reading(self, place: Location, quantity: str) -> Location:
+        """What a meter reads in the model. Under ``dc``, an ``S`` is no more than its ``P``."""
+        if quantity == "reactive":
+            return place.reading("reactive")
+        if self.presets.is_ac:
+            return place.reading("both") if quantity == "both" else place
+        return place._replace(reads="active") if place.reads == "both" else place
+
     def _draft(self, point: Point) -> Draft:
         entry = point.entry
+        if point.fault and self._takes_part(point):
+            raise InputError(point.fault)
         places, appliance, unused = self._placer.place(point)
-        parts = [Draft(place, entry) for place in places]
+        parts = [Draft(self._reading(place, point.quantity), entry) for place in places]
         draft = parts[0] if len(parts) == 1 else summed(parts)
         draft.appliance, draft.unused = appliance, point.unused or unused
-        draft.reactive = point.quantity in ("reactive", "voltage")
-        takes_part = not draft.unused and not draft.reactive
+        takes_part = not unused and self._takes_part(point)
         draft.name, draft.unit = (
             entry.get("name", "" if takes_part else _label(point)),
             entry.get("unit"),
         )
         draft.cost, draft.sigma = entry.get("cost"), entry.get("sigma")
         draft.protected, draft.part_of = entry.get("protected", False), entry.get("part_of")
-        if draft.sigma and point.physical_sigma:
-            base = self._base_of(draft)
-            draft.sigma = draft.sigma / base if base else None
+        draft.reactive_sigma = entry.get("reactive_sigma")
+        if draft.sigma and point.physical_sigma and takes_part:
+            draft.sigma /= self._base_of(draft.location)
         return draft
 
-    def _base_of(self, draft: Draft) -> float | None:
+    def _base_of(self, place: Location) -> float:
         """One per unit, in the MW or kV that a sigma is given in."""
-        if draft.location.kind == "angle":
-            return self.topology.buses[draft.location.bus].kv
+        if place.kind == "voltage":
+            if not (kv := self.topology.buses[place.bus].kv):
+                message = f"Bus {place.bus} has no nominal voltage, so a sigma in kV is unclear."
+                raise refusal(message, "Give it in per unit or in %.")
+            return kv
         if self.topology.case.base_mva is None:
             warning = (
                 f"The network has no 'base_mva', so sigmas in MW are taken on {USUAL_BASE_MVA} MVA."
@@ -131,11 +152,12 @@ class EntryReader:
 
 
 def sensor_location(sensor: Sensor, locator: Locator) -> Location:
-    if sensor.kind == "flow":
-        return locator.flow(sensor.row, sensor.bus)
-    return (
-        locator.injection(sensor.bus) if sensor.kind == "injection" else locator.angle(sensor.bus)
-    )
+    """Where its first reading is taken, whatever it may read as well."""
+    if sensor.kind in ("angle", "voltage"):
+        return (locator.angle if sensor.kind == "angle" else locator.voltage)(sensor.bus)
+    is_flow = sensor.kind == "flow"
+    place = locator.flow(sensor.row, sensor.bus) if is_flow else locator.injection(sensor.bus)
+    return place.reading("reactive") if sensor.reactive else place
 
 
 def _label(point: Point) -> str:

@@ -1,6 +1,7 @@
 """Where an entry stands: by its location, by its buses, or by its station and device."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from placement.files.networks.locations import Location
 from placement.files.networks.topology import Topology
 from placement.network import Appliance
 
-_PLUS = re.compile(r"\s*\+\s*(?=[Pp])")
+_PLUS = re.compile(r"\s*\+\s*(?=[PQSpqs])")
 
 
 class Place(NamedTuple):
@@ -28,6 +29,7 @@ class Placer:
         self.topology, self.locator = topology, topology.locator
         self.devices = Devices(topology.case, topology.locator)
         self._spots: dict[tuple[object, ...], list[Spot]] = {}
+        self._anonymous: Counter[tuple[Appliance, str]] = Counter()
 
     def place(self, point: Point) -> Place:
         entry = point.entry
@@ -41,7 +43,9 @@ class Placer:
             and not places[1:]
         ):
             there = entry.holding({**entry.value, "bus": Node(first.bus), "kind": Node(first.kind)})
-            return self._by_columns(Point(there, point.quantity, device=point.device))
+            quantity = point.quantity if first.reads == "active" else first.reads
+            found = self._by_columns(Point(there, quantity, device=point.device))
+            return found._replace(locations=[found.locations[0].reading(first.reads)])
         return Place(places)
 
     def _parsed(self, entry: Node) -> list[Location]:
@@ -77,8 +81,12 @@ class Placer:
             self._spots[key] = self._find(entry, point.device)
         kind = entry.get("kind")
         bus, row, appliance = self._only(self._spots[key], entry)
-        if kind == "angle" and point.quantity == "voltage":
-            return Place([locator.angle(bus)])
+        if kind == "voltage":
+            is_cut = row >= 0 and self.topology.case.branches[row].out
+            is_off = is_cut or (appliance and not appliance.in_service)
+            return Place(
+                [locator.voltage(bus)], unused="its device is out of service" if is_off else ""
+            )
         if kind in ("angle", "injection") and "to" in entry.value:
             mend = "Remove the far end, or make it a flow."
             raise refusal(
@@ -93,9 +101,12 @@ class Placer:
             return Place([locator.flow(row, bus)])
         if kind == "flow" and appliance is None:
             raise refusal(f"The flow at bus {bus} has no far end.", "Give the bus that it goes to.")
-        if appliance and not appliance.names and point.quantity == "active":
-            # Two rows that say no more than "load" may well be two loads.
-            appliance = appliance._replace(names=(f"{entry.file}:{entry.line}",))
+        if appliance and not appliance.names and point.quantity in ("active", "reactive", "both"):
+            # Two MW rows that say no more than "load" may well be two loads.
+            self._anonymous[appliance, point.quantity] += 1
+            appliance = appliance._replace(
+                names=(f"#{self._anonymous[appliance, point.quantity]}",)
+            )
         return Place([locator.injection(bus)], appliance)
 
     def _here(self, entry: Node) -> Sequence[str]:
@@ -158,7 +169,7 @@ class Placer:
             return first
         buses = list(dict.fromkeys(spot.bus for spot in spots))
         one_voltage = len({self.topology.bus_number.get(bus, bus) for bus in buses}) == 1
-        if entry.get("kind") == "angle" and one_voltage:
+        if entry.get("kind") in ("angle", "voltage") and one_voltage:
             return first
         text = entry.get("device") or "-".join(
             filter(None, (entry.get("bus", entry.get("station")), entry.get("to")))

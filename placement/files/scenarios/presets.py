@@ -11,6 +11,7 @@ from placement.files.common.names import Names
 from placement.files.networks.locations import Location
 from placement.files.networks.topology import Topology
 from placement.files.scenarios.meter_drafts import Draft, summed
+from placement.scenario import Model, Reads
 
 MAX_PMU_CHANNELS = 1_000_000
 LISTED_DEVICES = 20  # at one bus; where there could be more, a design wires them as it needs them
@@ -28,6 +29,7 @@ class Presets:
     def __init__(
         self,
         topology: Topology,
+        model: Model,
         allowed: Callable[[Location], bool] = lambda _: True,
         copies: int = 1,
         channels: int | None = None,
@@ -36,23 +38,22 @@ class Presets:
         self.topology, self.allowed = topology, allowed
         self.copies, self.channels = copies, channels
         self.locator = topology.locator
-        self._at_bus: Counter[tuple[str, int]] = Counter()
-        self._flows: Counter[tuple[int, str]] = Counter()
+        self.is_ac = model == "ac"
+        self._power: Reads = "both" if self.is_ac else "active"
+        self._have: Counter[tuple[object, ...]] = Counter()
         self._pmus: Counter[str] = Counter()
         self._units, self._root = Names(), root
 
     def count(self, drafts: Iterable[Draft], devices: set[str]) -> None:
         """Take note of meters that exist. Those of the units `devices` count only as PMUs."""
         for draft in drafts:
-            _, kind, bus, row = draft.location
+            place = draft.location
             if draft.unit:
                 self._units.add(draft.unit)
             if draft.channel or draft.unit in devices:
-                self._pmus[bus] += kind == "angle"
-            elif kind == "flow":
-                self._flows[row, bus] += 1
+                self._pmus[place.bus] += place.kind == "angle"
             else:
-                self._at_bus[kind, self.topology.bus_number[bus]] += 1
+                self._have.update(self._readings(place))
 
     def expand(self, preset: str, origin: Node) -> Iterator[Draft]:
         if preset in ("full", "full-both-ends", "injections"):
@@ -60,52 +61,61 @@ class Presets:
         if preset in ("full", "full-both-ends", "flows"):
             yield from self._flow_meters(origin, both_ends=preset == "full-both-ends")
         if preset == "angles":
-            yield from self._angle_meters(origin)
+            yield from self._bus_meters(self.locator.angle, origin)
+        if preset == "voltages" or (self.is_ac and preset in ("full", "full-both-ends")):
+            yield from self._bus_meters(self.locator.voltage, origin)
         if preset == "pmus":
             yield from self._pmu_channels(origin)
+
+    def _readings(self, place: Location) -> list[tuple[object, ...]]:
+        """What a meter reads. Buses that are fused share their readings."""
+        where = (place.row, place.bus) if place.row >= 0 else self.topology.bus_number[place.bus]
+        halves = ("active", "reactive") if place.reads == "both" else (place.reads,)
+        return [(place.kind, where, half) for half in halves]
+
+    def _flow(self, row: int, bus: str) -> Location:
+        return self.locator.flow(row, bus).reading(self._power)
 
     def _usable(self, location: Location) -> bool:
         return not self.topology.buses[location.bus].star and self.allowed(location)
 
-    def _bus_meters(self, number: int, places: list[Location], origin: Node) -> Iterator[Draft]:
-        """The meters that a grid bus lacks, each the sum of `places`."""
-        key = places[0].kind, number
-        missing = self.copies - self._at_bus.get(key, 0)
+    def _fill(self, places: list[Location], origin: Node) -> Iterator[Draft]:
+        """The meters that a location lacks, each the sum of `places`."""
+        readings = self._readings(places[0])
+        missing = self.copies - min(self._have.get(reading, 0) for reading in readings)
         if missing > 0 and all(map(self._usable, places)):
-            self._at_bus[key] = self.copies
             for _ in range(missing):
+                self._have.update(readings)
                 parts = [Draft(place, origin) for place in places]
                 yield parts[0] if len(parts) == 1 else summed(parts)
 
     def _injection_meters(self, origin: Node) -> Iterator[Draft]:
         for number, members in enumerate(self.topology.members):
-            buses = self.topology.injectors(number) or members[:1]
-            yield from self._bus_meters(number, list(map(self.locator.injection, buses)), origin)
+            buses = self.topology.injectors(number, self._power) or members[:1]
+            places = [self.locator.injection(bus).reading(self._power) for bus in buses]
+            yield from self._fill(places, origin)
 
-    def _angle_meters(self, origin: Node) -> Iterator[Draft]:
-        for number, members in enumerate(self.topology.members):
-            yield from self._bus_meters(number, [self.locator.angle(members[0])], origin)
+    def _bus_meters(self, place: Callable[[str], Location], origin: Node) -> Iterator[Draft]:
+        for members in self.topology.members:
+            yield from self._fill([place(members[0])], origin)
 
     def _flow_meters(self, origin: Node, *, both_ends: bool) -> Iterator[Draft]:
-        have = self._flows
         for row in self.topology.branch_number:
             near, far = self.topology.case.branches[row][:2]
             if not both_ends and self.topology.buses[near].star:
                 near, far = far, near
             for bus in (near, far) if both_ends else (near,):
-                there = have.get((row, bus), 0)
-                missing = self.copies - there
-                if missing > 0 and self._usable(place := self.locator.flow(row, bus)):
-                    have[row, bus] = there + missing
-                    yield from (Draft(place, origin) for _ in range(missing))
+                yield from self._fill([self._flow(row, bus)], origin)
 
     def _pmu_channels(self, origin: Node) -> Iterator[Draft]:
         total = 0
         for angle, flows in self._pmu_sites():
+            magnitude = self.locator.voltage(angle.bus)
+            phasor = [angle, magnitude] if self.is_ac and self._usable(magnitude) else [angle]
             site, ends = f"PMU{angle.bus}", len(flows)
             limit = ends if self.channels is None else min(self.channels, ends)
             partly = comb(ends, limit) > LISTED_DEVICES and not self._needs_every_device(site)
-            total += self.copies * (ends if partly else comb(ends, limit)) * (limit + 1)
+            total += self.copies * (ends if partly else comb(ends, limit)) * (limit + len(phasor))
             if total > MAX_PMU_CHANNELS and limit < ends:
                 raise refusal(
                     f"Every choice of {limit} flows makes more than {MAX_PMU_CHANNELS:,} PMU "
@@ -116,7 +126,7 @@ class Presets:
                 self._pmus[angle.bus] += 1
                 for chosen in _runs(ends, limit) if partly else combinations(range(ends), limit):
                     unit = self._units.claim(device_name(site, chosen, ends))
-                    for place in (angle, *(flows[end] for end in chosen)):
+                    for place in (*phasor, *(flows[end] for end in chosen)):
                         yield Draft(
                             place, origin, unit=unit, channel=True, site=site if partly else None
                         )
@@ -136,7 +146,7 @@ class Presets:
         flows = defaultdict(list)
         for row in self.topology.branch_number:
             for bus in self.topology.case.branches[row][:2]:
-                if self._usable(place := self.locator.flow(row, bus)):
+                if self._usable(place := self._flow(row, bus)):
                     flows[self.topology.bus_number[bus]].append(place)
         angles = ([self.locator.angle(bus) for bus in group] for group in self.topology.members)
         return [

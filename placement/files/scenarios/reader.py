@@ -14,9 +14,10 @@ from placement.files.common.log import Log, Node, refusal
 from placement.files.language.keys import FORMAT, SCENARIO
 from placement.files.language.nodes import from_python, is_pandapower, parse_yaml
 from placement.files.networks.topology import Topology
+from placement.files.scenarios.forecasts import read_forecasts
 from placement.files.scenarios.inventory import Inventory
 from placement.files.scenarios.sources import Sources
-from placement.files.scenarios.targets import TargetReader, read_budget
+from placement.files.scenarios.targets import TargetReader, read_budget, read_stages
 from placement.network import Network
 from placement.scenario import Scenario
 
@@ -122,7 +123,10 @@ def _build(
 ) -> Scenario:
     network = _with_areas(root, topology, log)
     zero_injection = _zero_injection(root, topology, log)
-    inventory = Inventory(root, topology, sources, zero_injection, inherited, log)
+    model = root.get("model", "dc")
+    compensated = {bus for bus in zero_injection if model == "ac" and topology.is_compensated(bus)}
+    inventory = Inventory(root, topology, sources, zero_injection - compensated, inherited, log)
+    share, forecasts = read_forecasts(root, topology, zero_injection, log)
     budget = read_budget(root, log)
     targets = TargetReader(topology, network.areas, inventory.names, log)
     return Scenario(
@@ -138,6 +142,11 @@ def _build(
         ignored=(*network.ignored, *log.ignored),
         name=name,
         warnings=tuple(dict.fromkeys(log.warnings)),
+        model=model,
+        compensated=tuple(sorted(compensated)),
+        forecasts=forecasts,
+        stages=read_stages(root, log),
+        forecast_share=share,
     )
 
 

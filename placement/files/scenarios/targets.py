@@ -4,14 +4,15 @@ import math
 from collections.abc import Callable, Mapping
 
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
-from placement.files.language.target_keys import ANGLE, POWER
+from placement.files.language.target_keys import ANGLE, POWER, VOLTAGE
 from placement.files.networks.topology import Topology
 from placement.network import Network
-from placement.scenario import FLAGGED, Requirement, Within
+from placement.scenario import FLAGGED, Estimate, Requirement, Within
 
 DEFAULT_K = 2
 DEFAULT_CAP = 3
-_MEGAWATTS = {"MW": 1.0, "kW": 1e-3}
+_PLACES = ("buses", "meters", "areas")
+_MEGAWATTS = {"MW": 1.0, "kW": 1e-3, "MVAr": 1.0, "kVAr": 1e-3}
 
 
 def read_budget(root: Node, log: Log) -> float | None:
@@ -21,8 +22,16 @@ def read_budget(root: Node, log: Log) -> float | None:
     return float(given[0].value) if given else None
 
 
+def read_stages(root: Node, log: Log) -> tuple[float, ...]:
+    if root.get("stages") == [] and not log.faults:
+        log.fault(root.value["stages"], "The list of stages is empty.", "Write [40, 40], say.")
+    return tuple(float(stage.value) for stage in root.get("stages", []))
+
+
 def in_model_units(number: float, unit: str, network: Network) -> float:
-    """A power in per unit, or an angle in radians."""
+    """A power or a voltage in per unit, or an angle in radians."""
+    if unit in ("%", "kV"):
+        return number / (100 if unit == "%" else _only_level(network))
     if unit not in _MEGAWATTS:
         return number if unit in ("", "pu", "rad") else math.radians(number)
     if not network.base_mva:
@@ -31,9 +40,18 @@ def in_model_units(number: float, unit: str, network: Network) -> float:
     return number * _MEGAWATTS[unit] / network.base_mva
 
 
+def _only_level(network: Network) -> float:
+    buses = network.case.buses if network.case else ()
+    levels = {bus.kv for bus in buses if bus.in_service and not bus.star}
+    if len(levels) != 1 or not (level := levels.pop()):
+        mend = "Give it in per unit or in %."
+        raise refusal("The buses share no nominal voltage, so a figure in kV is unclear.", mend)
+    return level
+
+
 def read_limit(value: object, network: Network) -> tuple[str, float]:
     """A limit that stands by itself, such as ``3 MW``: its key under ``within``, and its value."""
-    for key, shape in (("flow", POWER), ("angle", ANGLE)):
+    for key, shape in (("flow", POWER), ("angle", ANGLE), ("voltage", VOLTAGE)):
         if found := shape.convert(Node(str(value), "", None), key, Log()):
             refuse_generic(network)
             return key, in_model_units(*found, network)
@@ -45,6 +63,10 @@ def refuse_generic(network: Network) -> None:
         branch = network.branch_names[int(network.grid.generic.argmax())]
         mend = "Give every branch its x, or leave out 'within' and 'detect'."
         raise refusal(f"Precision depends on the reactances, and branch {branch} has none.", mend)
+
+
+def _best(requirement: Node) -> list[Estimate]:
+    return [key for key, limit in requirement.get("within", {}).items() if limit.value == "best"]
 
 
 class TargetReader:
@@ -62,11 +84,24 @@ class TargetReader:
     def read(self, root: Node, *, budgeted: bool) -> tuple[Requirement, ...]:
         """The requirements, with one that covers the whole grid first."""
         nodes = root.get("target") or [root.holding({})]
+        self._check_limits(nodes, is_ac=root.get("model") == "ac")
+        budgeted = budgeted or bool(_best(nodes[0]))
         read = (self._requirement(node, 1 if budgeted else DEFAULT_K) for node in nodes)
         requirements = [requirement for requirement in read if requirement]
         whole_grid = [r for r in requirements if not r.buses and not r.meters]
         local = [r for r in requirements if r.buses or r.meters]
         return (*(whole_grid or [Requirement(1)]), *local)
+
+    def _check_limits(self, nodes: list[Node], *, is_ac: bool) -> None:
+        for node in nodes:
+            limits = node.get("within", {})
+            if "voltage" in limits and not is_ac:
+                message = "The DC model has no voltage magnitudes to limit."
+                self.log.fault(limits["voltage"], message, "Add 'model: ac'.")
+            may_have = node is nodes[0] and not node.value.keys() & set(_PLACES)
+            for key in _best(node)[may_have:]:
+                mend = "Ask for it once, in the first requirement, with no buses, meters or areas."
+                self.log.fault(limits[key], "'best' cannot stand here.", mend)
 
     def _requirement(self, node: Node, default_k: int) -> Requirement | None:
         k, of = node.get("k", default_k), node.get("of", "meters")
@@ -75,7 +110,7 @@ class TargetReader:
             self.log.fault(node.value["cap"], "'cap' goes with 'k: as-possible' only.")
         if node.get("and_meters") and of != "units":
             self.log.fault(node.value["and_meters"], "'and_meters' goes with 'of: units' only.")
-        places = [key for key in ("buses", "meters", "areas") if key in node.value]
+        places = [key for key in _PLACES if key in node.value]
         for key in places:
             if not node.get(key):
                 mend = "Leave it out to ask for k on the whole grid."
@@ -94,16 +129,18 @@ class TargetReader:
             meters=tuple(dict.fromkeys(names)),
             within=self._within(node),
             detect=self._detect(node),
+            best=next(iter(_best(node)), None),
         )
         return requirement if requirement.buses or requirement.meters or not places else None
 
     def _within(self, node: Node) -> Within | None:
         limits = {}
         for key, limit in node.get("within", {}).items():
-            with self.log.at(limit):
-                number, unit = limit.value
-                limits[key] = in_model_units(number, unit, self.topology.network)
-        if "within" in node.value and not limits and not self.log.faults:
+            if limit.value != "best":
+                with self.log.at(limit):
+                    number, unit = limit.value
+                    limits[key] = in_model_units(number, unit, self.topology.network)
+        if node.get("within") == {} and not self.log.faults:
             self.log.fault(node.value["within"], "'within' is empty.", "Write {flow: 3 MW}, say.")
         return Within(**limits) if limits else None
 

@@ -17,7 +17,7 @@ from placement.files.networks.matpower.program import Program
 from placement.files.networks.matpower.syntax import STRING
 from placement.network import Appliance, Branch, Bus, Case
 
-_ISOLATED = 4
+_SLACK, _ISOLATED = 3, 4
 _STORAGE_STATUS = 16
 # Costs, limits, solutions, labels, further columns of a table, and lines that are only proposed.
 _NO_MATTER = re.compile(
@@ -70,7 +70,9 @@ def _add_buses(program: Program, census: Census) -> None:
         names = [None] * len(rows)
     for (number, kind, p, q, g, area, kv), name in zip(rows, names, strict=True):
         bus, on = _bus(number), kind != _ISOLATED
-        census.buses.append(Bus(int(bus), on, area=f"{area:.15g}", name=name, kv=kv or None))
+        census.buses.append(
+            Bus(int(bus), on, area=f"{area:.15g}", name=name, kv=kv or None, slack=kind == _SLACK)
+        )
         if p or q:
             census.appliances.append(Appliance(bus, "load", (), census.power(p, q)))
         if g:

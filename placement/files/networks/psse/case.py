@@ -23,7 +23,7 @@ _NO_MATTER = (
     *("general", "gauss", "newton", "adjust", "tysl", "solver", "rating", "area", "msline"),
     *("zone", "iatransfer", "owner", "ntermdcbus", "ntermdclink"),
 )
-_ISOLATED = 4
+_SLACK, _ISOLATED = 3, 4
 
 
 def read_raw(path: Path) -> Case:
@@ -177,4 +177,5 @@ def _bus(row: Record) -> Bus:
         area=str(row.whole("area", 1)),
         name=row.text("name") or None,
         kv=row.number("baskv") or None,
+        slack=row.whole("ide", 1) == _SLACK,
     )
