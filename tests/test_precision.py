@@ -155,7 +155,7 @@ def test_known_figures(meters, k, figures):
 
 
 def test_a_grid_larger_than_a_patch(monkeypatch):
-    monkeypatch.setattr("placement.planning.precision.guard.PATCH_BUSES", 25)
+    monkeypatch.setattr("placement.planning.precision.patches.PATCH_BUSES", 25)
     scenario = {"network": "case57", "meters": "none", "zero_injection": "auto"}
     scenario["target"] = {"k": 2, "within": {"flow": "3 MW"}, "detect": 10}
     for strategy in ("removal", "addition", "auto"):

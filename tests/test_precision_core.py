@@ -133,7 +133,7 @@ def test_a_patch_of_the_whole_grid_drops_exactly_what_can_go():
         limits = Limits(rule, ByKind(none, np.full(len(dense.branches), limit), none))
         present, size = estimator.meters.tolist(), len(dense.meters)
         items = Lists.of([i] for i in range(size))
-        patch = Patch(estimator, [(limits, False)], np.full(size, np.inf), items, 0, 50)
+        patch = Patch(estimator, [(limits, False)], np.full(size, np.inf), items, [0], 50)
         for meter in random.Random(seed).sample(present, size):
             fewer = [i for i in present if i != meter]
             worst = max(

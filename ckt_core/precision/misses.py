@@ -238,6 +238,6 @@ def _sort_outages(estimator: Estimator, limits: Limits) -> tuple[Ints, set[int]]
         return outages, set()
     watched = np.isfinite(limits.deviation.injection)
     afresh = watched[grid.from_bus[outages]] | watched[grid.to_bus[outages]]
-    parting = estimator.quantities.bridges[outages] & (not estimator.metering.clock)
+    parting = grid.bridges[outages] & (not estimator.metering.clock)
     afresh |= parting & np.isfinite(limits.deviation.angle).any()
     return outages[~afresh & ~parting], set(outages[afresh].tolist())

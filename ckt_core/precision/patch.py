@@ -42,7 +42,7 @@ class Patch:
             Otherwise that may only get no worse.
         leverage: the most that each meter may have.
         items: the groups of meters that come and go together.
-        size: in buses.
+        centres: buses of different islands, with up to `size` buses around each.
 
     Attributes:
         items: the numbers of those that lie well inside. Only they may change.
@@ -54,13 +54,14 @@ class Patch:
         limits: Sequence[tuple[Limits, bool]],
         leverage: Floats,
         items: Lists,
-        centre: int,
+        centres: Sequence[int],
         size: int,
     ) -> None:
         metering, grid, q = estimator.metering, estimator.metering.grid, estimator.quantities
-        ball, place = filled(size, centre), filled(grid.bus_count, -1)
-        reached = grow_ball(metering.equations.wiring, ball, 1, place)
-        self.whole = reached < size or size >= grid.bus_count
+        place, self.whole = filled(grid.bus_count, -1), True
+        for centre in centres:
+            reached = grow_ball(metering.equations.wiring, filled(size, centre), 1, place)
+            self.whole &= reached == (grid.island == grid.island[centre]).sum()
         core = (place >= 0) & (place < (size if self.whole else CORE_SHARE * size))
         inside = place >= 0
         branches = inside[grid.from_bus] & inside[grid.to_bus]
@@ -78,7 +79,7 @@ class Patch:
         rules = [each.rule for each, _ in limits]
         outages = np.unique(ints([outage for rule in rules for outage in rule.outages]))
         if len(outages):
-            outages = outages[branches[outages] & (metering.clock | ~q.bridges[outages])]
+            outages = outages[branches[outages] & (metering.clock | ~grid.bridges[outages])]
         units = next((rule.units for rule in rules if rule.units is not None), None)
         meters, drops = np.flatnonzero(listed), items.take(self.items)
         self._stage = stage = Stage(

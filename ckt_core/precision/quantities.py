@@ -5,9 +5,8 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import rustworkx as rx
 
-from ckt_core.arrays import Floats, Ints, Lists, Mask, filled, ints, offsets, zeros
+from ckt_core.arrays import Floats, Ints, Lists, filled, ints, offsets, zeros
 from ckt_core.kernels.least_squares import Readings, Sparse
 from ckt_core.model.equations import Kind
 from ckt_core.model.grid import Grid
@@ -94,16 +93,6 @@ class Quantities:
         """`table`, and then each branch's two injections as they are without it."""
         ends = self._ends.T.ravel()
         return _stacked(self.table, self._injections(ends, np.arange(len(ends)) // 2))
-
-    @cached_property
-    def bridges(self) -> Mask:
-        """The branches whose outage parts an island."""
-        keys = self._ends.min(axis=0) << 32 | self._ends.max(axis=0)
-        pairs, pair, count = np.unique(keys, return_inverse=True, return_counts=True)
-        graph = rx.PyGraph()
-        graph.extend_from_edge_list([divmod(key, 2**32) for key in pairs.tolist()])
-        found = [min(edge) << 32 | max(edge) for edge in rx.bridges(graph)]
-        return np.asarray((np.isin(pairs, found) & (count == 1))[pair])
 
     def _injections(self, buses: Ints, outage: Ints) -> Sparse:
         """Each row has its own bus first, and then an entry for each branch."""

@@ -1,8 +1,10 @@
 """The `analyze` job: every installed meter's index."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import pairwise, repeat
+from itertools import chain, pairwise, repeat
 
 import numpy as np
 
@@ -11,42 +13,49 @@ from ckt_core import Runner
 from placement.auditing.gross_errors import GrossErrors
 from placement.auditing.lookup import named_rows
 from placement.auditing.outcomes import halted, islands
-from placement.model.meters import metering_of
+from placement.model.meters import State, installed
 from placement.model.problem import Ints
-from placement.results import (
-    Analysis,
-    MeterIndex,
-    Stop,
-)
+from placement.results import Analysis, MeterIndex, Stop
 from placement.scenario import Meter, Method, Scenario
+
+GRADES = "actual", "structural", "bound"
 
 
 def analyze(
     scenario: Scenario, method: Method, names: Iterable[str] | None, big_m: float, runner: Runner
 ) -> Analysis:
-    meters, metering = scenario.meters, metering_of(scenario, scenario.meters)
+    meters, halves = scenario.meters, installed(scenario)
     asked = list(range(len(meters))) if names is None else named_rows(scenario, names)
     result = Analysis(
         scenario=scenario,
         method=method,
-        observable=metering.observable,
+        observable=all(half.metering.observable for half in halves),
         k=0,
         k_lower_bound=0,
         meters=(),
-        islands=islands(metering),
+        islands=islands([half.metering for half in halves]),
     )
-    if not metering.observable:
+    if not result.observable:
         blind = (MeterIndex(meters[row], None, None, "bound", (), 0) for row in asked)
         return replace(result, meters=tuple(blind))
 
-    found = ckt_core.indices(metering, method, asked, big_m=big_m, runner=runner)
-    floor, notes, stop = _least(found.lower_bound), [], Stop.DONE
+    of_halves, warnings = [], list[str]()
+    for half in halves:
+        own = [meters[row] for row in half.rows]
+        wanted = np.flatnonzero(np.isin(half.rows, asked))
+        indices = ckt_core.indices(half.metering, method, wanted, big_m=big_m, runner=runner)
+        of_halves.append(_meter_indices(own, indices, half.state))
+        warnings += (f"{own[row].name}: {why}." for row, why in sorted(indices.doubts.items()))
+    found = of_halves[0] if len(halves) == 1 else _joined(of_halves)
+
+    floor, notes, stop = _least(each.lower_bound for each in found), [], Stop.DONE
     if len(asked) < len(meters):  # of the others, only tuples of one and two are known
-        small = ckt_core.breaches(metering, ckt_core.Rule(3), enough=1).found
-        floor = len(small[0].meters) if small else 3
+        small = (ckt_core.breaches(h.metering, ckt_core.Rule(3), enough=1).found for h in halves)
+        floor = min(len(each[0].meters) if each else 3 for each in small)
         notes.append("k and importance count only the meters that were asked about.")
-    bounds_only = found.proved.count("bound") if method in ("auto", "structural") else 0
-    unproved = method == "milp" and (found.index > found.lower_bound).any()
+    searches = method in ("auto", "structural")
+    bounds_only = sum(each.proved == "bound" for each in found) if searches else 0
+    unproved = method == "milp" and any(each.index != each.lower_bound for each in found)
     if runner.interrupted or (runner.stopped and (bounds_only or unproved or method == "bigm")):
         stop = halted(runner)
     elif bounds_only:
@@ -54,20 +63,22 @@ def analyze(
     return replace(
         result,
         stop=stop,
-        warnings=tuple(f"{meters[row].name}: {why}." for row, why in sorted(found.doubts.items())),
+        warnings=tuple(dict.fromkeys(warnings)),
         notes=tuple(notes),
-        k=_least(found.index),
+        k=_least(each.index for each in found),
         k_lower_bound=floor,
-        meters=_meter_indices(meters, found),
-        bad_data=GrossErrors(metering, meters, asked),
+        meters=found,
+        bad_data=GrossErrors(scenario, halves, asked),
     )
 
 
-def _least(sizes: Ints) -> int | None:
-    return int(sizes[sizes > 0].min()) if sizes.any() else None
+def _least(sizes: Iterable[int | None]) -> int | None:
+    return min(filter(None, sizes), default=None)
 
 
-def _meter_indices(meters: Sequence[Meter], found: ckt_core.Indices) -> tuple[MeterIndex, ...]:
+def _meter_indices(
+    meters: Sequence[Meter], found: ckt_core.Indices, state: State
+) -> tuple[MeterIndex, ...]:
     def sizes(column: Ints | None) -> Iterable[int | None]:
         return repeat(None) if column is None else [size or None for size in column.tolist()]
 
@@ -82,5 +93,30 @@ def _meter_indices(meters: Sequence[Meter], found: ckt_core.Indices) -> tuple[Me
             [names[first:last] for first, last in pairwise(found.tuples.start.tolist())],
             found.importance.tolist(),
             sizes(found.cut_size),
+            repeat(state),
         )
+    )
+
+
+def _joined(halves: Sequence[Sequence[MeterIndex]]) -> tuple[MeterIndex, ...]:
+    readings: dict[int, list[MeterIndex]] = {}
+    for each in chain(*halves):
+        readings.setdefault(each.meter.number, []).append(each)
+    found = [_weaker(readings[number]) for number in sorted(readings)]
+    importance = Counter(name for each in found for name in each.tuple)
+    return tuple(replace(each, importance=importance[each.meter.name]) for each in found)
+
+
+def _weaker(readings: Sequence[MeterIndex]) -> MeterIndex:
+    """A meter's smaller index. It is proved no better than any reading that may undercut it."""
+    first = min(readings, key=lambda each: each.index or math.inf)
+    rivals = [
+        each for each in readings if (each.lower_bound or math.inf) < (first.index or math.inf)
+    ]
+    same = first.tuple and all(set(each.tuple) == set(first.tuple) for each in readings)
+    return replace(
+        first,
+        lower_bound=_least(each.lower_bound for each in readings),
+        proved=max((each.proved for each in (first, *rivals)), key=GRADES.index),
+        hides="both" if same and len(readings) > 1 else first.hides,
     )

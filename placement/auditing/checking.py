@@ -1,11 +1,11 @@
 """The `check` job: the installed meters against their target."""
 
-import numpy as np
+from collections.abc import Sequence
 
 from ckt_core import Runner
 from placement.auditing import excesses
-from placement.auditing.certificate import Certifier
-from placement.auditing.outcomes import grade, halted, islands, outage_name
+from placement.auditing.certificate import Certifier, Failure
+from placement.auditing.outcomes import grade, halted, islands, least_losses, outage_name
 from placement.auditing.quality import quality, quality_warnings
 from placement.auditing.shortfalls import shortfalls
 from placement.model.problem import Problem
@@ -21,13 +21,9 @@ def check(scenario: Scenario, runner: Runner) -> Check:
     problem = Problem(scenario, candidates)
     certifier = Certifier(problem, runner)
     certificate = certifier.certify(problem.installed)
-    present = problem.present(problem.installed)
-    metering = problem.metering if present.all() else problem.metering.take(np.flatnonzero(present))
-    blinding = (
-        Violation(problem.lost_names(b), requirement, outage_name(scenario, b))
-        for requirement, _, b in certificate.failures
-        if metering.observable
-    )
+    halves = [half.chosen(problem.installed) for half in problem.halves]
+    observable = all(half.observable for half in halves)
+    blinding = _blinding(problem, certificate.failures if observable else ())
     violations: dict[object, Violation] = {}  # a loss counts once, whatever it breaks
     for each in (*blinding, *excesses.violations(problem, certificate.imprecisions)):
         hidden_error = each.excess and each.excess.of == "detect"
@@ -39,11 +35,24 @@ def check(scenario: Scenario, runner: Runner) -> Check:
         stop=halted(runner) if runner.interrupted or certificate.met is None else Stop.DONE,
         met=certificate.met,
         proved="bound" if certificate.met is None else grade(scenario),
-        observable=metering.observable,
-        islands=islands(metering),
+        observable=observable,
+        islands=islands(halves),
         violations=tuple(violations.values()),
         complete=certificate.complete,
         shortfalls=shortfalls(problem, certifier.shortfalls) + excused,
         quality=figures,
         warnings=quality_warnings(figures, scenario),
     )
+
+
+def _blinding(problem: Problem, failures: Sequence[Failure]) -> list[Violation]:
+    found = []
+    for requirement in problem.scenario.target:
+        own = [failure for failure in failures if failure.requirement is requirement]
+        keys = [(*problem.lost_names(each.breach), each.breach.outage) for each in own]
+        hides = least_losses(zip(keys, (each.half.state for each in own), strict=True))
+        for key, (*_, breach) in zip(keys, own, strict=True):
+            if key in hides:
+                lost, outage = problem.lost_names(breach), outage_name(problem.scenario, breach)
+                found.append(Violation(lost, requirement, outage, None, hides[key]))
+    return sorted(found, key=lambda violation: len(violation.lost))

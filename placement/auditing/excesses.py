@@ -8,6 +8,10 @@ from placement.auditing.precision import Imprecision, TooVague, Undetected
 from placement.model.problem import Problem
 from placement.results import Excess, Shortfall, Violation
 
+_QUANTITIES = {  # by `Kind`
+    "angles": ("injection", "flow", "angle"),
+    "voltages": ("reactive injection", "reactive flow", "voltage"),
+}
 _ADVICE = {
     "detect": "Offer more meters near it, protect it, or ask for a larger error.",
     "within": "Offer more or better meters there, or widen the limit.",
@@ -24,9 +28,9 @@ def violations(problem: Problem, found: Iterable[Imprecision]) -> list[Violation
 
 def shortfalls(problem: Problem, found: Iterable[Imprecision]) -> tuple[Shortfall, ...]:
     """One for each quantity and for each meter, with its worst loss, the worst first."""
-    worst: dict[tuple[Kind, int] | int, Imprecision] = {}
+    worst: dict[object, Imprecision] = {}
     for each in sorted(found, key=_ratio, reverse=True):
-        worst.setdefault(each.meter if isinstance(each, Undetected) else each.miss[1:3], each)
+        worst.setdefault(each.place, each)
     return tuple(_shortfall(problem, each) for each in worst.values())
 
 
@@ -40,12 +44,12 @@ def _violation(problem: Problem, each: Imprecision) -> Violation:
     if isinstance(each, Undetected):
         (name,) = lost = problem.names([each.meter])
         excess = Excess("detect", name, each.sigmas, each.requirement.detect or 0)
-        return Violation(lost, each.requirement, None, excess)
+        return Violation(lost, each.requirement, None, excess, each.half.state)
     breach, kind, place, deviation = each.miss
     names = problem.scenario.network.branch_names if kind == Kind.FLOW else problem.grid.buses
-    excess = Excess(kind.name.lower(), names[place], float(deviation), each.limit)
+    excess = Excess(_QUANTITIES[each.half.state][kind], names[place], float(deviation), each.limit)
     outage = outage_name(problem.scenario, breach)
-    return Violation(problem.lost_names(breach), each.requirement, outage, excess)
+    return Violation(problem.lost_names(breach), each.requirement, outage, excess, each.half.state)
 
 
 def _shortfall(problem: Problem, each: Imprecision) -> Shortfall:
@@ -55,6 +59,6 @@ def _shortfall(problem: Problem, each: Imprecision) -> Shortfall:
         buses = [grid.from_bus[place], grid.to_bus[place]] if kind == Kind.FLOW else [place]
         lost, advice = found.lost, _ADVICE["within"]
     else:
-        buses, lost, advice = [problem.metering.bus[each.meter]], (), _ADVICE["detect"]
-    named = bus_ids(problem.metering, buses)
-    return Shortfall(named, len(lost), lost, advice, found.outage, found.excess)
+        buses, lost, advice = [problem.meters[each.meter].bus], (), _ADVICE["detect"]
+    named = bus_ids(grid, buses)
+    return Shortfall(named, len(lost), lost, advice, found.outage, found.excess, found.hides)

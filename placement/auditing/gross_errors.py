@@ -1,44 +1,50 @@
 """What becomes of a gross error in each installed meter."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ckt_core import Estimator, Metering, bad_data
+from ckt_core import Estimator, bad_data
+from placement.model.meters import Installed, sigmas_of
 from placement.results import BadData
-from placement.scenario import FLAGGED, Meter
+from placement.scenario import FLAGGED, Scenario
 
 EFFORT = 1.5e9  # steps of about a nanosecond
 
 
 class GrossErrors(Mapping[str, BadData]):
-    """Solved only when it is read, since that takes longer than finding every index."""
+    """Solved only when it is read, since that takes longer than finding every index.
 
-    def __init__(self, metering: Metering, meters: Sequence[Meter], asked: Sequence[int]) -> None:
-        self._metering, self._meters, self._asked = metering, meters, asked
+    A meter that reads both halves has the figures of its weaker reading.
+    """
+
+    def __init__(
+        self, scenario: Scenario, halves: Sequence[Installed], asked: Sequence[int]
+    ) -> None:
+        self._scenario, self._halves, self._asked = scenario, halves, asked
 
     @cached_property
     def _found(self) -> dict[str, BadData]:
-        sigma, names = np.zeros(self._metering.size), [meter.name for meter in self._meters]
-        sigma[: len(names)] = [meter.sigma for meter in self._meters]
-        asked = np.array(self._asked, np.int64)
-        shown, alike, examined = bad_data(Estimator(self._metering, sigma), asked, EFFORT)
-        return {
-            names[row]: BadData(
-                FLAGGED / residual if residual else None,
-                tuple(names[i] for i in alike.at(n).tolist()) if done else None,
-            )
-            for n, (row, residual, done) in enumerate(
-                zip(self._asked, shown.tolist(), examined.tolist(), strict=True)
-            )
-        }
+        readings = (reading for half in self._halves for reading in self._readings(half))
+        return dict(sorted(readings, key=lambda reading: reading[1].detect or math.inf))
+
+    def _readings(self, half: Installed) -> Iterator[tuple[str, BadData]]:
+        meters = [self._scenario.meters[row] for row in half.rows]
+        estimator = Estimator(half.metering, sigmas_of(self._scenario, half.state, meters))
+        asked = np.flatnonzero(np.isin(half.rows, self._asked))
+        shown, alike, examined = bad_data(estimator, asked, EFFORT)
+        columns = asked.tolist(), shown.tolist(), alike.tolist(), examined.tolist()
+        for row, residual, others, done in zip(*columns, strict=True):
+            names = tuple(meters[other].name for other in others) if done else None
+            yield meters[row].name, BadData(FLAGGED / residual if residual else None, names)
 
     def __getitem__(self, name: str) -> BadData:
         return self._found[name]
 
     def __iter__(self) -> Iterator[str]:
-        return (self._meters[row].name for row in self._asked)
+        return (self._scenario.meters[row].name for row in self._asked)
 
     def __len__(self) -> int:
         return len(self._asked)

@@ -1,7 +1,7 @@
 """How precisely a meter set estimates, whatever its target. A robust set can do that badly."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from placement.auditing.outcomes import outage_name
 from placement.model.figures import power
 from placement.model.limits import asks_for_precision, estimator_of, limits_of
 from placement.model.meters import rows_by_name
-from placement.model.problem import Floats, Mask, Problem
+from placement.model.problem import Floats, Half, Mask, Problem
 from placement.results import Names, Quality
 from placement.scenario import FLAGGED, Scenario, Within
 
@@ -28,13 +28,14 @@ def quality(
     problem: Problem, choice: Mask, failures: Sequence[Failure], runner: Runner
 ) -> Quality | None:
     """`failures` are those of the choice's certificate. It is None for an unobservable choice."""
-    estimator, grid = estimator_of(problem, choice), problem.grid
-    if not estimator.chosen.observable or not grid.branch_count:
+    estimators, grid = {half: estimator_of(half, choice) for half in problem.halves}, problem.grid
+    if not all(each.chosen.observable for each in estimators.values()) or not grid.branch_count:
         return None
-    _, flows, angles = estimator.deviation
+    active, *reactive = (each.deviation for each in estimators.values())
+    flows = np.max([each.flow for each in (active, *reactive)], axis=0)
     unknown = np.ones(grid.bus_count, bool)
-    unknown[np.unique(grid.island, return_index=True)[1]] = problem.metering.clock
-    degrees = np.degrees(angles)
+    unknown[np.unique(grid.island, return_index=True)[1]] = problem.clock
+    degrees = np.degrees(active.angle)
     found = Quality(
         worst=float(degrees.max()),
         mean=float(degrees[unknown].mean()),
@@ -43,9 +44,12 @@ def quality(
         flow=float(flows.max()),
         flow_branch=problem.scenario.network.branch_names[int(flows.argmax())],
     )
-    found = _with_detection(found, problem, estimator)
+    for _, _, voltages in reactive:
+        bus = grid.buses[int(voltages.argmax())]
+        found = replace(found, voltage=float(voltages.max()), voltage_bus=bus)
+    found = _with_detection(found, problem, estimators.values())
     if not failures:
-        return _with_advice(_with_worst_loss(found, problem, estimator, runner), problem, estimator)
+        return _with_advice(_with_worst_loss(found, problem, estimators, runner), problem, choice)
     breach = failures[0].breach
     outage = outage_name(problem.scenario, breach)
     return replace(found, worst_loss=problem.lost_names(breach), worst_outage=outage)
@@ -57,7 +61,8 @@ def flow_deviations(scenario: Scenario, lost: Names, outage: str | None) -> Floa
     rows = rows_by_name(scenario.meters)
     breach = Breach(tuple(row for name in lost for row in rows[name]))
     breach = breach._replace(outage=branches.index(outage)) if outage else breach
-    return estimator_of(problem, problem.installed).after(Rule(1), breach).deviation.flow
+    left = (estimator_of(half, problem.installed).after(Rule(1), breach) for half in problem.halves)
+    return np.asarray(np.max([estimator.deviation.flow for estimator in left], axis=0))
 
 
 def quality_warnings(found: Quality | None, scenario: Scenario) -> tuple[str, ...]:
@@ -80,14 +85,14 @@ def quality_warnings(found: Quality | None, scenario: Scenario) -> tuple[str, ..
     return tuple(warnings)
 
 
-def _with_advice(found: Quality, problem: Problem, estimator: Estimator) -> Quality:
+def _with_advice(found: Quality, problem: Problem, choice: Mask) -> Quality:
     """What the target already limits, the planner has thought about."""
-    target, kind = problem.scenario.target, problem.metering.kind
-    sigma = estimator.sigma[estimator.present & (estimator.sigma > 0) & (kind != Kind.ANGLE)]
+    target, half = problem.scenario.target, problem.halves[0]
+    sigma = half.sigma[half.present(choice) & ~half.given & (half.metering.kind != Kind.ANGLE)]
     usual = USUAL_WITHIN * (float(np.median(sigma)) if len(sigma) else found.flow)
     worst, keys = found.flow_after_loss or 0, []
     fragile = worst > max(MANY_TIMES * min(found.flow, usual), usual)
-    fragile &= not any(r.within and r.within.flow for r in target)
+    fragile &= not any(r.best or (r.within and r.within.flow) for r in target)
     if fragile:
         keys.append(f"within: {{flow: {power(usual, problem.scenario.network).replace(',', '')}}}")
     if (found.detect or 0) > 2 * USUAL_DETECT and not any(r.detect for r in target):
@@ -95,30 +100,34 @@ def _with_advice(found: Quality, problem: Problem, estimator: Estimator) -> Qual
     return replace(found, fragile=fragile, advice=", ".join(keys) or None)
 
 
-def _with_detection(found: Quality, problem: Problem, estimator: Estimator) -> Quality:
-    failing = np.flatnonzero(estimator.present & ~problem.metering.protected)
-    if not len(failing):
+def _with_detection(found: Quality, problem: Problem, estimators: Iterable[Estimator]) -> Quality:
+    suspects: list[tuple[float, int]] = []
+    for estimator in estimators:
+        if len(failing := np.flatnonzero(estimator.present & ~estimator.metering.protected)):
+            leverage = estimator.leverage[failing]
+            weakest = failing[~(leverage < min(leverage.max(), 1) - 1e-3)]
+            suspects += zip(bad_data(estimator, weakest, 0).shown.tolist(), weakest, strict=True)
+    if not suspects:
         return found
-    leverage = estimator.leverage[failing]
-    weakest = failing[~(leverage < min(leverage.max(), 1) - 1e-3)]
-    shown = bad_data(estimator, weakest, 0).shown
-    least, (name,) = float(shown.min()), problem.names([int(weakest[shown.argmin()])])
-    return replace(found, detect=FLAGGED / least if least else None, detect_meter=name)
+    shown, row = min(suspects)
+    detect = FLAGGED / shown if shown else None
+    return replace(found, detect=detect, detect_meter=problem.meters[row].name)
 
 
 def _with_worst_loss(
-    found: Quality, problem: Problem, estimator: Estimator, runner: Runner
+    found: Quality, problem: Problem, estimators: Mapping[Half, Estimator], runner: Runner
 ) -> Quality:
     """A requirement on named places answers only for their flows."""
     scenario, complete, worst = problem.scenario, True, []
     effort = min(max(EFFORT_PER_BUS * problem.grid.bus_count, LEAST_EFFORT), MOST_EFFORT)
     effort *= PRECISION_FACTOR if asks_for_precision(scenario) else 1
-    for _, rule in problem.rules:
-        flows = np.isfinite(limits_of(problem, rule, Within(flow=1)).deviation.flow)
-        if flows.any():
-            miss, done = worst_loss(estimator, rule, flows, effort / len(problem.rules), runner)
-            worst.append(miss)
-            complete &= done
+    for half, estimator in estimators.items():
+        for _, rule in half.rules:
+            flows = np.isfinite(limits_of(half, rule, Within(flow=1)).deviation.flow)
+            if flows.any():
+                miss, done = worst_loss(estimator, rule, flows, effort / len(half.rules), runner)
+                worst.append(miss)
+                complete &= done
     breach, _, branch, deviation = max(worst, key=lambda miss: miss.deviation)
     return replace(
         found,

@@ -6,43 +6,47 @@ import numpy as np
 
 from ckt_core import Kind, Metering, Rule, blind_spot
 from placement.auditing.certificate import Failure
-from placement.auditing.outcomes import bus_ids
-from placement.model.problem import Ints, Problem
+from placement.auditing.outcomes import bus_ids, outage_name
+from placement.model.meters import State
+from placement.model.problem import Half, Ints, Problem
 from placement.results import Shortfall
 
 
 def shortfalls(problem: Problem, failures: Sequence[Failure]) -> tuple[Shortfall, ...]:
     """Describe failures of all the items together, once for each set of dark buses."""
-    metering, branch_names = problem.metering, problem.scenario.network.branch_names
-    rows = np.flatnonzero(problem.present(np.ones(len(problem.price), bool)))
-    by_outage: dict[int, list[Failure]] = {}
+    groups: dict[tuple[Half, int], list[Failure]] = {}
     for failure in failures:
-        by_outage.setdefault(failure.breach.outage, []).append(failure)
+        groups.setdefault((failure.half, failure.breach.outage), []).append(failure)
     found = {}
-    for outage, group in by_outage.items():
-        offered = metering.take(rows, outage)
-        for _, rule, breach in group:
-            dark = blind_spot(offered, np.searchsorted(rows, breach.lost(metering, rule))).dark
+    for (half, outage), group in groups.items():
+        rows = np.flatnonzero(half.present(problem.allowed))
+        offered = half.metering.take(rows, outage)
+        for *_, rule, breach in group:
+            lost = np.flatnonzero(np.isin(rows, breach.lost(half.metering, rule)))
+            dark = blind_spot(offered, lost).dark
             if (key := (dark.tobytes(), outage)) not in found:
                 names = problem.lost_names(breach)
                 found[key] = Shortfall(
-                    buses=bus_ids(metering, dark.tolist()),
+                    buses=bus_ids(problem.grid, dark.tolist()),
                     best_k=len(breach.units if rule.units else names),
                     lost=names,
-                    advice=_advice(offered, dark, rule, bool(names)),
-                    outage=branch_names[outage] if outage >= 0 else None,
+                    advice=_advice(offered, half.state, dark, rule, bool(names)),
+                    outage=outage_name(problem.scenario, breach),
+                    hides=half.state,
                 )
     return tuple(found.values())
 
 
-def _advice(offered: Metering, dark: Ints, rule: Rule, after_a_loss: bool) -> str:
+def _advice(offered: Metering, state: State, dark: Ints, rule: Rule, after_a_loss: bool) -> str:
     """Name the locations that would see the dark buses move and have no meter on offer."""
     grid, is_dark = offered.grid, np.zeros(offered.grid.bus_count, bool)
     is_dark[dark] = True
     edge = np.flatnonzero(is_dark[grid.from_bus] != is_dark[grid.to_bus])
     edge = edge[edge != offered.outage]
     if not len(edge):
-        return f"Offer {'another' if after_a_loss else 'an'} angle meter or PMU among these buses."
+        meter = "an angle meter or PMU" if state == "angles" else "a voltage meter"
+        meter = f"another {meter.split(maxsplit=1)[1]}" if after_a_loss else meter
+        return f"Offer {meter} among these buses."
     near = np.isin(offered.bus, (grid.from_bus[edge], grid.to_bus[edge]))
     injections = set(offered.bus[near & (offered.kind == Kind.INJECTION)].tolist())
     flows = set(zip(offered.bus[near].tolist(), offered.branch[near].tolist(), strict=True))

@@ -25,38 +25,48 @@ class Strength(NamedTuple):
 
 def strength(problem: Problem, choice: Mask, known: int, runner: Runner) -> Strength:
     """Raise a proved k while the next one is proved too, and count the meters in the way."""
-    metering, present = problem.metering, problem.present(choice)
-    rule, k, runner = problem.rules[0][1], known, runner.limited(BACKSTOP_SECONDS)
-    if rule.units is not None:
-        rule = replace(rule, units=rule.units.where(present[rule.units.item]))
+    runner = runner.limited(BACKSTOP_SECONDS)
+    halves = [(half.metering, half.present(choice), half.rules[0][1]) for half in problem.halves]
+    k = known
     with contextlib.suppress(OutOfTimeError):
         while k < max(MAX_K, known + 1):
-            for outages in dict.fromkeys([(), rule.outages]):
-                weak = _in_the_way(metering, present, replace(rule, k=k, outages=outages), runner)
-                if weak != 0:
-                    return Strength(k, weak)
+            for outages in dict.fromkeys([(), problem.scenario.target[0].outages]):
+                found = [
+                    _in_the_way(metering, present, _eased(rule, present, k, outages), runner)
+                    for metering, present, rule in halves
+                ]
+                if None in found:
+                    return Strength(k, None)
+                if weak := set[int]().union(*filter(None, found)):
+                    return Strength(k, len(weak))
             k += 1
     return Strength(k, None)
 
 
-def _in_the_way(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> int | None:
-    """How many meters keep a set within `rule` from the next k. It is 0 only if that is proved."""
+def _eased(rule: Rule, present: Mask, k: int, outages: tuple[int, ...]) -> Rule:
+    units = rule.units and rule.units.where(present[rule.units.item])
+    return replace(rule, k=k, units=units, outages=outages)
+
+
+def _in_the_way(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> set[int] | None:
+    """The meters that keep a set within `rule` from the next k; none only if that is proved."""
     harder = replace(rule, k=rule.k + 1)
     listed = rule.k == 0 or rule.watched or sum(harder.allowance) < 2 or present.sum() <= LISTED_SET
-    if not listed and (weak := _needed(metering, present, rule, runner)) != 0:
+    if not listed and (weak := _needed(metering, present, rule, runner)) != set():
         return weak
     result = breaches(metering, harder, present, enough=200_000 if listed else 100, runner=runner)
     if not result.complete or any(not (breach.meters or breach.units) for breach in result.found):
         return None
     meters = tuple({meter for breach in result.found for meter in breach.meters})
     units = tuple({unit for breach in result.found for unit in breach.units})
-    return int(present[Breach(meters, units).lost(metering, rule)].sum())
+    lost = Breach(meters, units).lost(metering, rule)
+    return set(lost[present[lost]].tolist())
 
 
-def _needed(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> int | None:
+def _needed(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> set[int] | None:
     """The meters of the units, or the single meters, that the set cannot spare under `rule`.
 
-    If they are too many to ask about, it is None when a sample holds one, and 0 otherwise.
+    If they are too many to ask about, it is None when a sample holds one, and empty otherwise.
     """
     failing = present & ~metering.protected
     groups = rule.units or Lists(np.arange(metering.size + 1), np.arange(metering.size))
@@ -72,7 +82,7 @@ def _needed(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> in
             guard.add(group)
         else:
             weak.update(group)
-    return None if weak and not counting else len(weak)
+    return None if weak and not counting else weak
 
 
 def _price(rule: Rule, size: int) -> int:

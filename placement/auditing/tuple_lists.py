@@ -2,48 +2,64 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 import ckt_core
-from ckt_core import Runner
-from placement.auditing.outcomes import grade, halted, islands
+from ckt_core import Lists, Runner
+from placement.auditing.outcomes import grade, halted, islands, least_losses
 from placement.errors import Fault, InputError
-from placement.model.meters import failing_units, metering_of
-from placement.results import (
-    Names,
-    Stop,
-    Tuples,
-)
+from placement.model.meters import Installed, State, failing_units, installed
+from placement.results import Names, Stop, Tuples
 from placement.scenario import Losses, Scenario
 
 
 def tuples(scenario: Scenario, max_size: int, of: Losses, runner: Runner) -> Tuples:
-    metering = metering_of(scenario, scenario.meters)
+    halves = installed(scenario)
     names, groups = [meter.name for meter in scenario.meters], None
     if of == "units":
-        names, units = failing_units(scenario.meters)
-        groups = units.tolist()
-    found: list[Names] = []
-    complete = True
-    if metering.observable:
-        try:
-            listed = ckt_core.critical_tuples(metering, max_size, groups, runner=runner)
-        except ckt_core.TooManyTuplesError as error:
-            mend = f"Ask for a size of {max(error.feasible_size, 1)}, or analyze single meters."
-            message = f"Listing every tuple up to size {max_size} is out of reach: {error}."
-            raise InputError(Fault(message, mend, scenario.name)) from None
-        found, complete = [tuple(names[i] for i in t) for t in listed.tuples], listed.complete
+        names, groups = failing_units(scenario.meters)
+    observable, complete = all(half.metering.observable for half in halves), True
+    of_halves: list[tuple[tuple[int, ...], State]] = []
+    for half in halves if observable else ():
+        listed, done = _tuples_of(scenario, half, max_size, groups, runner)
+        of_halves += ((each, half.state) for each in listed)
+        complete &= done
+    hides = least_losses(of_halves)
+    order = sorted(hides, key=lambda each: (len(each), each))
+    found = [tuple(names[i] for i in each) for each in order]
     return Tuples(
         scenario=scenario,
         stop=Stop.DONE if complete and not runner.interrupted else halted(runner),
         of=of,
         max_size=max_size,
-        observable=metering.observable,
-        islands=islands(metering),
+        observable=observable,
+        islands=islands([half.metering for half in halves]),
         proved=grade(scenario),
         complete=complete,
         tuples=tuple(found),
         critical=tuple(t[0] for t in found if len(t) == 1),
         critical_sets=_critical_sets([t for t in found if len(t) == 2]),
+        hides=tuple(hides[each] for each in order),
     )
+
+
+def _tuples_of(
+    scenario: Scenario, half: Installed, max_size: int, units: Lists | None, runner: Runner
+) -> tuple[list[tuple[int, ...]], bool]:
+    """By the numbers of the scenario's meters or of the `units`, and whether that is all."""
+    numbers, groups = half.rows, None
+    if units is not None:
+        units = units.where(np.isin(units.item, half.rows))
+        numbers = np.flatnonzero(units.lengths()).tolist()
+        own = Lists(units.start, np.searchsorted(half.rows, units.item))
+        groups = [group for group in own.tolist() if group]
+    try:
+        listed = ckt_core.critical_tuples(half.metering, max_size, groups, runner=runner)
+    except ckt_core.TooManyTuplesError as error:
+        mend = f"Ask for a size of {max(error.feasible_size, 1)}, or analyze single meters."
+        message = f"Listing every tuple up to size {max_size} is out of reach: {error}."
+        raise InputError(Fault(message, mend, scenario.name)) from None
+    return [tuple(numbers[i] for i in each) for each in listed.tuples], listed.complete
 
 
 def _critical_sets(pairs: Sequence[Names]) -> tuple[Names, ...]:

@@ -1,6 +1,7 @@
 """A scenario's meters as rows of a `Metering`, by name, and in the units that they fail with."""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -8,21 +9,70 @@ from ckt_core import Kind, Lists, Metering
 from placement.scenario import Meter, Scenario
 
 Place = tuple[int, int, int, bool]  # kind, bus, branch, protected
-_KINDS = {"injection": Kind.INJECTION, "flow": Kind.FLOW, "angle": Kind.ANGLE}
+State = Literal["angles", "voltages"]  # what a half of the model estimates
+# A voltage meter is to reactive power what an angle meter is to active power.
+KINDS = {"injection": Kind.INJECTION, "flow": Kind.FLOW, "angle": Kind.ANGLE, "voltage": Kind.ANGLE}
+
+
+def states(scenario: Scenario) -> tuple[State, ...]:
+    return ("angles", "voltages") if scenario.model == "ac" else ("angles",)
+
+
+def tells(meter: Meter, state: State) -> bool:
+    return meter.reads != ("reactive" if state == "angles" else "active")
 
 
 def place_of(meter: Meter) -> Place:
-    return _KINDS[meter.kind], meter.bus, meter.branch, meter.protected
+    return KINDS[meter.kind], meter.bus, meter.branch, meter.protected
 
 
-def metering_of(
-    scenario: Scenario, meters: Sequence[Meter], more: Iterable[Place] = ()
+def metering_of(scenario: Scenario, meters: Iterable[Meter], state: State = "angles") -> Metering:
+    return metering_at(scenario, state, map(place_of, meters))
+
+
+def metering_at(
+    scenario: Scenario, state: State, places: Iterable[Place], more: Iterable[Place] = ()
 ) -> Metering:
-    """Rows for `meters`, then for the zero injections and the forecasts, then for `more`."""
-    given = (*scenario.zero_injection, *(forecast.bus for forecast in scenario.forecasts))
-    free = [(Kind.INJECTION, bus, -1, True) for bus in given]
-    places = np.array([*map(place_of, meters), *free, *more], np.int64).reshape(-1, 4)
-    return Metering(scenario.network.grid, *places.T)
+    """Rows for `places`, then for the zero injections and the forecasts, then for `more`.
+
+    Voltages are never only relative: ground is their clock.
+    """
+    free = [(Kind.INJECTION, bus, -1, True) for bus, _ in _free_rows(scenario, state)]
+    rows = np.array([*places, *free, *more], np.int64).reshape(-1, 4)
+    return Metering(scenario.network.grid, *rows.T, clock=state == "voltages" or None)
+
+
+def sigmas_of(scenario: Scenario, state: State, meters: Iterable[Meter]) -> list[float]:
+    """For `meters`, and the rows that `metering_at` puts after them."""
+    return [*(_sigma(m, state) for m in meters), *(s for _, s in _free_rows(scenario, state))]
+
+
+def _sigma(meter: Meter, state: State) -> float:
+    return (state == "voltages" and meter.reactive_sigma) or meter.sigma
+
+
+def _free_rows(scenario: Scenario, state: State) -> list[tuple[int, float]]:
+    """The bus and the sigma of each. A zero injection is exact."""
+    injecting = set(scenario.compensated if state == "voltages" else ())
+    exact = [(bus, 0.0) for bus in scenario.zero_injection if bus not in injecting]
+    return exact + [(f.bus, _sigma(f, state)) for f in scenario.forecasts if tells(f, state)]
+
+
+class Installed(NamedTuple):
+    """The installed meters of one half. `rows` are their numbers in the scenario, from 0."""
+
+    state: State
+    rows: list[int]
+    metering: Metering
+
+
+def installed(scenario: Scenario) -> list[Installed]:
+    halves, meters = [], scenario.meters
+    for state in states(scenario):
+        rows = [row for row, meter in enumerate(meters) if tells(meter, state)]
+        metering = metering_of(scenario, (meters[row] for row in rows), state)
+        halves.append(Installed(state, rows, metering))
+    return halves
 
 
 def units_of(meter: Meter) -> set[str]:

@@ -3,15 +3,25 @@
 import hashlib
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ckt_core import Breach, Kind, Lists, Rule
-from placement.model.meters import Place, failing_units, metering_of, place_of, units_of
+from ckt_core import Breach, Kind, Lists, Metering, Rule
+from placement.model.meters import (
+    Place,
+    State,
+    failing_units,
+    metering_at,
+    place_of,
+    sigmas_of,
+    states,
+    tells,
+    units_of,
+)
 from placement.scenario import Meter, Requirement, Scenario
 
 Ints = NDArray[np.int64]
@@ -20,51 +30,34 @@ Mask = NDArray[np.bool_]
 
 
 class Problem:
-    """The rows are the meters, the zero injections, the forecasts, and the watched readings.
-
-    An *item* is what a design takes or leaves: a meter, or a unit that is bought whole. A *choice*
-    is a mask over the items.
+    """An *item* is what a design takes or leaves: a meter, or a unit that is bought whole. A
+    *choice* is a mask over the items.
 
     Args:
         clock: False rules out the items with an angle meter, and with them the common clock.
 
     Attributes:
         allowed: the items that a design may hold.
+        halves: a choice must do for each. The DC model has only the first.
     """
 
     def __init__(self, scenario: Scenario, candidates: Sequence[Meter], clock: bool = True) -> None:
         self.scenario, self.meters = scenario, (*scenario.meters, *candidates)
         self.grid = scenario.network.grid
+        self.places = np.array([*map(place_of, self.meters)], np.int64).reshape(-1, 4)
+        self.protected = self.places[:, 3] > 0
         angles = [row for row, meter in enumerate(self.meters) if meter.kind == "angle"]
         self.clock = clock and bool(angles)
-        watched = [self._watched_places(requirement) for requirement in scenario.target]
-        self.metering = metering_of(scenario, self._rows(), (p for w in watched for p in w))
-        first = len(self.meters) + len(scenario.zero_injection) + len(scenario.forecasts)
-        self.given = np.zeros(self.metering.size, bool)
-        self.given[len(self.meters) : first] = True
-        self.rules = []
-        for requirement, places in zip(scenario.target, watched, strict=True):
-            if places or not (requirement.buses or requirement.meters):
-                rule = self.rule(requirement, tuple(range(first, first + len(places))))
-                self.rules.append((requirement, rule))
-            first += len(places)
         self._list_items()
         self.allowed = np.ones(len(self.price), bool)
         self.allowed[self.item_of[angles]] = clock
-
-    def rule(self, requirement: Requirement, watched: tuple[int, ...] = ()) -> Rule:
-        units = self.units[1] if requirement.of == "units" else None
-        return Rule(requirement.k, units, requirement.and_meters, requirement.outages, watched)
+        self.halves = tuple(Half(self, state) for state in states(scenario))
+        self.metering, self.present = self.halves[0].metering, self.halves[0].present
+        self.rules, self.given = self.halves[0].rules, self.halves[0].given
 
     @cached_property
     def units(self) -> tuple[list[str], Lists]:
         return failing_units(self.meters)
-
-    def present(self, choice: Mask) -> Mask:
-        """The rows that a choice holds."""
-        present = self.given.copy()
-        present[: len(self.meters)] = choice[self.item_of]
-        return present
 
     def cost(self, choice: Mask) -> float:
         in_use = self.fee_items.sums(choice[self.fee_items.item]) > 0
@@ -94,7 +87,8 @@ class Problem:
     def fingerprint(self) -> str:
         """Tells this design job from others."""
         s, arrays = self.scenario, (self.item_of, self.price, self.fee, self.fixed, self.installed)
-        facts = f"{self.metering.fingerprint} {s.target} {s.budget} {s.strategy} {s.seed}".encode()
+        rows = [half.metering.fingerprint for half in self.halves]
+        facts = f"{rows} {s.target} {s.budget} {s.strategy} {s.seed}".encode()
         return hashlib.sha256(facts + b"".join(x.tobytes() for x in arrays)).hexdigest()
 
     def buses_near(self, bus: int, count: int) -> Ints:
@@ -116,12 +110,6 @@ class Problem:
     def lost_names(self, breach: Breach) -> tuple[str, ...]:
         return (*(self.units[0][unit] for unit in breach.units), *self.names(breach.meters))
 
-    def _rows(self) -> Sequence[Meter]:
-        """With no clock, an angle meter's row is never present, and only keeps its number."""
-        if self.clock:
-            return self.meters
-        return [replace(m, kind="injection") if m.kind == "angle" else m for m in self.meters]
-
     def _is_whole(self, meter: Meter) -> bool:
         unit = self.scenario.units.get(meter.unit or "")
         return unit is not None and unit.whole
@@ -133,7 +121,7 @@ class Problem:
         self.item_of = np.fromiter((number.setdefault(key, len(number)) for key in keys), np.int64)
         self.items = Lists.grouped(self.item_of, np.arange(len(self.meters)), len(number))
         first = self.items.item[self.items.start[:-1]]
-        self.kind, self.bus = self.metering.kind[first], self.metering.bus[first]
+        self.kind, self.bus = self.places[first, 0], self.places[first, 1]
         self.installed = first < count
         stays = [
             row for row, m in enumerate(self.scenario.meters) if m.protected or not m.removable
@@ -154,14 +142,63 @@ class Problem:
         self.fee = np.array([fees[unit] for unit in shared], float)
         self.fee_items = Lists.of(sorted(users[unit]) for unit in shared)
 
+
+class Half:
+    """A problem's linear model of active power and angles, or of reactive power and voltages.
+
+    The rows are the problem's meters, the zero injections, the forecasts, and the readings that
+    are watched. A meter that tells nothing here keeps its number, and is never present.
+
+    Attributes:
+        given: the rows that every choice holds.
+        sigma: by row; 0 for one that is exact.
+        items: the rows that each item brings.
+    """
+
+    def __init__(self, problem: Problem, state: State) -> None:
+        self.problem, self.state, scenario = problem, state, problem.scenario
+        self.clock = problem.clock or state == "voltages"
+        self._tells = np.array([tells(meter, state) for meter in problem.meters], bool)
+        self._tells &= self.clock | (problem.places[:, 0] != Kind.ANGLE)
+        self.items = problem.items.where(self._tells[problem.items.item])
+        places = problem.places.copy()
+        places[~self._tells, 0] = Kind.INJECTION
+        watched = [self._watched_places(requirement) for requirement in scenario.target]
+        self.metering = metering_at(scenario, state, places.tolist(), chain(*watched))
+
+        known = sigmas_of(scenario, state, problem.meters)
+        self.sigma, first = np.zeros(self.metering.size), len(known)
+        self.sigma[:first], self.given = known, np.zeros(self.metering.size, bool)
+        self.given[len(places) : first] = True
+        self.rules: list[tuple[Requirement, Rule]] = []
+        for r, own in zip(scenario.target, watched, strict=True):
+            if own or not (r.buses or r.meters):
+                units = problem.units[1] if r.of == "units" else None
+                rows = tuple(range(first, first + len(own)))
+                self.rules.append((r, Rule(r.k, units, r.and_meters, r.outages, rows)))
+            first += len(own)
+
+    def present(self, choice: Mask) -> Mask:
+        """The rows that a choice holds."""
+        present = self.given.copy()
+        present[: len(self._tells)] = choice[self.problem.item_of] & self._tells
+        return present
+
+    def chosen(self, choice: Mask) -> Metering:
+        """Those rows alone."""
+        present = self.present(choice)
+        return self.metering if present.all() else self.metering.take(np.flatnonzero(present))
+
     def _watched_places(self, requirement: Requirement) -> list[Place]:
         """A bus is watched through the flows on its branches, and its angle if there is a clock."""
         if not (requirement.buses or requirement.meters):
             return []
-        at = self.grid.branches_at
+        scenario, at = self.problem.scenario, self.problem.grid.branches_at
         branches = {int(branch): bus for bus in requirement.buses for branch in at.at(bus)}
         places: list[Place] = [(Kind.FLOW, bus, branch, False) for branch, bus in branches.items()]
         places += [(Kind.ANGLE, bus, -1, False) for bus in requirement.buses]
-        known = (*self.scenario.meters, *self.scenario.candidates)
-        places += [(*place_of(m)[:3], False) for m in known if m.name in requirement.meters]
+        named = (
+            m for m in (*scenario.meters, *scenario.candidates) if m.name in requirement.meters
+        )
+        places += [(*place_of(m)[:3], False) for m in named if tells(m, self.state)]
         return [place for place in places if self.clock or place[0] != Kind.ANGLE]

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ckt_core import Estimator, Kind, Lists
-from placement.model.limits import sigmas
 from placement.model.problem import Floats, Ints, Mask, Problem
 from placement.planning.strategies.task import Draft, Task
 
@@ -26,7 +25,7 @@ def polish(task: Task) -> None:
     if moves < LEAST_MOVES or task.runner.stopped or len(set(task.best[movable].tolist())) < 2:
         return
     moves = min(moves, MOVES_PER_ITEM * int(movable.sum()))
-    draft, sigma, cost = Draft(task.pool, task.best), sigmas(problem), task.cost
+    draft, sigma, cost = Draft(task.pool, task.best), problem.halves[0].sigma, task.cost
     items_at = Lists.grouped(problem.bus[movable], np.flatnonzero(movable), grid.bus_count)
     best = now = first = _Rating(problem, sigma, draft.choice, task.pool.depth > 1)
     for move in range(moves):

@@ -5,16 +5,13 @@ import math
 
 import numpy as np
 
-from ckt_core import Limits, Offer, OutOfTimeError
-from placement.model.limits import limits_of, sigmas
+from ckt_core import Offer, OutOfTimeError
 from placement.planning.bounds.greedy_cover import greedy_cover
-from placement.planning.precision.guard import patch_at
+from placement.planning.precision.patches import Patches
 from placement.planning.strategies.task import Task
-from placement.scenario import Within
 
 MOVES_PER_ITEM = 6  # in one visit to a patch
 HEAT = 0.2  # of a usual price: a move that costs this much more is taken one time in e
-LOOSE = 100  # sigmas: the limit that stands in for "observable"
 PATCH_WORK = 5_000_000  # what a patch costs beyond its own count, in nanoseconds
 
 
@@ -38,7 +35,7 @@ class _Walk:
 
     def __init__(self, task: Task, effort: float, moves: float) -> None:
         self.task, self.problem, self.certifier = task, task.problem, task.pool.certifier
-        self.choice, self.limits = task.best.copy(), _stand_ins(task)
+        self.choice, self.patches = task.best.copy(), Patches(self.certifier)
         self.movable = self.certifier.everything & ~task.pool.forced
         self.offer = Offer(
             self.movable, self.problem.price, self.problem.fee, self.problem.fee_items
@@ -58,7 +55,7 @@ class _Walk:
         waiting, runner = self.movable.copy(), self.task.runner
         while waiting.any() and not runner.stopped and not (exchange and self.progress >= 1):
             item = int(self.task.rng.choice(np.flatnonzero(waiting)))
-            patch = patch_at(self.certifier, self.choice, self.limits, item)
+            patch = self.patches.at(self.choice, item)
             waiting[patch.items] = waiting[item] = False
             wanted = MOVES_PER_ITEM * int(self.movable[patch.items].sum()) * exchange
             moves, heat = (
@@ -85,22 +82,3 @@ class _Walk:
         except OutOfTimeError:
             pass
         task.submit(self.choice.copy())
-
-
-def _stand_ins(task: Task) -> list[tuple[Limits, bool]]:
-    """The target's limits. Where those would let a quantity be hidden, a loose one stands in for
-    the exact guard, which patches do without."""
-    problem = task.problem
-    limits = [(each, r.as_possible) for r, each in task.pool.certifier.precision.limits]
-    loose = LOOSE * float(sigmas(problem).max())
-    for requirement, rule in problem.rules:
-        given = requirement.within or Within()
-        flow = loose if not given.flow or requirement.as_possible else None
-        angle = (
-            loose
-            if problem.metering.clock and (not given.angle or requirement.as_possible)
-            else None
-        )
-        if flow or angle:
-            limits.append((limits_of(problem, rule, Within(flow, angle)), True))
-    return limits
