@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ckt_core import Kind, Lists, Metering
 from placement.scenario import Meter, Scenario
@@ -27,18 +28,18 @@ def place_of(meter: Meter) -> Place:
 
 
 def metering_of(scenario: Scenario, meters: Iterable[Meter], state: State = "angles") -> Metering:
-    return metering_at(scenario, state, map(place_of, meters))
+    return metering_at(scenario, state, [place_of(meter) for meter in meters])
 
 
 def metering_at(
-    scenario: Scenario, state: State, places: Iterable[Place], more: Iterable[Place] = ()
+    scenario: Scenario, state: State, places: ArrayLike, more: Iterable[Place] = ()
 ) -> Metering:
     """Rows for `places`, then for the zero injections and the forecasts, then for `more`.
 
     Voltages are never only relative: ground is their clock.
     """
     free = [(Kind.INJECTION, bus, -1, True) for bus, _ in _free_rows(scenario, state)]
-    rows = np.array([*places, *free, *more], np.int64).reshape(-1, 4)
+    rows = np.concatenate([np.array(x, np.int64).reshape(-1, 4) for x in (places, [*free, *more])])
     return Metering(scenario.network.grid, *rows.T, clock=state == "voltages" or None)
 
 

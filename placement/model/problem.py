@@ -164,7 +164,7 @@ class Half:
         places = problem.places.copy()
         places[~self._tells, 0] = Kind.INJECTION
         watched = [self._watched_places(requirement) for requirement in scenario.target]
-        self.metering = metering_at(scenario, state, places.tolist(), chain(*watched))
+        self.metering = metering_at(scenario, state, places, chain(*watched))
 
         known = sigmas_of(scenario, state, problem.meters)
         self.sigma, first = np.zeros(self.metering.size), len(known)

@@ -40,7 +40,7 @@ class Inequalities:
 
         # A design must survive all but one meter of an unavoidable tuple, so it needs that one.
         self.forced, self._excused = problem.fixed.copy(), np.zeros(problem.metering.size, bool)
-        for _, rule, breach in certifier.shortfalls:
+        for *_, rule, breach in certifier.shortfalls:
             self._excused[breach.lost(problem.metering, rule)] = True
             if rule.units is None and not rule.watched:
                 self.forced[problem.item_of[list(breach.meters)]] = True
