@@ -166,7 +166,7 @@ def test_best_and_stages():
         ({"target": {"buses": [3], "within": {"flow": "best"}}}, "'best' cannot stand"),
         ({"network": with_bus(2, kv=110), "sigma": {"voltage": "1 kV"}}, "nominal voltage"),
         ({"forecasts": 30}, "Write 30%"),
-        ({"forecasts": "0%"}, "positive"),
+        ({"forecasts": "0%"}, "from 1e-15"),
         ({"network": {"branches": FEEDER["branches"]}, "forecasts": "30%"}, "no powers"),
         ({"stages": []}, "empty"),
         ({"stages": [40, -1]}, "must be a number"),

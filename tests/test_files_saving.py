@@ -1,5 +1,6 @@
 """Saved designs and starter scenarios read back and run."""
 
+import csv
 import json
 import shutil
 from dataclasses import replace
@@ -76,6 +77,18 @@ def test_a_saved_list_is_the_design(tmp_path, suffix):
     assert unnumbered(saved.meters) == unnumbered(design.meters)
     with pytest.raises(InputError, match=r"\.yaml, \.csv or \.xlsx"):
         save_design(design, tmp_path / "design.txt")
+
+
+def test_a_saved_list_has_each_meters_stage(tmp_path):
+    design = placement.design({"network": NETWORK, "meters": ["P1", "P2"]}, k=1)
+    first, *later = design.steps
+    design = replace(design, steps=(replace(first, stage=1), *(replace(s, stage=2) for s in later)))
+    save_design(design, path := tmp_path / "design.csv")
+    rows = list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
+    assert sorted(row["stage"] for row in rows) == ["", "", "1", *"2" * len(later)]
+    assert [row["name"] for row in rows if row["stage"] == "1"] == list(first.meters)
+    saved = load_scenario({"network": NETWORK, "meters": path})
+    assert (unnumbered(saved.meters), saved.warnings) == (unnumbered(design.meters), ())
 
 
 def test_a_saved_scenario_finds_its_network_from_anywhere(tmp_path, monkeypatch):

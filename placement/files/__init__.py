@@ -9,6 +9,7 @@ from placement.files.common.sheets import save_table
 from placement.files.language.keys import scenario_schema
 from placement.files.saving.designs import save_design
 from placement.files.saving.pandapower_export import add_to_pandapower
+from placement.files.saving.power_grid_model_export import to_power_grid_model
 from placement.files.saving.starter import starter_scenario
 from placement.files.scenarios.reader import load_scenario
 
@@ -19,5 +20,6 @@ __all__ = [
     "save_table",
     "scenario_schema",
     "starter_scenario",
+    "to_power_grid_model",
     "write_atomically",
 ]

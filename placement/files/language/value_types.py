@@ -140,7 +140,7 @@ class Measure(Shape):
 
     def __init__(self, *units: str) -> None:
         self.units = {unit.casefold(): unit for unit in units} | {"": ""}
-        self.expected = f"a positive number, alone or followed by {_listing(list(units))}"
+        self.expected = f"a number from 1e-15 to 1e15, alone or followed by {_listing(list(units))}"
 
     def convert(self, node: Node, key: str, log: Log) -> tuple[float, str] | None:
         text = _trimmed(node.value)

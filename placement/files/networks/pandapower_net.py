@@ -51,11 +51,7 @@ def is_pandapower_json(data: Any) -> bool:
 
 
 def read_pandapower(net: Mapping[str, Any], name: str) -> Case:
-    """`net` is a live net, or what ``json.load`` gives for a saved one."""
-    tables = _decoded(net.get("_object")) if is_pandapower_json(net) else net
-    if not isinstance(tables, Mapping) or "bus" not in tables:
-        raise refusal("This pandapower network has no table of buses.")
-    return _Net(tables, name).case()
+    return Net(net, name).case()
 
 
 def _decoded(value: Any) -> Any:
@@ -84,8 +80,13 @@ def _rows(table: str, frame: Any) -> dict[int, Row]:
     return rows
 
 
-class _Net:
-    def __init__(self, tables: Mapping[str, Any], name: str) -> None:
+class Net:
+    """The tables of a live net, or of what ``json.load`` gives for a saved one."""
+
+    def __init__(self, net: Mapping[str, Any], name: str) -> None:
+        tables = _decoded(net.get("_object")) if is_pandapower_json(net) else net
+        if not isinstance(tables, Mapping) or "bus" not in tables:
+            raise refusal("This pandapower network has no table of buses.")
         self._tables, self._read = tables, dict[str, dict[int, Row]]()
         self.base = Row("net", 0, tables).positive("sn_mva", 1)
         self.buses = self.rows("bus")

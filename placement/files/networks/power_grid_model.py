@@ -41,7 +41,7 @@ _GLOBAL_ANGLE = 1
 _OUTVOTED = "power-grid-model uses no angle at a node where another voltage sensor has none"
 
 # For each measured_terminal_type: the components it goes with, and their field for the node.
-_TERMINALS: dict[int, tuple[tuple[str, ...], str]] = {
+TERMINALS: dict[int, tuple[tuple[str, ...], str]] = {
     0: (_BRANCHES, "from_node"),
     1: (_BRANCHES, "to_node"),
     2: (("source",), "node"),
@@ -60,6 +60,10 @@ def is_power_grid_model(data: Any) -> bool:
 
 
 def read_power_grid_model(data: dict[str, Any], name: str) -> Case:
+    return _Model(component_rows(data), Census(name, BASE_VA / 1e6)).case()
+
+
+def component_rows(data: dict[str, Any]) -> dict[int, Row]:
     components = data.get("data", data)
     if data.get("type", "input") != "input" or not isinstance(components, dict):
         mend = "Give the file whose type is 'input' and that is not a batch."
@@ -71,7 +75,7 @@ def read_power_grid_model(data: dict[str, Any], name: str) -> Case:
                 raise refusal(f"The id {row.index} is used twice.")
             if "from_node" in row.fields and table not in _BRANCHES:
                 raise refusal(f"Branches of type {quoted(table)} are not supported.")
-    return _Model(rows, Census(name, BASE_VA / 1e6)).case()
+    return rows
 
 
 def _rows(table: str, items: Any, attributes: Any) -> list[Row]:
@@ -228,7 +232,7 @@ class _Model:
 
     def terminal(self, sensor: Row) -> tuple[Row, str]:
         """What a power sensor measures, and at which node."""
-        tables, column = sensor.refers("measured_terminal_type", _TERMINALS, "a terminal type")
+        tables, column = sensor.refers("measured_terminal_type", TERMINALS, "a terminal type")
         measured = sensor.refers("measured_object", self.rows, "a component")
         if measured.table not in tables:
             raise sensor.fault("measured_terminal_type", f"one that fits {measured}")
@@ -260,8 +264,10 @@ def _why_unused(sensor: Row, has_clock: bool) -> str:
             return "its angle is against a clock that no voltage sensor has"
     elif _phases(sensor, "p_measured") and not _has(sensor, "p_measured"):
         return "some of its phases have no value"
-    sigmas = ("u_sigma", "i_sigma", "p_sigma", "power_sigma")
-    return "its sigma is infinite" if _largest(sensor, *sigmas) == math.inf else ""
+    sigmas = (
+        _largest(sensor, "u_sigma", "i_sigma", own, "power_sigma") for own in ("p_sigma", "q_sigma")
+    )
+    return "its sigma is infinite" if math.inf in sigmas else ""
 
 
 def _has(sensor: Row, column: str) -> bool:

@@ -1,19 +1,23 @@
-"""A design as a file that reads back: a scenario, or a list of meters."""
+"""A design as a file that reads back: a scenario, a list of meters, or a measured network."""
 
+import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from placement.files.common.disk import write_atomically
-from placement.files.common.log import refusal
+from placement.files.common.disk import read_json, write_atomically
+from placement.files.common.log import Log, refusal
 from placement.files.common.sheets import save_table
 from placement.files.language.keys import FORMAT
 from placement.files.meter_lists.columns import SAVED, SAVED_IF_USED
 from placement.files.networks.inline import write_inline
+from placement.files.networks.pandapower_net import is_pandapower_json
 from placement.files.networks.topology import Topology
+from placement.files.saving.pandapower_export import with_measurements
+from placement.files.saving.power_grid_model_export import network_components, to_power_grid_model
 from placement.files.saving.targets import write_requirement
 from placement.files.scenarios.inventory import DEFAULT_COST, DEFAULT_SIGMA
 from placement.files.scenarios.reader import SCENARIO_SUFFIXES
@@ -26,21 +30,43 @@ _DEFAULTS = {"cost": DEFAULT_COST, "sigma": DEFAULT_SIGMA, "protected": False}
 
 
 def save_design(design: Design, path: str | os.PathLike[str]) -> None:
-    """Save a scenario with the design installed (.yaml), or its meters alone (.csv, .xlsx).
+    """Save a scenario with the design installed (.yaml), its meters alone (.csv, .xlsx),
+    or the network with its measurements for pandapower's or power-grid-model's estimator (.json).
 
     Raises:
-        InputError: for another suffix, or a path that cannot be written.
+        InputError: for another suffix, a design that the format cannot hold, or a path that cannot be written.
     """
     suffix = Path(path).suffix.lower()
     if suffix in SCENARIO_SUFFIXES:
         write_atomically(path, to_yaml(_document(design, Path(path).parent)))
     elif suffix in (".csv", ".xlsx"):
-        rows = list(_rows(design.meters))
-        columns = (*SAVED, *(c for c in SAVED_IF_USED if any(row.get(c) for row in rows)))
+        stage = {name: step.stage for step in design.steps for name in step.meters}
+        rows = [
+            row | {"stage": stage.get(row["part_of"] or row["name"])}
+            for row in _rows(design.meters)
+        ]
+        columns = (*SAVED, *(c for c in SAVED_IF_USED if any(row[c] for row in rows)))
         save_table(columns, ([row[column] for column in columns] for row in rows), path)
+    elif suffix == ".json":
+        write_atomically(path, json.dumps(exporter(design.scenario)(design), indent=1) + "\n")
     else:
-        mend = "End it in .yaml, .csv or .xlsx."
+        mend = "End it in .yaml, .csv or .xlsx, or in .json for an estimator."
         raise refusal("A design cannot be saved under this name.", mend, path)
+
+
+def exporter(scenario: Scenario) -> Callable[[Design], dict[str, Any]]:
+    """What turns a design into an estimator's JSON: pandapower's if the network is in that.
+
+    Raises:
+        InputError: if no design for this scenario could be written.
+    """
+    case = scenario.network.case
+    if case and case.source.lower().endswith(".json"):
+        saved = read_json(Path(case.source), Log())
+        if is_pandapower_json(saved):
+            return lambda design: with_measurements(design, saved)
+    network_components(scenario)
+    return to_power_grid_model
 
 
 def to_yaml(document: dict[str, Any], *, compact: bool | None = None) -> str:

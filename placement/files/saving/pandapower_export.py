@@ -1,35 +1,35 @@
-"""A design as measurements in a pandapower net."""
+"""A design as measurements in a pandapower net, live or saved as JSON."""
 
+import json
 import math
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 from placement.errors import Fault, InputError
 from placement.files.common.log import refusal
-from placement.files.networks.locations import Location, Locator
+from placement.files.networks.locations import Location
 from placement.files.networks.pandapower_measurements import SIDES
-from placement.files.networks.pandapower_net import read_pandapower
-from placement.files.networks.table_rows import whole_number
-from placement.files.networks.topology import same_buses
-from placement.files.scenarios.meter_entries import sensor_location
-from placement.network import Case
+from placement.files.networks.pandapower_net import Net
+from placement.files.networks.table_rows import Row, whole_number
+from placement.files.saving.readings import Reading, missing_readings
 from placement.results import Design
-from placement.scenario import Meter
 
 _CONSUMES = {
     **dict.fromkeys(("load", "motor", "storage", "ward", "xward"), 1),
     **dict.fromkeys(("gen", "sgen", "ext_grid"), -1),
 }
-_EXACT = 1e-4  # the sigma of a zero injection, in per unit
+_COLUMNS = ("name", "measurement_type", "element_type", "element", "value", "std_dev", "side")
+_RESULTS = {"p": "p{}_mw", "q": "q{}_mvar", "v": "vm_pu", "va": "va_degree"}
 
 
 def add_to_pandapower(design: Design, net: Any) -> list[int]:
-    """Add the design's meters that `net` lacks to its measurement table.
+    """Add the design's meters, forecasts and zero injections that `net` lacks to its measurements.
 
     Values come from the net's power flow results, and are NaN if it has none. Measurements that
     the design drops stay in the table. So that pandapower's estimator sees all that the design
-    counts on, a ``side`` that is a bus index becomes a word, meters on loads and generators get
-    a measurement at their bus, and so does each zero injection.
+    counts on, a ``side`` that is a bus index becomes a word, and meters on loads and generators
+    get a measurement at their bus.
 
     Returns:
         The indices of the new measurements.
@@ -37,101 +37,122 @@ def add_to_pandapower(design: Design, net: Any) -> list[int]:
     Raises:
         InputError: with `net` unchanged, if the design does not fit it.
     """
-    import pandapower
+    import pandas
 
-    case, planned = read_pandapower(net, "net"), design.scenario.network.case
-    if planned is not None and not same_buses(case, planned):
-        raise refusal("The design is for a network with other buses.", "Design on this net.")
-    locator = Locator(case)
-    present = Counter(
-        sensor_location(sensor, locator).at
-        for sensor in case.sensors
-        if not (sensor.reactive or sensor.also_reactive or sensor.appliance)
-    )
-    rows, faults = [], []
-    for meter in _readings(design):
-        if present[meter.at] > 0:
-            present[meter.at] -= 1
-            continue
-        try:
-            rows.append(_measurement(meter, locator.parse(meter.at), case, net))
-        except InputError as error:
-            faults += [Fault(f"Meter {meter.name}: {f.message}", f.mend) for f in error.faults]
-    if faults:
-        raise InputError(faults)
-    rows += _zero_injections(design, case, locator, present, net)
-    _spell_out_sides(net)
-    return [int(pandapower.create_measurement(net, **row)) for row in rows]
+    table = _Table(net)
+    new, old = table.new_rows(design), net.measurement.astype({"side": object})
+    for index, side in table.sides().items():
+        old.at[index, "side"] = side
+    added = pandas.DataFrame(list(new.values()), list(new), _COLUMNS)
+    types = {column: old[column].dtype for column in _COLUMNS}
+    net.measurement = pandas.concat([old, added.astype(types)])
+    return list(new)
 
 
-def _zero_injections(
-    design: Design, case: Case, locator: Locator, present: Counter[str], net: Any
-) -> list[dict[str, Any]]:
-    network, metered = design.scenario.network, {meter.at for meter in design.meters}
-    rows = []
-    for number in sorted(set(design.scenario.zero_injection) - set(network.star_points)):
-        place = locator.injection(str(network.grid.buses[number]))
-        if not present[place.at] and place.at not in metered:
-            meter = Meter(0, f"zero {place.at}", place.at, "injection", number, sigma=_EXACT)
-            rows.append(_measurement(meter, place, case, net) | {"value": 0.0})
-    return rows
+def with_measurements(design: Design, saved: dict[str, Any]) -> dict[str, Any]:
+    """The same for a net that ``json.load`` gave, with no need for pandapower."""
+    tables = saved["_object"]
+    if not isinstance(tables, dict) or "measurement" not in tables:
+        mend = "Save the network again with a later pandapower."
+        raise refusal("This pandapower file has an old layout, which is not written.", mend)
+    table = _Table(saved)
+    rows = {index: dict(row.fields) for index, row in table.net.rows("measurement").items()}
+    for index, side in table.sides().items():
+        rows[index]["side"] = side
+    rows |= table.new_rows(design)
+    columns = list(dict.fromkeys((*_COLUMNS, *next(iter(rows.values()), ()))))
+    data = [[row.get(column) for column in columns] for row in rows.values()]
+    frame = json.dumps({"columns": columns, "index": list(rows), "data": data})
+    return saved | {"_object": tables | {"measurement": tables["measurement"] | {"_object": frame}}}
 
 
-def _spell_out_sides(net: Any) -> None:
-    table = net.measurement
-    table["side"] = table["side"].astype(object)
-    for row in table[table.element_type.isin(SIDES)].itertuples():
-        for side in SIDES[row.element_type]:
-            bus = net[row.element_type][f"{side}_bus"].get(row.element)
-            if str(row.side).strip().lower() == side or whole_number(row.side) == bus:
-                table.at[row.Index, "side"] = side
+class _Table:
+    """What is to change in a net's measurement table."""
 
+    def __init__(self, net: Mapping[str, Any]) -> None:
+        self.net = Net(net, "net")
+        self.case = self.net.case()
+        self._equipment: dict[str, list[Row]] = defaultdict(list)
+        for table in (*_CONSUMES, "shunt"):
+            for row in self.net.in_service(table):
+                self._equipment[self.net.bus(row, "bus")].append(row)
+        self._measured: dict[tuple[Any, ...], Any] = {}
+        for row in self.net.rows("measurement").values():
+            what = (row.get(column) for column in ("measurement_type", "element_type", "element"))
+            self._measured[tuple(what)] = row.get("value")
 
-def _readings(design: Design) -> list[Meter]:
-    """pandapower adds up the injections of fused buses, but averages those at one bus."""
-    return [
-        reading
-        for meter in design.meters
-        for reading in {
-            part.at: meter if part.at == meter.at else part for part in meter.parts or (meter,)
-        }.values()
-    ]
+    def new_rows(self, design: Design) -> dict[int, dict[str, Any]]:
+        used = [each for each in self.case.sensors if not (each.also_reactive or each.appliance)]
+        rows, faults = [], []
+        for reading in missing_readings(design, self.case, used):
+            try:
+                rows.append(self._row(reading))
+            except InputError as error:
+                faults += [
+                    Fault(f"Meter {reading.name}: {f.message}", f.mend) for f in error.faults
+                ]
+        if faults:
+            raise InputError(dict.fromkeys(faults))
+        return dict(enumerate(rows, max(self.net.rows("measurement"), default=-1) + 1))
 
+    def sides(self) -> dict[int, str]:
+        """The word for the side of each measurement on a branch."""
+        sides = {}
+        for index, row in self.net.rows("measurement").items():
+            table, given = row.get("element_type"), row.get("side")
+            if table in SIDES and (branch := self.net.rows(table).get(row.whole("element"))):
+                for side in SIDES[table]:
+                    bus = branch.whole(f"{side}_bus")
+                    if str(given).strip().lower() == side or whole_number(given) == bus:
+                        sides[index] = side
+        return sides
 
-def _measured_consumption(net: Any, bus: int) -> float:
-    """What the meters on a bus's loads and generators add up to; NaN unless each has one."""
-    active, total = net.measurement[net.measurement.measurement_type == "p"], []
-    for table, sign in _CONSUMES.items():
-        for index in net[table].index[(net[table].bus == bus) & net[table].in_service]:
-            own = active.value[(active.element_type == table) & (active.element == index)]
-            total.append(sign * own.mean())
-    return math.fsum(total) if total else math.nan
+    def _row(self, reading: Reading) -> dict[str, Any]:
+        place, (table, index, side) = reading.place, self._element(reading.place)
+        power = "q" if place.reads == "reactive" else "p"
+        quantity = {"angle": "va", "voltage": "v"}.get(place.kind, power)
+        value = self._result(table, index, _RESULTS[quantity].format(f"_{side}" if side else ""))
+        if place.kind == "injection":
+            value = 0.0 if reading.is_zero else self._consumption(place.bus, power, value)
+        sigma = math.degrees(reading.sigma) if quantity == "va" else reading.sigma
+        known = None if math.isnan(value) else value
+        cells = reading.name, quantity, table, index, known, sigma, side
+        return dict(zip(_COLUMNS, cells, strict=True))
 
-
-def _measurement(meter: Meter, place: Location, case: Case, net: Any) -> dict[str, Any]:
-    table, index, side, column = "bus", int(place.bus), None, "p_mw"
-    if place.kind == "flow":
-        table, index = case.branches[place.row].element or ("branch", 0)
+    def _element(self, place: Location) -> tuple[str, int, str | None]:
+        if place.kind != "flow":
+            return "bus", int(place.bus), None
+        table, index = self.case.branches[place.row].element or ("branch", 0)
         if table not in SIDES:
             mend = "List its branch under 'forbidden'."
             raise refusal(f"pandapower holds no measurement on a branch of type {table}.", mend)
-        side = next(s for s in SIDES[table] if net[table].at[index, f"{s}_bus"] == int(place.bus))
-        column = f"p_{side}_mw"
-    angle = place.kind == "angle"
-    results = net[f"res_{table}"]
-    value = (
-        results.at[index, "va_degree" if angle else column] if index in results.index else math.nan
-    )
-    if place.kind == "injection":  # the estimator has the shunts in its admittances
-        value -= net.res_shunt.p_mw.reindex(net.shunt.index[net.shunt.bus == index]).sum()
-        if math.isnan(value):
-            value = _measured_consumption(net, index)
-    return {
-        "meas_type": "va" if angle else "p",
-        "element_type": table,
-        "element": index,
-        "side": side,
-        "value": float(value),
-        "std_dev": math.degrees(meter.sigma) if angle else meter.sigma * net.sn_mva,
-        "name": meter.name,
-    }
+        branch = self.net.rows(table)[index]
+        sides = (side for side in SIDES[table] if self.net.bus(branch, f"{side}_bus") == place.bus)
+        return table, index, next(sides)
+
+    def _result(self, table: str, index: int, column: str) -> float:
+        row = self.net.rows(f"res_{table}").get(index)
+        return _number(row and row.get(column))
+
+    def _consumption(self, bus: str, power: str, result: float) -> float:
+        """Without the shunts, which the estimator has in its admittances. Where the net has no
+        `result`, it is what the meters on the loads and generators add up to."""
+        equipment, column = self._equipment[bus], _RESULTS[power].format("")
+        if math.isnan(result):
+            parts = [
+                _CONSUMES[row.table] * _number(self._measured.get((power, *row.key)))
+                for row in equipment
+                if row.table in _CONSUMES
+            ]
+            return math.fsum(parts) if parts else math.nan
+        squared = self._result("bus", int(bus), "vm_pu") ** 2
+        for row in equipment:
+            if row.table == "shunt":
+                result -= self._result(*row.key, column)
+            elif fixed := row.number(_RESULTS[power].format("z"), 0):  # a ward's
+                result -= float(fixed) * (1 if math.isnan(squared) else squared)
+        return result
+
+
+def _number(value: object) -> float:
+    return float(value) if isinstance(value, int | float) else math.nan

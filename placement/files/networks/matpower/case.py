@@ -28,11 +28,15 @@ _NO_MATTER = re.compile(
 _NO_TABLE = re.compile(rf"{STRING}|\[\s*\]|[\d.]+")
 
 
-def read_matpower(path: Path) -> Case:
+def read_program(path: Path) -> Program:
     text = read_text(path, MAX_NETWORK_BYTES, Log())
     if (own := re.search(r"(?m)^\s*function\s+(\w+)\s*=", text)) and own[1] != "mpc":
         text = re.sub(rf"\b{own[1]}\b", "mpc", text)
-    program = Program(text)
+    return Program(text)
+
+
+def read_matpower(path: Path) -> Case:
+    program = read_program(path)
     missing = [name for name in ("bus", "gen", "branch") if name not in program.tables]
     if missing or program.base_mva is None:
         message = f"This is no whole MATPOWER case: it has no mpc.{(*missing, 'baseMVA')[0]}."

@@ -165,7 +165,9 @@ class Buses:
 
     def _add_buses(self) -> None:
         taken, stations = Names(), self._model.table("substations")
-        station = {key: taken.claim(cleaned(row["name"]) or key) for key, row in stations.items()}
+        station = {
+            key: taken.claim(cleaned(row["name"] or key) or key) for key, row in stations.items()
+        }
         areas = self._model.table("areas")
         area = {
             row["voltage_level_id"]: cleaned(areas[key]["name"]) or key

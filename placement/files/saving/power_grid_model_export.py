@@ -1,0 +1,159 @@
+"""A design as the sensors in power-grid-model's input data."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count, zip_longest
+from pathlib import Path
+from typing import Any
+
+from placement.errors import Fault, InputError
+from placement.files.common.disk import read_json
+from placement.files.common.log import Log, refusal
+from placement.files.networks.locations import Location
+from placement.files.networks.power_grid_model import (
+    TERMINALS,
+    component_rows,
+    is_power_grid_model,
+    read_power_grid_model,
+)
+from placement.files.saving.matpower_components import Component, matpower_components
+from placement.files.saving.readings import Reading, missing_readings
+from placement.files.scenarios.sources import source_file
+from placement.network import Case
+from placement.results import Design
+from placement.scenario import Scenario
+
+Components = dict[str, list[Component]]
+
+_AT_NODE = 9
+
+
+def to_power_grid_model(design: Design, results: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The design's network with its sensors, as input data for ``json.dumps``.
+
+    The network must come from a power-grid-model or a MATPOWER file. Sensors that it has already
+    stay, and the new ones carry the names of their meters.
+
+    Args:
+        results: the output of a symmetric power flow on that network, for the sensors' values.
+            Without it they have none, but for angles of 0, which mark a sensor as a phasor.
+
+    Raises:
+        InputError: if the design is not for ``model: ac``, or has a reading that no sensor gives.
+    """
+    scenario = design.scenario
+    components = network_components(scenario)
+    case = read_power_grid_model(components, scenario.network.name)
+    readings = missing_readings(design, case, case.sensors)
+    fed = {each.bus for each in case.appliances or () if each.in_service and each.kind != "shunt"}
+    sensors = _Sensors(components, case, results or {})
+    # A node with no appliance is a zero injection by itself.
+    for main, partner in _pairs(r for r in readings if not r.is_zero or r.place.bus in fed):
+        sensors.add(main, partner)
+    return {
+        "version": "1.0",
+        "type": "input",
+        "is_batch": False,
+        "attributes": {},
+        "data": components,
+    }
+
+
+def network_components(scenario: Scenario) -> Components:
+    """The scenario's network as it stands, or a refusal that needs no design."""
+    case = scenario.network.case
+    path = source_file(case.source) if case and case.source else Path()
+    data = read_json(path, Log()) if path.suffix.lower() == ".json" else None
+    if path.suffix.lower() != ".m" and not is_power_grid_model(data):
+        raise refusal(
+            "Only a power-grid-model or a MATPOWER network can be written for power-grid-model.",
+            "Convert the network, and design on that file.",
+        )
+    if scenario.model != "ac":
+        message = "power-grid-model's estimator needs reactive power and a voltage."
+        raise refusal(message, "Add 'model: ac' to the scenario.")
+    if data is None:
+        return matpower_components(scenario, path)
+    components = defaultdict(list)
+    for row in component_rows(data).values():
+        components[row.table].append(dict(row.fields))
+    return dict(components)
+
+
+def _pairs(readings: Iterable[Reading]) -> Iterator[tuple[Reading, Reading | None]]:
+    """Each ``Q`` with a ``P``, and each ``V`` with an ``A`` if there is one."""
+    sides: dict[tuple[object, ...], dict[str, list[Reading]]] = {}
+    for reading in readings:
+        _, kind, bus, row, reads = reading.place
+        there = sides.setdefault((kind in ("angle", "voltage"), bus, row), defaultdict(list))
+        there[reads].append(reading)
+    faults = []
+    for there in sides.values():
+        for reactive, active in zip_longest(there["reactive"], there["active"]):
+            if reactive and (active or reactive.place.kind == "voltage"):
+                yield reactive, active
+            else:
+                faults.append(_alone(reactive or active))
+    if faults:
+        raise InputError(faults[:20])
+
+
+def _alone(reading: Reading) -> Fault:
+    message = f"Meter {reading.name}: power-grid-model has no sensor for {reading.place.at} alone."
+    if reading.is_zero:
+        return Fault(message, "Leave that bus out of 'zero_injection'.")
+    return Fault(message, "It takes P and Q together, and an angle only with its voltage.")
+
+
+class _Sensors:
+    """Adds to `components`, which read as `case`."""
+
+    def __init__(self, components: Components, case: Case, results: Mapping[str, Any]) -> None:
+        self.components, self.case = components, case
+        self._rows = {int(row["id"]): row for rows in components.values() for row in rows}
+        self._ids = count(max(self._rows) + 1)
+        self._results = {int(row["id"]): row for rows in results.values() for row in rows}
+
+    def add(self, reactive: Reading, active: Reading | None) -> None:
+        if reactive.place.kind == "voltage" or active is None:
+            table, fields = "sym_voltage_sensor", self._voltage(reactive, is_phasor=bool(active))
+        else:
+            table, fields = "sym_power_sensor", self._power(active, reactive)
+        name = " and ".join(dict.fromkeys(each.name for each in (active, reactive) if each))
+        given = {key: value for key, value in fields.items() if not math.isnan(value)}
+        self.components.setdefault(table, []).append({"id": next(self._ids), **given, "name": name})
+
+    def _result(self, component: int, column: str, default: float = math.nan) -> float:
+        return float(self._results[component][column]) if component in self._results else default
+
+    def _voltage(self, reading: Reading, *, is_phasor: bool) -> dict[str, float]:
+        node = int(reading.place.bus)
+        return {
+            "measured_object": node,
+            "u_sigma": reading.sigma * self._rows[node]["u_rated"],
+            "u_measured": self._result(node, "u"),
+            "u_angle_measured": self._result(node, "u_angle", 0.0) if is_phasor else math.nan,
+        }
+
+    def _power(self, active: Reading, reactive: Reading) -> dict[str, float]:
+        component, terminal, suffix = self._terminal(active.place)
+        fields: dict[str, float] = {
+            "measured_object": component,
+            "measured_terminal_type": terminal,
+        }
+        for power, reading in (("p", active), ("q", reactive)):
+            value = 0.0 if reading.is_zero else self._result(component, power + suffix)
+            fields |= {f"{power}_measured": value, f"{power}_sigma": reading.sigma * 1e6}
+        return fields
+
+    def _terminal(self, place: Location) -> tuple[int, int, str]:
+        """The component, the type of its terminal, and how its results' columns end."""
+        if place.kind == "injection":
+            return int(place.bus), _AT_NODE, ""
+        table, index = self.case.branches[place.row].element or ("", 0)
+        return next(
+            (index, terminal, "_" + column.replace("node", "").strip("_"))
+            for terminal, (tables, column) in TERMINALS.items()
+            if table in tables and int(self._rows[index][column]) == int(place.bus)
+        )
