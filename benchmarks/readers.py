@@ -4,7 +4,8 @@
 
 Each network is reduced to its buses, branches, islands and reactances, and each difference is
 printed. With words, only the paths that contain one are read. A folder of CGMES files is one
-network, together with the nearest files that it declares it depends on.
+network. If its files are variants of some of those in another folder, the rest of that folder is
+added, and so are the nearest files that it declares it depends on.
 """
 
 import logging
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import zipfile
 from collections import Counter, defaultdict
+from functools import cache
 from os.path import commonpath
 from pathlib import Path
 from typing import NamedTuple
@@ -104,12 +106,12 @@ def compare(path):
         except Exception as error:
             if read is ours and not isinstance(error, InputError):
                 raise
-            results.append(" ".join(str(error).replace(str(path), "").split())[:150])
+            results.append(" ".join(str(error).replace(str(path), "").split()).lstrip(": ")[:150])
     own, other = results
     if isinstance(own, str):
         if isinstance(other, str):
             return "both refuse", own
-        return "we refuse", f"pypowsybl reads {other.branches} branches {own}"
+        return "we refuse", f"pypowsybl reads {other.branches} branches. {own}"
     if isinstance(other, str):
         return "pypowsybl refuses", other
     if own[:3] != other[:3]:
@@ -120,6 +122,7 @@ def compare(path):
     return ("agree" if own.branches else "no branch in either"), ""
 
 
+@cache
 def head(path):
     with path.open("rb") as file:
         return file.read(8000)
@@ -141,9 +144,22 @@ def networks(folder):
             sets[path.parent].append(path)
             for model in MODEL.findall(head(path)):
                 models[model].append(path)
-    for place, files in sets.items():
+    for place, own in sets.items():
+        files = with_the_rest(own, sets.values())
         if any(b"ACLineSegment rdf:ID" in file.read_bytes() for file in files):
             yield place, with_dependencies(files, models)
+
+
+def with_the_rest(own, sets):
+    names = {file.name for file in own}
+    wholes = [files for files in sets if names < {file.name for file in files}]
+    alike = [files for files in wholes if models_of(own) <= models_of(files)]
+    whole = max(alike or wholes, key=len, default=[])
+    return own + [file for file in whole if file.name not in names]
+
+
+def models_of(files):
+    return {model for file in files for model in MODEL.findall(head(file))}
 
 
 def with_dependencies(files, models):
