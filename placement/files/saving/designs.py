@@ -30,11 +30,12 @@ _DEFAULTS = {"cost": DEFAULT_COST, "sigma": DEFAULT_SIGMA, "protected": False}
 
 
 def save_design(design: Design, path: str | os.PathLike[str]) -> None:
-    """Save a scenario with the design installed (.yaml), its meters alone (.csv, .xlsx),
-    or the network with its measurements for pandapower's or power-grid-model's estimator (.json).
+    """Save a scenario with the design installed (.yaml), its meters alone (.csv, .xlsx), or the
+    network with its measurements for pandapower's or power-grid-model's estimator (.json).
 
     Raises:
-        InputError: for another suffix, a design that the format cannot hold, or a path that cannot be written.
+        InputError: for another suffix, a design that the format cannot hold, or a path that
+            cannot be written.
     """
     suffix = Path(path).suffix.lower()
     if suffix in SCENARIO_SUFFIXES:
