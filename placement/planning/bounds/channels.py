@@ -130,9 +130,8 @@ class Channels:
 
         def broken_by(x: Ints) -> list[Row]:
             certifier, choice = self.wired(x, runner)
-            return broken_among(
-                self._rows(Inequalities(certifier).demands_broken_by(choice, runner)), x, pool
-            )
+            demands = Inequalities(certifier).demands_broken_by(choice, runner)
+            return broken_among(self._rows(demands, x), x, pool)
 
         return Cover(cost, self._forced.astype(np.int64), upper, rows, broken_by)
 
@@ -160,13 +159,24 @@ class Channels:
                 own = list(dict.fromkeys(wanted[i::count] + branches))[: self._width[site]]
                 yield Device(site, tuple(sorted(own)))
 
-    def _rows(self, demands: Sequence[Demands]) -> list[Row]:
-        """Count the ends one by one, and again with each device counted once for all its ends."""
-        protected, rows = self.pool.problem.metering.protected, []
+    def _rows(self, demands: Sequence[Demands], x: Ints | None = None) -> list[Row]:
+        """A site may be counted by its ends, or by its devices, each for all the ends in the cut.
+        Take the way that gives `x` less, or with no `x` both ways."""
+        count, rows = len(self._stand_in), []
+        column_of = np.concatenate((self._column_of, self._device_of[self._column_of]))
+        protected = np.tile(self.pool.problem.metering.protected[:count], 2)
         for each in demands:
-            listed = each.meters.where(each.meters.item < len(self._stand_in))
-            places = Lists.distinct(listed.owners(), self._stand_in[listed.item], listed.size)
-            each = each._replace(meters=places)
-            for column_of in (self._column_of, self._device_of[self._column_of]):
-                rows += each.rows(column_of, protected, self._forced)
+            listed = each.meters.where(each.meters.item < count)
+            start, place = Lists.distinct(listed.owners(), self._stand_in[listed.item], listed.size)
+            ways: list[Mask | bool] = [False, True]
+            if x is not None:
+                cut, device = Lists(start, place).owners(), column_of[place + count]
+                _, site, size = np.unique(
+                    cut << 32 | device, return_inverse=True, return_counts=True
+                )
+                weight = np.minimum(size[site], (each.need + each.singles)[cut])
+                ways = [weight * x[device] < np.bincount(site, x[column_of[place]])[site]]
+            for by_device in ways:
+                counted = each._replace(meters=Lists(start, place + count * by_device))
+                rows += counted.rows(column_of, protected, self._forced)
         return distinct(rows)
