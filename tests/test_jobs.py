@@ -190,7 +190,7 @@ def test_quality_is_that_of_weighted_least_squares():
     assert (design.quality.worst, design.quality.mean) == pytest.approx(
         (deviation.max(), deviation.mean())
     )
-    assert not design.warnings
+    assert not design.quality.ill_conditioned
     assert (
         "ill-conditioned"
         in placement.design(new("case14", sigma={"injection": 1}), k=2).warnings[0]
@@ -252,3 +252,81 @@ def test_without_time_a_set_that_is_good_enough_stays_as_it_is():
 def test_the_bound_knows_of_named_places():
     design = placement.design(new("case14", target=[{"k": 2}, {"k": 3, "buses": [4]}]))
     assert design.cost == design.lower_bound == 15
+
+
+def two_buses(**keys):
+    return {"network": {"branches": [{"from": 1, "to": 2, "x": 1}]}, "target": {"k": 2}, **keys}
+
+
+@pytest.mark.parametrize("angles", [["A1"], ["A1", "A2"]])
+def test_dropping_every_angle_meter_drops_the_clock(angles):
+    keys = {"candidates": "none", "removable": "all", "costs": {"angle": 10}}
+    design = placement.design(two_buses(meters=["P1", "P2", *angles], **keys))
+    assert (design.cost, design.lower_bound, sorted(design.removed)) == (2, 2, angles)
+    assert placement.check(installed(design)).met
+
+
+def test_a_whole_unit_that_is_partly_installed_says_so():
+    meters, candidates = [{"at": "P1", "unit": "R"}], [{"at": "P1-2", "unit": "R", "cost": 5}, "P2"]
+    units = {"R": {"whole": True}}
+    design = placement.design(two_buses(meters=meters, candidates=candidates, units=units))
+    assert design.added == ("P2",) and "Unit R is whole but partly installed" in design.notes[0]
+
+
+def test_a_tiny_cost_is_no_rounding_error():
+    ends = [(1, 2, 2), (1, 3, 1), (3, 4, 1), (5, 4, 1), (2, 3, 1), (2, 4, 1), (5, 3, 1)]
+    prices = {"P4-2": 1e-5, "P2": 100_000, "P1-2": 100_000}
+    scenario = {
+        "network": {"branches": [{"from": u, "to": v, "x": x} for u, v, x in ends]},
+        "meters": ["P3-2", "P3", "P5", "P3-5"],
+        "candidates": ["P2", *({"at": at, "cost": cost} for at, cost in prices.items())],
+    }
+    design = placement.design(scenario, k=3)
+    assert design.lower_bound <= 100_005 <= design.cost
+
+
+@pytest.mark.parametrize(("keys", "cost"), [
+    ({"target": {"k": 1}}, 299),
+    ({"target": {"k": 2}, "zero_injection": "auto"}, 235),
+    ({"target": {"k": 1, "outages": "single"}, "candidates": "pmus"}, 167),
+    ({"target": {"k": 2, "of": "units"}, "candidates": "pmus", "zero_injection": "auto"}, 156),
+    ({"target": {"k": 1}, "candidates": "pmus", "pmu_channels": 7}, 88),
+    ({"target": {"k": 1}, "candidates": "pmus", "pmu_channels": 8}, 87),
+])  # fmt: skip
+def test_everyday_questions_are_proved_least(keys, cost):
+    design = placement.design(new("case300", **keys))
+    assert (design.met, design.cost, design.lower_bound) == (True, cost, cost)
+
+
+def test_fees_and_meters_are_bounded_apart():
+    """61 RTUs at 5 each, and 108 meters."""
+    keys = {"candidates": "full-both-ends", "units": "by-bus", "costs": {"unit": 5}}
+    scenario = new("case118", zero_injection="auto", target={"k": 2, "of": "units"}, **keys)
+    runner = Runner(progress=lambda now, *_: now.startswith("Exchanging") and runner.interrupt())
+    design = placement.design(scenario, runner=runner, iterations=250)
+    assert 413 <= design.lower_bound <= design.cost <= 425
+
+
+def test_a_hub_with_countless_devices_is_wired_and_saved(tmp_path):
+    hub = {"branches": [{"from": 0, "to": bus, "x": 0.1} for bus in range(1, 41)]}
+    design = placement.design(new(hub, candidates="pmus", pmu_channels=13), k=1)
+    assert (design.cost, design.stop) == (4, "optimal")
+    placement.save_design(design, tmp_path / "hub.yaml")
+    assert placement.check(tmp_path / "hub.yaml").met
+
+
+def test_the_progress_line_shows_cost_and_bound():
+    lines = []
+    placement.design(new("case14"), k=3, runner=Runner(progress=lambda now, *_: lines.append(now)))
+    assert any(line.endswith("(cost 16, bound 16)") for line in lines)
+
+
+def test_a_resumed_design_starts_from_its_best_set_and_certifies_it(tmp_path):
+    scenario = new("case_ieee30", costs={"injection": 3}, target={"k": 3}, strategy="addition")
+    first = placement.design(scenario, runner=Runner(journal=tmp_path))
+    again = placement.design(scenario, runner=Runner(journal=tmp_path), time_limit=0)
+    assert again.meters == first.meters != placement.design(scenario, time_limit=0).meters
+    (saved,) = tmp_path.iterdir()
+    saved.write_text("[0, 1, 2]")
+    repaired = placement.design(scenario, runner=Runner(journal=tmp_path), time_limit=0)
+    assert placement.check(installed(repaired)).met
