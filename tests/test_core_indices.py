@@ -52,9 +52,16 @@ def test_every_method_is_honest(method, reactances):
                 assert proved == "actual"
             if method == "auto":
                 assert proved != "bound", (case, meter)
-            if proved == "structural" and reactances != "negative":
-                assert result.index[meter] <= generic[meter], (case, meter)
+            if proved == "structural":
+                assert result.index[meter] == generic[meter], (case, meter)
         assert method != "mincut" or set(result.proved) == {"bound"}
+
+
+def test_a_zero_injection_that_cancels_gives_no_structural_index():
+    meters = [(FLOW, 0, 2, False), (FLOW, 2, 1, False), (INJECTION, 0, -1, True)]
+    case = Case(3, [(1, 0, 0.5), (2, 1, 1), (0, 1, -0.5)], meters)
+    result = indices(case.metering(), "structural")
+    assert (result.index[0], result.proved[0]) == (1, "actual")
 
 
 @pytest.mark.parametrize("reactances", ["repeated", "negative"])

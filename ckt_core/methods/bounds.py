@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -10,6 +11,8 @@ from ckt_core.algebra.elimination import Elimination
 from ckt_core.algebra.residues import random_residues, readings
 from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
 from ckt_core.kernels.rows import grow_ball
+from ckt_core.model.equations import Kind
+from ckt_core.model.grid import Grid
 from ckt_core.model.metering import Metering
 from ckt_core.observability.signatures import small_tuples, tuples_within
 
@@ -129,19 +132,44 @@ class Bounds:
         angles = factors.solve(reading, zeros(self.metering.node_count))
         return np.asarray(readings(self.metering.equations.rows, angles) != 0)
 
+    def confirm_structural(self, meters: Ints) -> None:
+        """Forget the structural bounds that would pass for the index without being it.
+
+        Beside protected or repeated injections, such a bound is the index only if a tuple of that
+        size holds for generic reactances. One that coinciding reactances made does not.
+        """
+        upper, structural = self.upper[meters], self.structural[meters]
+        meters = meters[(upper > 0) & (upper <= structural) & (self.lower[meters] < structural)]
+        if len(meters) and self._generic:
+            pools = Lists.gathered(self._pool, self._start[meters], self.upper[meters])
+            size = tuples_within(self._generic, meters, pools, np.arange(len(meters))).lengths()
+            self.structural[meters[size != self.structural[meters]]] = 0
+
+    @cached_property
+    def _generic(self) -> Metering | None:
+        """The set on generic reactances, if partitions give it only bounds."""
+        m, grid = self.metering, self.metering.grid
+        injection = m.kind == Kind.INJECTION
+        if not m.protected[injection].any() and np.bincount(m.bus[injection]).max(initial=0) < 2:
+            return None
+        generic = Grid(grid.buses, grid.from_bus, grid.to_bus)
+        columns = m.kind, m.bus, m.branch, m.protected
+        return Metering(generic, *columns, clock=m.clock, outage=m.outage)
+
     def result(
         self,
         meters: Ints,
-        index: Ints | None = None,
         *,
+        structural: bool = False,
         exact: bool = True,
         cut_size: Ints | None = None,
         doubts: Mapping[int, str] | None = None,
     ) -> Indices:
-        """By default, each index is the size of the best tuple."""
+        """Each index is the size of the best tuple, or else the `structural` one if larger."""
         self.complete(meters)
+        self.confirm_structural(meters)
         size, lower = self.upper[meters], self.lower[meters]
-        index = size if index is None else np.maximum(index, size)
+        index = np.maximum(self.structural[meters], size) if structural else size
         grade = filled(len(meters), 2)
         if exact:
             grade[index == self.structural[meters]] = 1

@@ -57,15 +57,17 @@ def indices(
     if method == "structural":
         apply_structural(bounds, asked, runner)
         _search(bounds, bounds.lacking(asked), runner)
-        return bounds.result(asked, bounds.structural[asked])
+        return bounds.result(asked, structural=True)
 
     apply_structural(bounds, bounds.unsettled(asked), runner, floor=3)
     if method == "auto":
         # One meter's new tuple can undercut the structural index of another.
         fresh = np.ones(len(asked), bool)
+        bounds.confirm_structural(asked)
         while (differs := fresh & (bounds.upper != bounds.structural)[asked]).any():
             _search(bounds, asked[differs], runner)
             fresh &= ~differs
+            bounds.confirm_structural(asked[fresh])
         return bounds.result(asked)
 
     _search(bounds, asked, runner, MOST_NODES)
