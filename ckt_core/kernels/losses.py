@@ -7,7 +7,7 @@ one of their rows. A branch has two rows of its own, of which one is in: see `Re
 from typing import NamedTuple
 
 from ckt_core.arrays import Ints, Lists, Mask
-from ckt_core.kernels.field import add, inverse, mul, sub
+from ckt_core.kernels.field import add, mul, sub
 from ckt_core.kernels.jit import inner, kernel
 from ckt_core.kernels.tableau import (
     SIZE,
@@ -27,6 +27,7 @@ SAFE, METER, CLOSED = range(3)
 SINGLE, UNIT, EVERYTHING = -1, -2, -3  # marks in place of a slope
 EMPTY, MIXED = -(2**62), 2**62
 LEAST_SLOTS = 4096
+FEW_SOLVES = 3
 
 
 class Threats(NamedTuple):
@@ -42,6 +43,7 @@ class Threats(NamedTuple):
     key: Ints  # a hash table of slopes after the change
     before: Ints  # by slot: the one slope that its meters had before, EMPTY or MIXED
     found: Ints  # rows or units
+    meters: Ints
     extra: Ints  # by row; 0 between uses
 
 
@@ -160,26 +162,30 @@ def _minor(signature: Ints, a: int, b: int) -> int:
 @inner
 def _survives_outage(t: Tableau, root: int, closed: int, opened: int) -> bool:
     """Some angles show only in `root` and a closed row. Does the open row see them too?"""
-    amount = sub(0, mul(t.signature[closed, 0], inverse(t.signature[root, 0])))
-    return reading_of(t, opened, closed, root, amount, t.tally[SIZE]) != 0
+    readings = t.signature[closed, 0], sub(0, t.signature[root, 0]), 0
+    return reading_of(t, opened, (root, closed, root), readings, t.tally[SIZE]) != 0
 
 
 @inner
 def _survives_outage_and_meter(t: Tableau, w: Threats, root: int, closed: int, rows: Ints) -> bool:
-    """The same for `root`, a closed row and any meter of `rows` that the change pairs with it.
+    """The same for `root`, a closed row and each meter of `rows` that the change pairs with it.
 
-    The open row's dependency gives each signature a third coordinate, which must tell them apart.
+    Beyond the first few meters, the open row's whole dependency is quicker than a solve for each.
     """
-    y, extra, first, fine = t.signature, w.extra, t.tally[SIZE], True
-    end = express(t, closed + w.to_open, first)
-    for j in range(first, end):
-        extra[t.member[j]] = t.weight[j]
+    y, extra, first, opened = t.signature, w.extra, t.tally[SIZE], closed + w.to_open
+    end, solves, fine = first, 0, True
     for row in rows:
-        paired = w.after[row] == w.after[closed] and t.slope[row] != t.slope[closed]
-        if paired and w.role[row] == METER:
-            one = mul(extra[root], _minor(y, closed, row))
-            other = mul(extra[closed], _minor(y, row, root))
-            fine &= add(add(one, other), mul(extra[row], _minor(y, root, closed))) != 0
+        if fine and w.after[row] == w.after[closed] and t.slope[row] != t.slope[closed]:
+            a, b, c = _minor(y, closed, row), _minor(y, row, root), _minor(y, root, closed)
+            solves += 1
+            if solves <= FEW_SOLVES:
+                fine = reading_of(t, opened, (root, closed, row), (a, b, c), first) != 0
+                continue
+            if end == first:
+                end = express(t, opened, first)
+                for j in range(first, end):
+                    extra[t.member[j]] = t.weight[j]
+            fine = add(add(mul(a, extra[root]), mul(b, extra[closed])), mul(c, extra[row])) != 0
     for row in t.member[first:end]:
         extra[row] = 0
     return fine
@@ -193,12 +199,16 @@ def _survives_pairs(t: Tableau, w: Threats, root: int, singles: int, outages: bo
         t.top[j] = sub(mul(y[t.member[j], 1], scale), mul(y[root, 1], t.weight[j]))
         t.bottom[j] = sub(mul(y[t.member[j], 0], scale), mul(y[root, 0], t.weight[j]))
     divide_slopes(t, end, w.after)
-    (paired, hits), fine = _newly_paired(t, w, end), True
+    paired, hits = _newly_paired(t, w, end)
+    fine, meters = True, 0
+    for row in w.found[:hits]:
+        w.meters[meters] = row
+        meters += w.role[row] == METER
     for row in w.found[:paired]:
         if w.role[row] == METER:
             fine &= singles < 2
         elif fine and outages:
-            fine = _survives_outage_and_meter(t, w, root, row, w.found[:hits])
+            fine = _survives_outage_and_meter(t, w, root, row, w.meters[:meters])
     _forget(w.after, w.found[:hits])
     _forget(w.after, t.member[:end])
     return fine
@@ -284,7 +294,7 @@ def open_each(
             return job, count
         closed = lines[job]
         if t.slope[closed] < 0 and not splits[job]:  # no dependency changes, but the rank may fall
-            if reading_of(t, closed + w.to_open, closed, closed, 0, 0) == 0:
+            if reading_of(t, closed + w.to_open, (closed, closed, closed), (1, 0, 0), 0) == 0:
                 count = _emit(out, count, closed, 0, EVERYTHING)
             continue
         first, middle = 0, express(t, closed + w.to_open, 0)

@@ -10,14 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core.arrays import Ints, Lists, ints, zeros
+from ckt_core.arrays import Ints, filled, ints, zeros
 from ckt_core.kernels.field import PRIME, add, divide, inverse, mul, sub
 from ckt_core.kernels.jit import inner, kernel
 from ckt_core.kernels.rows import Rows
 
 OUT, SPARE, BASIC = range(3)
-EXCHANGES, EFFORT, THROUGH, SIZE, ENTERING = range(5)
+STEPS, EFFORT, THROUGH, SIZE, ENTERING = range(5)
 BLOCK = 32
+
+Triple = tuple[int, int, int]
 
 
 class Solver(NamedTuple):
@@ -37,17 +39,26 @@ class Solver(NamedTuple):
     busy: Ints  # by block of nodes: whether it may hold a value
 
 
-class Exchanges(NamedTuple):
-    """The changes of basis since the factorisation. Each has a dependency that is -1 on `left`."""
+class Log(NamedTuple):
+    """The steps since the factorisation, in each of which one row left the basis for another.
 
-    dependencies: Rows
+    A step has a dependency that is -1 on the row that left.
+    """
+
+    start: Ints  # by step: its first entry
     left: Ints
     entered: Ints
+    reading: Ints  # by step; 0 between uses
+    member: Ints  # by entry
+    weight: Ints
+    step: Ints
+    earlier: Ints  # by entry: the one before with the same member, or -1
 
 
 class Tableau(NamedTuple):
     solver: Solver
-    log: Exchanges
+    log: Log
+    latest: Ints  # by row: its last entry in the log, or -1
     state: Ints  # by row: OUT, SPARE or BASIC
     walk: Ints  # the rows in an order that follows the grid
     place: Ints  # by row: its place in `walk`
@@ -62,12 +73,12 @@ class Tableau(NamedTuple):
 
 
 def new_tableau(solver: Solver, state: Ints, spot: Ints, signature: Ints) -> Tableau:
-    size, scratch = len(state), np.empty((5, 2 * len(state) + 2), np.int64)
-    log = Exchanges(Rows(Lists(zeros(65), zeros(size + 1)), zeros(size + 1)), zeros(64), zeros(64))
-    member, weight, top, bottom, ratio = scratch
-    slope, tally, walk = zeros(size), ints([0, 0, -1, 0, 0]), np.argsort(spot, kind="stable")
-    rows = state, walk, np.argsort(walk), signature, slope
-    return Tableau(solver, log, *rows, member, weight, top, bottom, ratio, tally)
+    """Rows whose `spot` is close are close in the grid. The slopes are yet to be worked out."""
+    size, walk = len(state), np.argsort(spot, kind="stable")
+    rows = filled(size, -1), state, walk, np.argsort(walk), signature, zeros(size)
+    member, weight, top, bottom, ratio = np.empty((5, 2 * size + 2), np.int64)
+    tally = ints([0, 0, -1, 0, 0])
+    return Tableau(solver, Log(*zeros(8, 64)), *rows, member, weight, top, bottom, ratio, tally)
 
 
 @inner
@@ -130,41 +141,47 @@ def _wipe(value: Ints, busy: Ints) -> None:
 
 
 @inner
-def _dot(items: Ints, weights: Ints, first: int, end: int, node: Ints, value: Ints) -> int:
-    total = 0
-    for j in range(first, end):
-        if value[node[items[j]]] != 0:
-            total = add(total, mul(weights[j], value[node[items[j]]]))
-    return total
+def _read_back(t: Tableau, row: int, reading: int, before: int) -> None:
+    """Hand the reading of a row to each step `before` this one for which it was in the basis."""
+    log, entry, effort = t.log, t.latest[row], 0
+    while entry >= 0:
+        step, effort = log.step[entry], effort + 2
+        if step < before:
+            log.reading[step] = add(log.reading[step], mul(log.weight[entry], reading))
+            if log.entered[step] == row:
+                break
+        entry = log.earlier[entry]
+    t.tally[EFFORT] += effort
+    if entry < 0:
+        _put(t.solver, row, reading)
 
 
 @inner
-def _rewind(t: Tableau) -> int:
-    """Turn readings of the present basis into those of the factorised one.
-
-    Returns a spare row of that basis whose reading is not 0, or -1.
-    """
-    s, (start, member), weight = t.solver, t.log.dependencies.columns, t.log.dependencies.value
-    seen = -1
-    for step in range(t.tally[EXCHANGES] - 1, -1, -1):
-        reading = _dot(member, weight, start[step], start[step + 1], s.node, s.value)
-        s.value[s.node[t.log.entered[step]]] = 0
-        if reading != 0:
-            _put(s, t.log.left[step], reading)
-            seen = t.log.left[step] if t.state[t.log.left[step]] == SPARE else seen
-    t.tally[EFFORT] += start[t.tally[EXCHANGES]]
+def _rewind(t: Tableau, rows: Triple, readings: Triple) -> int:
+    """Give the factorised basis its readings under the angles that, in the present one, only `rows`
+    see. Returns a row that has left the basis, is spare and sees them, or -1."""
+    log, steps, seen = t.log, t.tally[STEPS], -1
+    for i in range(3):
+        if readings[i] != 0 and t.state[rows[i]] == BASIC:
+            _read_back(t, rows[i], readings[i], steps)
+    for step in range(steps - 1, -1, -1):
+        if log.reading[step] != 0:
+            _read_back(t, log.left[step], log.reading[step], step)
+            log.reading[step] = 0
+            seen = log.left[step] if t.state[log.left[step]] == SPARE else seen
+    t.tally[EFFORT] += steps
     return seen
 
 
 @inner
 def express(t: Tableau, row: int, first: int) -> int:
     """Write the dependency of a row with the basis to the members from `first`. Returns its end."""
-    s, (start, member), weight = t.solver, t.log.dependencies.columns, t.log.dependencies.value
-    value, busy, node_of, left, effort = s.value, s.busy, s.node, t.log.left, t.tally[EXCHANGES]
+    s, start, member, weight = t.solver, t.log.start, t.log.member, t.log.weight
+    value, busy, node_of, left, effort = s.value, s.busy, s.node, t.log.left, t.tally[STEPS]
     _put(s, row, 1)
     if node_of[row] >= s.inputs:
         _flow_back(s, -1)
-    for step in range(t.tally[EXCHANGES]):
+    for step in range(t.tally[STEPS]):
         amount = value[node_of[left[step]]]
         for j in range(start[step], start[step + 1] if amount else 0):
             node, effort = node_of[member[j]], effort + 2
@@ -179,8 +196,7 @@ def stand_in(t: Tableau, row: int) -> int:
     """A spare row close by that sees the angles which, in the basis, only `row` sees; or -1."""
     s, state, walk, here = t.solver, t.state, t.walk, t.place[row]
     (start, source), weight, value, node_of = s.backward.columns, s.backward.value, s.value, s.node
-    _put(s, row, 1)
-    found = _rewind(t)
+    found = _rewind(t, (row, row, row), (1, 0, 0))
     if found < 0:
         _flow_on(s, len(s.forward.columns.start) - 1)
     for step in range(2 * len(walk) if found < 0 else 0):
@@ -197,8 +213,8 @@ def stand_in(t: Tableau, row: int) -> int:
 
 
 @inner
-def reading_of(t: Tableau, row: int, one: int, other: int, amount: int, first: int) -> int:
-    """What an open row reads if, in the basis, `one` reads 1, `other` `amount` and the rest 0.
+def reading_of(t: Tableau, row: int, rows: Triple, readings: Triple, first: int) -> int:
+    """What an open row reads under the angles that only `rows` see, with these `readings`.
 
     The two halves of a solve are sparse and meet at the inputs, where a whole one is dense. It uses
     the members from `first`.
@@ -207,11 +223,11 @@ def reading_of(t: Tableau, row: int, one: int, other: int, amount: int, first: i
     _put(s, row, 1)
     _flow_back(s, s.inputs - 1)
     end = _gather(s, t.member, t.weight, first)
-    _put(s, other, amount * (t.state[other] == BASIC))
-    _put(s, one, int(t.state[one] == BASIC))
-    _rewind(t)
+    _rewind(t, rows, readings)
     _flow_on(s, s.inputs)
-    reading = _dot(t.member, t.weight, first, end, s.node, s.value)
+    reading = 0
+    for j in range(first, end):
+        reading = add(reading, mul(t.weight[j], s.value[s.node[t.member[j]]]))
     _wipe(s.value, s.busy)
     return reading
 
@@ -284,18 +300,19 @@ def take_in(t: Tableau, row: int, amounts: Ints) -> None:
 @kernel
 def take_out(t: Tableau, row: int, amounts: Ints) -> bool:
     """Drop a row whose signature is not zero. Returns False if the log has no room for that."""
-    end, step, (start, member) = find_dependency(t, row), t.tally[EXCHANGES], t.log.dependencies[0]
-    if step == len(t.log.left) or start[step] + end > len(member):
+    end, log, step = find_dependency(t, row), t.log, t.tally[STEPS]
+    if log.start[step] + end >= len(log.member):
         return False
     clear(t, row, 0, end, amounts)
     note_slopes(t, end, t.slope)
     if t.state[row] == BASIC:
         scale = sub(0, inverse(weight_of(t, row, 0, end)))
         for j in range(end):
-            member[start[step] + j] = t.member[j]
-            t.log.dependencies.value[start[step] + j] = mul(t.weight[j], scale)
-        start[step + 1] = start[step] + end
-        t.log.left[step], t.log.entered[step] = row, t.tally[ENTERING]
-        t.state[t.tally[ENTERING]], t.tally[EXCHANGES] = BASIC, step + 1
+            entry, member = log.start[step] + j, t.member[j]
+            log.member[entry], log.weight[entry] = member, mul(t.weight[j], scale)
+            log.step[entry], log.earlier[entry], t.latest[member] = step, t.latest[member], entry
+        log.start[step + 1] = log.start[step] + end
+        log.left[step], log.entered[step] = row, t.tally[ENTERING]
+        t.state[t.tally[ENTERING]], t.tally[STEPS] = BASIC, step + 1
     t.state[row], t.tally[THROUGH] = OUT, -1
     return True

@@ -7,11 +7,10 @@ import numpy as np
 
 from ckt_core.algebra.elimination import Elimination
 from ckt_core.algebra.residues import Entries, negated, readings
-from ckt_core.arrays import Ints, Lists, Mask, filled, ints, zeros
+from ckt_core.arrays import Ints, Mask, filled, ints, zeros
 from ckt_core.kernels import tableau as kernels
 from ckt_core.kernels.field import PRIME
-from ckt_core.kernels.rows import Rows
-from ckt_core.kernels.tableau import BASIC, BLOCK, EFFORT, EXCHANGES, OUT, SPARE, THROUGH
+from ckt_core.kernels.tableau import BASIC, BLOCK, EFFORT, OUT, SPARE, STEPS, THROUGH
 from ckt_core.model.equations import Kind
 from ckt_core.model.metering import Metering
 
@@ -62,11 +61,7 @@ class Redundancy:
         if t.state[row] == OUT or t.slope[row] < 0:
             return False
         while not kernels.take_out(t, row, self._amounts):
-            (start, member), weight = t.log.dependencies
-            start, member, weight, left, entered = (
-                np.concatenate((x, x)) for x in (start, member, weight, *t.log[1:])
-            )
-            log = kernels.Exchanges(Rows(Lists(start, member), weight), left, entered)
+            log = kernels.Log(*(np.concatenate((part, zeros(len(part)))) for part in t.log))
             self.tableau = t = t._replace(log=log)
         return True
 
@@ -81,7 +76,8 @@ class Redundancy:
         if t.tally[EFFORT] > LEAST_EFFORT + EFFORT_PER_EDGE * len(t.solver.backward.value):
             meters = np.flatnonzero(t.state[: self.metering.size] != OUT)
             solver = self._solver(self.metering.equations.eliminate(meters), meters, t.state)
-            t.tally[EFFORT], t.tally[EXCHANGES], t.tally[THROUGH] = 0, 0, -1
+            t.tally[EFFORT], t.tally[STEPS], t.tally[THROUGH] = 0, 0, -1
+            t.latest.fill(-1)
             self.tableau = t._replace(solver=solver)
 
     def _start(self, present: Mask) -> None:

@@ -57,5 +57,6 @@ def threats(redundancy: Redundancy, units: Lists, outages: Ints) -> Threats:
         key=key,
         before=before,
         found=zeros(size + units.size + 1),
+        meters=zeros(size + 1),
         extra=zeros(size),
     )
