@@ -19,6 +19,13 @@ def grid(case: str) -> Grid:
     return scenario(case, "none").network.grid
 
 
+def afresh(scenario: Scenario) -> Scenario:
+    """On a copy of the grid, so that nothing worked out for it before is at hand."""
+    g = scenario.network.grid
+    copy = Grid(g.buses, g.from_bus, g.to_bus, g.reactance, g.tap)
+    return replace(scenario, network=replace(scenario.network, grid=copy))
+
+
 def full(case: str, both_ends: bool = False, zero_injection: bool = False) -> Metering:
     """Every injection, and then a flow on every branch."""
     g, idle = (

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import placement
 from benchmarks import cases
 from benchmarks.baseline import branch_cuts
-from ckt_core import Grid, Kind, Metering, Runner, indices
+from ckt_core import Kind, Metering, Runner, indices
 from placement import Scenario
 from placement.model.meters import metering_of
 from placement.scenario import Requirement
@@ -91,10 +91,7 @@ JOBS: dict[str, Callable[[Scenario, Runner], object]] = {
 
 
 def timed(job: str, scenario: Scenario, runner: Runner) -> float:
-    """On a copy of the grid, so that nothing worked out for it before is at hand."""
-    g = scenario.network.grid
-    grid = Grid(g.buses, g.from_bus, g.to_bus, g.reactance, g.tap)
-    scenario = replace(scenario, network=replace(scenario.network, grid=grid))
+    scenario = cases.afresh(scenario)
     metering, start = metering_of(scenario, scenario.meters), time.perf_counter()
     SOLVERS[job](metering, runner) if job in SOLVERS else JOBS[job](scenario, runner)
     return time.perf_counter() - start

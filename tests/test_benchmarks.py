@@ -1,4 +1,4 @@
-from benchmarks import cases, designs, speed
+from benchmarks import cases, covers, designs, speed
 from benchmarks.baseline import branch_cuts
 from ckt_core import indices
 
@@ -20,3 +20,9 @@ def test_the_design_table_proves_small_grids(capsys):
     designs.main(["--quick"])
     rows = [row.split(" | ") for row in capsys.readouterr().out.splitlines()[2:]]
     assert [row[2:4] for row in rows[:2]] == [["16", "16"], ["28", "28"]]
+
+
+def test_no_pmu_design_is_dearer_than_the_plain_cover(monkeypatch):
+    monkeypatch.setattr(covers, "REPEATS", 1)
+    costs = [row.split(" | ")[1:3] for row in covers.rows("case57")]
+    assert costs == [[count, count] for count in ("17", "28", "33", "17")]
