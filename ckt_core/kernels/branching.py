@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ckt_core.arrays import Ints, Lists, filled, zeros
 from ckt_core.kernels.field import Span, absorb, add, first_nonzero, mul, new_span
 from ckt_core.kernels.jit import inner, kernel
+from ckt_core.kernels.references import by_reference
 from ckt_core.kernels.rows import Rows
 
 BLIND = -1
@@ -27,6 +28,7 @@ class Checks(NamedTuple):
     through: Lists  # the checks that hold each meter
 
 
+@by_reference
 class Loss(NamedTuple):
     """The lost meters, and room to find a check that they break."""
 
@@ -38,6 +40,7 @@ class Loss(NamedTuple):
     support: Ints
 
 
+@by_reference
 class Tree(NamedTuple):
     """The path of a depth-first search. Depth ``d`` tries ``option[first[d]:first[d + 1]]``."""
 
@@ -49,6 +52,7 @@ class Tree(NamedTuple):
     halt: Ints  # another thread sets its one entry to end the search
 
 
+@by_reference
 class Packing(NamedTuple):
     hits: Ints  # by check: its lost meters
     lonely: Ints  # the checks with one hit
@@ -270,6 +274,7 @@ def _meter_options(
     return size
 
 
+@by_reference
 class Groups(NamedTuple):
     """Meters that fail together. Groups may overlap."""
 

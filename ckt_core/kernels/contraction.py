@@ -10,10 +10,12 @@ from ckt_core.arrays import Ints, Lists, filled, zeros
 from ckt_core.kernels.jit import inner
 from ckt_core.kernels.orientation import TOUCHED, Oriented, new_oriented, set_head, touch
 from ckt_core.kernels.paths import MET, NONE, Hypergraph, find_path, new_stamp
+from ckt_core.kernels.references import by_reference
 
 HUB = 4  # a node with this many hyperedges for each place in a window, as the clock has, stays out
 
 
+@by_reference
 class Window(NamedTuple):
     """It has room for the whole hypergraph, and uses the front of each array."""
 

@@ -5,11 +5,13 @@ from typing import NamedTuple
 from ckt_core.arrays import Ints, Lists
 from ckt_core.kernels.field import add, inverse, mul, sub
 from ckt_core.kernels.jit import inner, kernel
+from ckt_core.kernels.references import by_reference
 from ckt_core.kernels.rows import Rows
 
 POOL, LINKS, STEPS, RANK, HALT = range(5)
 
 
+@by_reference
 class Matrix(NamedTuple):
     """Rows that grow in a shared pool. They hold no zeros."""
 
@@ -20,6 +22,7 @@ class Matrix(NamedTuple):
     value: Ints
 
 
+@by_reference
 class Columns(NamedTuple):
     """For each column, a chain of every row that has held it, and how many open rows do now."""
 
@@ -32,6 +35,7 @@ class Columns(NamedTuple):
     mark: Ints  # scratch: the last step whose row held each column
 
 
+@by_reference
 class Factors(NamedTuple):
     """The pivots in order, and each step ``row -= factor * pivot``."""
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ckt_core.arrays import Floats, Ints, Lists, Mask
 from ckt_core.kernels.jit import inlined, inner, kernel
 from ckt_core.kernels.least_squares import WORK, fill
+from ckt_core.kernels.references import by_reference
 from ckt_core.kernels.slack import Search
 from ckt_core.kernels.thinning import Guards, prepare, push_if_spare, settle, within_caps
 from ckt_core.kernels.trail import LEVEL, pop, push
@@ -15,6 +16,7 @@ NEIGHBOURS = 16  # that are tried for dropping
 SAME_COST = 1e-9
 
 
+@by_reference
 class Market(NamedTuple):
     """The items that may come and go. Item i is the event ``first + i``.
 

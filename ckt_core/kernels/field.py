@@ -8,6 +8,7 @@ from numba.extending import intrinsic
 
 from ckt_core.arrays import Ints, zeros
 from ckt_core.kernels.jit import inner, kernel
+from ckt_core.kernels.references import by_reference
 
 PRIME = 2**61 - 1
 
@@ -67,6 +68,7 @@ def divide(top: Ints, bottom: Ints, out: Ints) -> None:
         product = mul(product, bottom[i])
 
 
+@by_reference
 class Span(NamedTuple):
     """Writes a target as a combination of vectors that arrive one at a time.
 

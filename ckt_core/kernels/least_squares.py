@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ckt_core.arrays import Floats, Ints, Lists, Mask
 from ckt_core.kernels.jit import inlined, inner, kernel, vectorised
+from ckt_core.kernels.references import by_reference
 
 BLOCK = 16  # right-hand sides that one sweep over R solves
 
@@ -23,6 +24,7 @@ class Sparse(NamedTuple):
     value: Floats
 
 
+@by_reference
 class Readings(NamedTuple):
     """Reading i is row ``quantity[i]`` of `table`, times ``scale[i]``."""
 
@@ -34,6 +36,7 @@ class Readings(NamedTuple):
         return Readings(self.table, self.quantity[which], self.scale[which])
 
 
+@by_reference
 class Fronts(NamedTuple):
     """Room for `factorise`. `front` and each block of `stack` are dense upper triangles."""
 
@@ -217,6 +220,7 @@ def multiply_gain(a: Readings, x: Floats, out: Floats, scratch: Floats) -> None:
             _add_row(out, column[k], a.scale[i] ** 2 * a.table.value[k], scratch, 0)
 
 
+@by_reference
 class Covariances(NamedTuple):
     """The covariances among `readings`, solved for in blocks when first needed.
 

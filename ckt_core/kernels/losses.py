@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ckt_core.arrays import Ints, Lists, Mask
 from ckt_core.kernels.field import add, mul, sub
 from ckt_core.kernels.jit import inner, kernel
+from ckt_core.kernels.references import by_reference
 from ckt_core.kernels.tableau import (
     SIZE,
     Tableau,
@@ -30,6 +31,7 @@ LEAST_SLOTS = 4096
 FEW_SOLVES = 3
 
 
+@by_reference
 class Threats(NamedTuple):
     """What may be lost, and room to test it."""
 

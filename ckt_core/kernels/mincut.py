@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from ckt_core.arrays import Ints, Lists
 from ckt_core.kernels.jit import inner, kernel
+from ckt_core.kernels.references import by_reference
 
 INFINITE = 2**30
 SOURCE, SINK = 0, 1  # the labels of what s reaches and of what reaches t; other components follow
 UNSEEN = -1
 
 
+@by_reference
 class Network(NamedTuple):
     """Edge ``e`` is the arcs ``2e`` and ``2e + 1``."""
 
@@ -23,6 +25,7 @@ class Network(NamedTuple):
     meters: Lists  # by edge: those that are lost when it is cut
 
 
+@by_reference
 class Scratch(NamedTuple):
     residual: Ints  # by arc; equal to the weights between pairs
     used: Ints  # the edges that have carried flow

@@ -26,6 +26,7 @@ from ckt_core.kernels.paths import (
     new_stamp,
     trace,
 )
+from ckt_core.kernels.references import by_reference
 
 ROOT, TOUCHED, REACHED = 0, 1, 2
 FREE, SPENT = 0, -1  # besides the size of a tight set
@@ -34,6 +35,7 @@ LONG_SEARCH = 24  # nodes reached, from which on s is far enough away to look ne
 NEARBY_STEPS, NEARBY_VISITS = 6, 24
 
 
+@by_reference
 class Heads(NamedTuple):
     """Orientations of one hypergraph. Between queries they all agree with `home`."""
 
@@ -48,6 +50,7 @@ class Heads(NamedTuple):
     tally: Ints  # indexed by ROOT, TOUCHED and REACHED
 
 
+@by_reference
 class Layers(NamedTuple):
     """The search for slack."""
 
@@ -59,6 +62,7 @@ class Layers(NamedTuple):
     previous: Ints
 
 
+@by_reference
 class Oriented(NamedTuple):
     """A hypergraph with everything that one thread needs to query it."""
 

@@ -33,6 +33,7 @@ from ckt_core.kernels.paths import (
     new_stamp,
     trace,
 )
+from ckt_core.kernels.references import by_reference
 
 SIZE, PARTS, STAMP, ENCLOSED = range(4)
 FIRST_BUDGET = 128  # visits that a search for slack gets before the other means are tried
@@ -40,6 +41,7 @@ VISITS_PER_WINDOW_NODE = 8
 LARGE = 48  # nodes: a partition that reaches this many is remembered for the other pairs it splits
 
 
+@by_reference
 class Found(NamedTuple):
     """The hyperedges, present or absent, that cross the best partition so far."""
 
@@ -50,6 +52,7 @@ class Found(NamedTuple):
     part: Ints  # by node
 
 
+@by_reference
 class Solver(NamedTuple):
     whole: Oriented
     window: Window
@@ -63,6 +66,7 @@ class Question(NamedTuple):
     every_crossing: bool  # otherwise list just the hyperedges that leave one part
 
 
+@by_reference
 class Record(NamedTuple):
     """The answers for a table of pairs, and the large partitions among them."""
 

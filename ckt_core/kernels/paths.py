@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ckt_core.arrays import Ints, Lists, zeros
 from ckt_core.kernels.jit import inner
+from ckt_core.kernels.references import by_reference
 
 NONE = -1  # as a head: the hyperedge is absent
 OPEN = -2
@@ -21,6 +22,7 @@ class Hypergraph(NamedTuple):
     edges: Lists  # the hyperedges at each node
 
 
+@by_reference
 class Search(NamedTuple):
     """Two breadth-first searches. The first index is `FORWARD` or `BACKWARD`.
 

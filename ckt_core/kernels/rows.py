@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ckt_core.arrays import Ints, Lists
 from ckt_core.kernels.field import PRIME, add, mul, sub
 from ckt_core.kernels.jit import inner, kernel
+from ckt_core.kernels.references import by_reference
 
 INJECTION, FLOW, ANGLE = 0, 1, 2
 
@@ -16,6 +17,7 @@ class Rows(NamedTuple):
     value: Ints
 
 
+@by_reference
 class Wiring(NamedTuple):
     """A grid as the kernels see it."""
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ckt_core.arrays import Floats, Ints
 from ckt_core.kernels.jit import inlined, inner, kernel, vectorised
 from ckt_core.kernels.least_squares import WORK, fill, look_up
+from ckt_core.kernels.references import by_reference
 from ckt_core.kernels.trail import LEVEL, OUTAGES, Events, Trail, growth, pop, push
 
 # What to do with a loss that passes a limit:
@@ -22,6 +23,7 @@ SURVEY = 0
 COUNT, STOPPED, DOUBTS = 0, 1, 2
 
 
+@by_reference
 class Misses(NamedTuple):
     """Losses known to pass a limit, chained by reading. No loss that holds one is news.
 
@@ -36,6 +38,7 @@ class Misses(NamedTuple):
     tally: Ints
 
 
+@by_reference
 class Study(NamedTuple):
     """One requirement: any events of `order` within the `allowance` of each account.
 
@@ -57,6 +60,7 @@ class Study(NamedTuple):
     misses: Misses
 
 
+@by_reference
 class Search(NamedTuple):
     """Ends when `halt` is set, or when the work done passes `budget`."""
 

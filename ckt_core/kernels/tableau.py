@@ -13,6 +13,7 @@ import numpy as np
 from ckt_core.arrays import Ints, filled, ints, zeros
 from ckt_core.kernels.field import PRIME, add, divide, inverse, mul, sub
 from ckt_core.kernels.jit import inner, kernel
+from ckt_core.kernels.references import by_reference
 from ckt_core.kernels.rows import Rows
 
 OUT, SPARE, BASIC = range(3)
@@ -22,6 +23,7 @@ BLOCK = 32
 Triple = tuple[int, int, int]
 
 
+@by_reference
 class Solver(NamedTuple):
     """The factors as a graph whose weighted edges lead from lower nodes to higher ones.
 
@@ -39,6 +41,7 @@ class Solver(NamedTuple):
     busy: Ints  # by block of nodes: whether it may hold a value
 
 
+@by_reference
 class Log(NamedTuple):
     """The steps since the factorisation, in each of which one row left the basis for another.
 
@@ -55,6 +58,7 @@ class Log(NamedTuple):
     earlier: Ints  # by entry: the one before with the same member, or -1
 
 
+@by_reference
 class Tableau(NamedTuple):
     solver: Solver
     log: Log

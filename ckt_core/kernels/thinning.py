@@ -3,15 +3,18 @@
 A change is first only a level of the trail, which is cheap to take back. `settle` makes it last.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ckt_core.arrays import Floats, Ints
 from ckt_core.kernels.jit import inlined, inner, kernel
 from ckt_core.kernels.least_squares import WORK, add_multiple, copy, fill
+from ckt_core.kernels.references import by_reference
 from ckt_core.kernels.slack import STOPPED, SURVEY, VAST, Search, Study, enter, try_events
 from ckt_core.kernels.trail import LEVEL, pop, push
 
 
+@by_reference
 class Guarded(NamedTuple):
     """A study that halts at its first miss, and what it remembers between questions."""
 
@@ -21,7 +24,15 @@ class Guarded(NamedTuple):
     surveyed: Ints  # one entry: whether the loads are those of the set as it stands
 
 
-Guards = tuple[Guarded, ...]
+class Guards(NamedTuple):
+    """The first `size` of `each` count. The rest is padding, since each length is compiled anew."""
+
+    each: tuple[Guarded, ...]
+    size: int
+
+
+def padded(guards: Sequence[Guarded]) -> Guards:
+    return Guards((*guards, *[guards[0]] * (-len(guards) % 8)), len(guards))
 
 
 @inner
@@ -35,14 +46,15 @@ def settle(s: Search, guards: Guards) -> None:
     fill(t.gained, 0.0)
     t.tally[LEVEL] = 0
     t.c.tally[WORK] += (top + 1) * len(t.active) ** 2 // 4
-    for guarded in guards:
-        guarded.surveyed[0] = 0
+    for i in range(guards.size):
+        guards.each[i].surveyed[0] = 0
 
 
 @inner
 def prepare(s: Search, guards: Guards) -> None:
     """Measure the loads of the set as it stands. The trail must be empty."""
-    for guarded in guards:
+    for i in range(guards.size):
+        guarded = guards.each[i]
         if not guarded.surveyed[0]:
             guarded.study.misses.tally[STOPPED] = 0
             fill(guarded.study.growth, VAST)
@@ -87,8 +99,8 @@ def push_if_spare(s: Search, guards: Guards, cap: Floats, drop: int) -> bool:
     push(s.trail, s.events, drop)
     spare = within_caps(s, cap)
     pop(s.trail, s.events)
-    for guarded in guards:
-        spare = spare and _holds(s, guarded, drop)
+    for i in range(guards.size):
+        spare = spare and _holds(s, guards.each[i], drop)
     if spare:
         push(s.trail, s.events, drop)
     return spare

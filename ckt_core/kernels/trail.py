@@ -13,6 +13,7 @@ from ckt_core.arrays import Floats, Ints, Lists
 from ckt_core.kernels.field import Span, absorb
 from ckt_core.kernels.jit import inlined, inner, vectorised
 from ckt_core.kernels.least_squares import WORK, Covariances, add_multiple, copy, look_up
+from ckt_core.kernels.references import by_reference
 
 UNITS, METERS, OUTAGES, FREE = 0, 1, 2, 3  # the accounts that events draw on
 SMALL_PIVOT = 0.25
@@ -21,6 +22,7 @@ DOUBTFUL = 0.1  # a relative error beyond which a figure means nothing
 LEVEL, KEPT = 0, 1
 
 
+@by_reference
 class Events(NamedTuple):
     """What can happen to a set: a meter or a unit is lost, or a branch goes out. An event on the
     account `FREE` is a design's own: it drops meters that are there, or else adds them."""
@@ -31,6 +33,7 @@ class Events(NamedTuple):
     account: Ints
 
 
+@by_reference
 class Trail(NamedTuple):
     """The events so far. Level 0 is the set as it stands, and each event adds a level.
 

@@ -11,7 +11,7 @@ from ckt_core.kernels.exchanges import MOST_ADDED, MOST_DROPPED, Market
 from ckt_core.kernels.least_squares import WORK, load_block
 from ckt_core.kernels.rows import grow_ball
 from ckt_core.kernels.slack import HALT, LIST, RAISE_ITS_LIMIT, STOPPED, SURVEY, VAST, Study
-from ckt_core.kernels.thinning import Guarded
+from ckt_core.kernels.thinning import Guarded, padded
 from ckt_core.precision.estimator import Estimator
 from ckt_core.precision.stage import Limits, Stage
 from ckt_core.robustness.rules import Rule
@@ -98,7 +98,7 @@ class Patch:
         self._cap = np.full(stage.size, VAST)
         self._cap[stage.reading_of[meters]] = np.fmin(1 - (1 - leverage[meters]) / keep, VAST)
         np.maximum(self._cap, active * variance + 1e-6, out=self._cap)
-        self._guards = tuple(self._guard(each, lenient, keep, depth) for each, lenient in limits)
+        self._guards = padded([self._guard(each, lenient, keep, depth) for each, lenient in limits])
 
     def _guard(self, limits: Limits, lenient: bool, keep: float, depth: int) -> Guarded:
         size = self._stage.depth(limits.rule)
