@@ -164,7 +164,7 @@ class Channels:
         Take the way that gives `x` less, or with no `x` both ways."""
         count, rows = len(self._stand_in), []
         column_of = np.concatenate((self._column_of, self._device_of[self._column_of]))
-        protected = np.tile(self.pool.problem.metering.protected[:count], 2)
+        protected = np.tile(self.pool.problem.protected, 2)
         for each in demands:
             listed = each.meters.where(each.meters.item < count)
             start, place = Lists.distinct(listed.owners(), self._stand_in[listed.item], listed.size)

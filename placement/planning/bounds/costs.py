@@ -9,6 +9,7 @@ import numpy as np
 
 from ckt_core import Kind, Row
 from placement.model.problem import Floats, Ints, Mask, Problem
+from placement.planning.bounds.half_cuts import HalfCuts
 from placement.planning.bounds.inequalities import Inequalities
 
 WIDEST_RANGE = 1e6  # of the costs that a solver sees
@@ -55,17 +56,28 @@ def solver_bound(problem: Problem, bound: float) -> float:
 
 
 def cheapest_basis(pool: Inequalities, start: Mask) -> tuple[Mask, float]:
-    """The cheapest observable choice that holds `start`, and its cost, if each meter could be had
-    for its share of the price and no fee. Rows form a matroid, so cheapest first is exact."""
-    problem, metering = pool.problem, pool.problem.metering
-    share, fresh = np.zeros((2, metering.size))
+    """A cheap observable choice that holds `start`, and a bound on the cost of any such choice.
+
+    Each half bounds it alone. That of the voltages needs more meters, so it chooses first.
+    """
+    choice, least = _basis_of(pool.halves[-1], start)
+    for cuts in pool.halves[:-1]:
+        choice, least = _basis_of(cuts, choice)[0], max(least, _basis_of(cuts, start)[1])
+    return choice, least
+
+
+def _basis_of(cuts: HalfCuts, start: Mask) -> tuple[Mask, float]:
+    """The cheapest for one half, and its cost, if each meter could be had for its share of the
+    price and no fee. Rows form a matroid, so cheapest first is exact."""
+    half, problem = cuts.half, cuts.half.problem
+    share, fresh = np.zeros((2, half.metering.size))
     meters = slice(len(problem.meters))
-    share[meters] = (problem.price / problem.items.lengths())[problem.item_of]
+    share[meters] = (problem.price / half.items.lengths().clip(1))[problem.item_of]
     fresh[meters] = ~problem.installed[problem.item_of]
-    wanted = ~problem.present(start)
-    order = np.column_stack((wanted, share, fresh, metering.kind == Kind.INJECTION))
+    wanted = ~half.present(start)
+    order = np.column_stack((wanted, share, fresh, half.metering.kind == Kind.INJECTION))
     tier = np.unique(order * wanted[:, None], axis=0, return_inverse=True)[1].ravel()
-    basis = pool.separator.basis(tier)
+    basis = cuts.separator.basis(tier)
     basis = basis[wanted[basis]]
     choice = start.copy()
     choice[problem.item_of[basis]] = True

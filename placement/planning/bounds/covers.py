@@ -141,7 +141,7 @@ class FeeRows:
         self._read = 0
 
     def of(self, demands: Sequence[Demands]) -> list[Row]:
-        protected = self.pool.problem.metering.protected
+        protected = self.pool.problem.protected
         return [r for each in demands for r in each.rows(self._column_of, protected, self.forced)]
 
     def of_pool(self) -> list[Row]:

@@ -7,14 +7,14 @@ estimate's likeliest error is the u that a set falls shortest on.
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
-from ckt_core import Cut, Estimator, Kind, Row, Runner, Separator
+from ckt_core import Cut, Estimator, Kind, Row, Runner
 from placement.auditing.precision import Imprecision, TooVague, Undetected
 from placement.model.limits import estimator_of
 from placement.model.problem import Floats, Half, Mask
+from placement.planning.bounds.half_cuts import HalfCuts
 from placement.planning.bounds.inequalities import Inequalities
 from placement.planning.precision.guard import PreciseGuard
 
@@ -27,14 +27,14 @@ class PrecisePool(Inequalities):
 
     _counted = False
 
-    def guard(self, choice: Mask) -> Any:
-        return PreciseGuard(self.certifier, super().guard(choice), choice)
+    def guard(self, choice: Mask) -> PreciseGuard:
+        return PreciseGuard(self.certifier, choice)
 
     def seed(self, size: int) -> None:
         super().seed(size)
         if not self._counted:
             self._counted = True
-            self._keep(row for half in self.problem.halves for row in self._leverage_rows(half))
+            self._keep(row for cuts in self.halves for row in self._leverage_rows(cuts))
 
     def broken_by(self, choice: Mask, runner: Runner) -> list[Row]:
         certificate = self.certifier.certify(choice, runner)
@@ -102,14 +102,11 @@ class PrecisePool(Inequalities):
         columns = np.flatnonzero(share)
         return Row(columns, np.ceil(share[columns]).astype(np.int64).clip(max=least), least)
 
-    def _leverage_rows(self, half: Half) -> Iterator[Row]:
+    def _leverage_rows(self, cuts: HalfCuts) -> Iterator[Row]:
         """The leverages of the meters that see a cut add up to at least its rank, and the target
         holds each well below 1."""
-        most, offered = self._most_leverage(half), half.present(self.certifier.everything)
-        separator = Separator(
-            half.metering, offered, half.metering.protected & half.present(self.forced)
-        )
-        whole = Cut(np.flatnonzero(offered), half.chosen(self.certifier.everything).rank)
+        half, separator, most = cuts.half, cuts.separator, self._most_leverage(cuts.half)
+        whole = Cut(np.flatnonzero(cuts.offered), half.chosen(self.certifier.everything).rank)
         for meters, rank in (*separator.across_blocks(), *separator.around_small_sets(1), whole):
             gives = np.zeros(half.metering.size)
             gives[meters] = most[meters]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ckt_core import Grid, Kind, Metering, indices
-from placement.model.problem import Floats, Mask
+from placement.model.problem import Floats, Half, Mask
 from placement.planning.strategies.task import Draft, Task
 from placement.results import Stop
 
@@ -29,7 +29,9 @@ def by_importance(task: Task) -> None:
     open_items &= draft.choice
     generic = Grid(problem.grid.buses, problem.grid.from_bus, problem.grid.to_bus)
     while open_items.any() and not task.runner.stopped:
-        importance = _importance(task, generic, draft.choice)
+        importance = np.sum(
+            [_importance(task, half, generic, draft.choice) for half in problem.halves], axis=0
+        )
         price = problem.marginal_price(draft.choice)
         items = np.flatnonzero(open_items)
         dearest_flow = price[items][problem.kind[items] == Kind.FLOW].max(initial=-1)
@@ -71,13 +73,13 @@ def drop_whole_units(task: Task, draft: Draft) -> dict[int, str]:
     return drops
 
 
-def _importance(task: Task, generic: Grid, choice: Mask) -> Floats:
+def _importance(task: Task, half: Half, generic: Grid, choice: Mask) -> Floats:
     """How many of the sparsest tuples hold each item's meters, were none of them protected.
 
     It goes by structure, as the guard does: a draft may be blind on the actual reactances.
     """
-    problem, full = task.problem, task.problem.metering
-    rows = np.flatnonzero(problem.present(choice))
+    problem, full = task.problem, half.metering
+    rows = np.flatnonzero(half.present(choice))
     plain = Metering(generic, full.kind[rows], full.bus[rows], full.branch[rows], clock=full.clock)
     importance = indices(plain, runner=task.runner.limited(0)).importance
     meters = rows < len(problem.meters)

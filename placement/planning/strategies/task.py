@@ -28,23 +28,19 @@ class Draft:
         self._learned = Shortfalls(pool.learned, choice)
 
     def add(self, items: Ints) -> None:
-        self._guard.add(self._rows(items.tolist()))
+        self._guard.add(items.tolist())
         self._mark(items.tolist(), True)
 
     def undo(self, items: Ints) -> None:
         """Take out items whose absence is known to do no harm."""
-        self._guard.drop(self._rows(items.tolist()))
+        self._guard.drop(items.tolist())
         self._mark(items.tolist(), False)
 
     def try_drop(self, *items: int) -> bool:
         """Drop these items together if the target holds without them."""
         held = [item for item in items if self.choice[item] and not self.pool.forced[item]]
         self._mark(held, False)
-        if (
-            held
-            and not any(map(self._learned.gain, held))
-            and self._guard.try_drop(self._rows(held))
-        ):
+        if held and not any(map(self._learned.gain, held)) and self._guard.try_drop(held):
             return True
         self._mark(held, True)
         return False
@@ -53,9 +49,6 @@ class Draft:
         for item in items:
             self.choice[item] = chosen
             self._learned.change(item, 1 if chosen else -1)
-
-    def _rows(self, items: list[int]) -> list[int]:
-        return [row for item in items for row in self.problem.items.at(item).tolist()]
 
 
 class Task:
@@ -216,4 +209,4 @@ class Task:
         return rank(choice) < rank(self.best) or (untouched and bool((choice < self.best).any()))
 
     def _is_observable(self, choice: Mask) -> bool:
-        return self.problem.metering.take(np.flatnonzero(self.problem.present(choice))).observable
+        return all(half.chosen(choice).observable for half in self.problem.halves)
