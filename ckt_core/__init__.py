@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     from ckt_core.model.grid import Grid
     from ckt_core.model.metering import Metering
     from ckt_core.observability.blind_spots import BlindSpot, blind_spot
+    from ckt_core.observability.growth import merges
     from ckt_core.precision.bad_data import bad_data
     from ckt_core.precision.estimator import Estimator
+    from ckt_core.precision.influence import influence
     from ckt_core.precision.misses import Miss, misses, worst_loss
     from ckt_core.precision.patch import Offer, Patch
     from ckt_core.precision.quantities import ByKind
@@ -39,6 +41,7 @@ _HOMES = {
     "model.equations": ["Kind"],
     "model.metering": ["Metering"],
     "observability.blind_spots": ["BlindSpot", "blind_spot"],
+    "observability.growth": ["merges"],
     "methods.bounds": ["Indices"],
     "methods.choice": ["indices"],
     "methods.listing": ["TooManyTuplesError", "critical_tuples"],
@@ -48,6 +51,7 @@ _HOMES = {
     "robustness.cuts": ["Cut", "Separator"],
     "precision.bad_data": ["bad_data"],
     "precision.estimator": ["Estimator"],
+    "precision.influence": ["influence"],
     "precision.misses": ["Miss", "misses", "worst_loss"],
     "precision.patch": ["Offer", "Patch"],
     "precision.quantities": ["ByKind"],
@@ -60,7 +64,7 @@ __all__ = [
     "BlindSpot", "Breach", "ByKind", "Cut", "Estimator", "Grid", "Guard", "Indices", "Kind",
     "Limits", "Lists", "Metering", "Miss", "Offer", "OutOfTimeError", "Patch", "Program", "Row",
     "Rule", "Runner", "Separator", "TooManyTuplesError", "bad_data", "blind_spot", "branch_and_cut",
-    "breaches", "critical_tuples", "indices", "misses", "worst_loss",
+    "breaches", "critical_tuples", "indices", "influence", "merges", "misses", "worst_loss",
 ]  # fmt: skip
 
 
