@@ -17,6 +17,7 @@ from typing import Any, TypeVar, get_args
 from ckt_core import Runner
 from placement.auditing import analysis, checking, tuple_lists
 from placement.auditing.blind_spots import blind_spots as find_blind_spots
+from placement.auditing.forecasts import needs_forecasts
 from placement.errors import Fault, InputError
 from placement.files import load_scenario
 from placement.files.language.target_keys import HIGHEST_K
@@ -102,26 +103,36 @@ def compare(
     k: int | None = None,
     sweep: Iterable[int] | None = None,
     within: Iterable[float | str] | None = None,
+    budgets: Iterable[float] | None = None,
     seed: int | None = None,
     time_limit: float | None = None,
     runner: Runner | None = None,
 ) -> Comparison:
-    """Design once for each k of `sweep`, for each limit of `within`, or else for each variant, or
-    else with each strategy. A limit is on flows, such as ``3 MW``, or on angles: ``0.5 deg``.
+    """Design once for each k of `sweep`, each limit of `within` or each of the `budgets`. A limit
+    is on flows, such as ``3 MW``, or on angles: ``0.5 deg``.
+
+    With none of these, design for each variant, or else for shares of the budget if the target
+    asks for ``best``, or else with each strategy.
 
     `time_limit` is for each design. Without one, ``optimal`` gets a minute.
     """
     levels = None if sweep is None else list(sweep)
     for level in levels or ():
         _require_number("sweep", level, 1, whole=True, most=HIGHEST_K)
+    amounts = None if budgets is None else list(budgets)
+    for amount in amounts or ():
+        _require_number("budgets", amount, 0)
     _require_number("time_limit", time_limit, 0)
     loaded = _load(scenario, k=k, seed=seed)
     variants = {name: _load(variant, k=k, seed=seed) for name, variant in loaded.variants.items()}
     loaded = replace(loaded, variants=variants)
-    if levels is not None and within is not None:
-        raise InputError(Fault("A comparison sweeps one thing at a time.", "Give sweep or within."))
+    if sum(swept is not None for swept in (levels, within, amounts)) > 1:
+        mend = "Sweep k, the limits or the budget."
+        raise InputError(Fault("A comparison sweeps one thing at a time.", mend))
     if levels is not None:
         entries = comparison.each_k(loaded, levels)
+    elif amounts is not None:
+        entries = comparison.each_budget(loaded, amounts)
     elif within is not None:
         limits = [within] if isinstance(within, str) else within
         entries = comparison.each_limit(loaded, [read_limit(x, loaded.network) for x in limits])
@@ -156,6 +167,8 @@ def _run(
     start = time.perf_counter()
     with runner.interruptible():
         result = job(scenario, runner)
+        if not isinstance(result, Design | Comparison):
+            result = replace(result, needs_forecasts=needs_forecasts(scenario, scenario.meters))
     return replace(result, seconds=time.perf_counter() - start)
 
 

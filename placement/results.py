@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from placement.scenario import Losses, Meter, Requirement, Scenario
+from placement.scenario import Estimate, Losses, Meter, Requirement, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Names = tuple[str, ...]
 Buses = tuple[Hashable, ...]
 
-ComparisonKind = Literal["strategies", "variants", "sweep", "precision"]
+ComparisonKind = Literal["strategies", "variants", "sweep", "precision", "budget"]
 Hidden = Literal["angles", "voltages", "both"]
 """What a loss hides. Under ``dc`` it is always the angles."""
 Proof = Literal["actual", "structural", "bound"]
@@ -37,13 +37,18 @@ class Stop(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """What every result has. `warnings` and `notes` are whole sentences for the user."""
+    """What every result has. `warnings` and `notes` are whole sentences for the user.
+
+    Attributes:
+        needs_forecasts: the set is observable, but would not be without the forecasts.
+    """
 
     scenario: Scenario = field(repr=False)
     stop: Stop = Stop.DONE
     seconds: float = field(default=0.0, compare=False)
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    needs_forecasts: bool = False
 
     def summary(self, *, whole: bool = False) -> str:
         """The verdict and the findings as plain text. Long tables are cut unless `whole`."""
@@ -83,8 +88,8 @@ class Result:
         """The report's charts as one matplotlib figure.
 
         Args:
-            chart: only ``grid``, ``importance``, ``indices``, ``cost``, ``precision`` or
-                ``strategies``.
+            chart: only ``grid``, ``importance``, ``indices``, ``roll-out``, ``stages``,
+                ``cost``, ``precision``, ``budget`` or ``strategies``.
         """
         from placement.presenting.report.plot import figure
         from placement.presenting.report.survey import Survey
@@ -280,6 +285,46 @@ class Step:
 
 
 @dataclass(frozen=True, slots=True)
+class Stage:
+    """What one of ``scenario.stages`` buys, and what stands once it is done.
+
+    Attributes:
+        observed, flow: as for a `Step`.
+        unobserved: the other buses.
+        k, weak_meters: as for a `Design`.
+        complete: whether the whole design then stands.
+    """
+
+    number: int
+    budget: float
+    cost: float
+    added: Names
+    observed: int
+    unobserved: Buses = field(repr=False)
+    k: int
+    weak_meters: int | None
+    flow: float | None
+    complete: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Best:
+    """The worst standard deviation that ``best`` asks about, in per unit or radians.
+
+    Attributes:
+        deviation: it holds with nothing lost and after every loss that the target permits. None
+            if time ran out, or rounding errors were too large, for that to be proved.
+        lower_bound: no set that meets the target within the budget has a smaller one.
+        gap: ``(deviation - lower_bound) / deviation``.
+    """
+
+    of: Estimate
+    deviation: float | None
+    lower_bound: float | None
+    gap: float | None
+
+
+@dataclass(frozen=True, slots=True)
 class Shortfall:
     """A place where even all the candidates together cannot reach the target.
 
@@ -349,9 +394,10 @@ class Design(Result):
         lower_bound: no set that meets the target costs less; None if no set meets it.
         gap: ``(cost - lower_bound) / cost``.
         units: the units that the final set uses.
-        steps: drops in the order made, and additions in the order to roll them out.
+        steps: the additions in the order to roll them out, and then the drops.
         weak_meters: how many meters lie in a tuple of size `k` or less; None if not counted.
         quality: None if the set is unobservable.
+        best: None unless the target asks for it and is met.
     """
 
     name: str
@@ -371,6 +417,8 @@ class Design(Result):
     shortfalls: tuple[Shortfall, ...] = field(default=(), repr=False)
     weak_meters: int | None = None
     quality: Quality | None = None
+    best: Best | None = None
+    stages: tuple[Stage, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

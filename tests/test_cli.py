@@ -64,7 +64,7 @@ def test_help_imports_nothing_heavy():
 
 def test_the_choices_in_the_help_are_the_real_ones():
     assert options.STRATEGIES == STRATEGIES
-    assert set(options.COMPARISON_CHARTS) == set(CHARTS)
+    assert {*options.COMPARISON_CHARTS, *options.DESIGN_CHARTS} == set(CHARTS)
 
 
 @pytest.mark.parametrize("method", options.METHODS)
@@ -89,7 +89,7 @@ def test_check():
     missed = data("check --k 4 --explain", status=1)
     assert missed["met"] is False and [set(lost) for lost in missed["violations"]] == [SPUR]
     assert missed["violation_details"][0]["dark"] == [40]
-    assert run("check --k 4", status=1).stdout.count("P30-40") == 2
+    assert "3  P30, P40, P30-40\n" in run("check --k 4", status=1).stdout
 
 
 def test_an_unobservable_set_names_its_islands():

@@ -111,8 +111,7 @@ def test_named_buses_get_their_higher_k():
 def test_additions_come_in_order_of_what_they_mend():
     design = placement.design(SCENARIOS / "robustness_check.yaml", k=3, strategy="addition")
     assert [step.name for step in design.steps] == list(design.added)
-    helped = [int(step.reason.split()[1]) for step in design.steps if "weak" in step.reason]
-    assert helped[0] == max(helped) > helped[-1]
+    assert [len(step.ends[0]) for step in design.steps] == [1, 1, 1, 2, 2]
     for name in design.added:
         fewer = tuple(meter for meter in design.meters if meter.name != name)
         assert not placement.check(installed(design, fewer)).met

@@ -79,14 +79,17 @@ def main() -> None:
     "--budget",
     type=options.Amount(min=0),
     metavar="COST",
-    help="Add no more than this, and reach the highest k that it allows.",
+    help="Add no more than this, for the highest k or the best precision.",
 )
 @options.seed
 @click.option(
     "--iterations", type=click.IntRange(min=0), metavar="N", help="Bound the local search."
 )
-@options.file_option("--out", help="Save the design: a .yaml scenario, or a .csv or .xlsx list.")
-@options.pictures()
+@options.file_option(
+    "--out",
+    help="Save the design: a .yaml scenario, a .csv or .xlsx list, or an estimator's .json.",
+)
+@options.pictures(options.DESIGN_CHARTS)
 @options.common
 def design(**given: Any) -> None:
     """Find a cheap meter set that is proved to meet the target."""
@@ -165,13 +168,14 @@ def tuples(**given: Any) -> None:
 @options.k
 @options.sweep
 @options.sweep_within
+@options.sweep_budget
 @options.seed
 @options.table_out
 @options.pictures(options.COMPARISON_CHARTS)
 @options.common
 def compare(**given: Any) -> None:
-    """Put strategies, variants, values of k or limits side by side."""
-    own = _take(given, "k", "sweep", "within", "seed")
+    """Put strategies, variants, values of k, limits or budgets side by side."""
+    own = _take(given, "k", "sweep", "within", "budgets", "seed")
     if own["k"] and own["sweep"]:
         raise click.UsageError("Give --k or --sweep, not both.")
     run(partial(placement.compare, **own), **given)

@@ -11,7 +11,8 @@ import click
 STRATEGIES = ("auto", "removal", "addition", "local-search", "optimal")
 METHODS = ("auto", "structural", "mincut", "milp", "bigm")
 CHARTS = ("grid", "importance", "indices")
-COMPARISON_CHARTS = (*CHARTS, "cost", "precision", "strategies")
+DESIGN_CHARTS = (*CHARTS, "roll-out", "stages")
+COMPARISON_CHARTS = (*CHARTS, "cost", "precision", "budget", "strategies")
 MOST_SWEEP_STEPS = 50
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -43,6 +44,24 @@ def _read_sweep(ctx: click.Context, param: click.Parameter, text: str | None) ->
     if len(values) > MOST_SWEEP_STEPS:
         raise click.BadParameter(f"A sweep takes at most {MOST_SWEEP_STEPS} values of k.")
     return values
+
+
+def _read_budgets(
+    ctx: click.Context, param: click.Parameter, text: str | None
+) -> list[float] | None:
+    if text is None:
+        return None
+    budgets: set[float] = set()
+    for part in text.split(","):
+        if span := re.fullmatch(r"\s*([0-9]{1,4})\s*(?:-|:|\.\.)\s*([0-9]{1,4})\s*", part):
+            if int(span[1]) > int(span[2]):
+                raise click.BadParameter("Give rising budgets, such as 1-4 or 10,20,50.")
+            budgets.update(range(int(span[1]), int(span[2]) + 1))
+        else:
+            budgets.add(Amount(min=0).convert(part, param, ctx))
+    if len(budgets) > MOST_SWEEP_STEPS:
+        raise click.BadParameter(f"A sweep takes at most {MOST_SWEEP_STEPS} budgets.")
+    return sorted(budgets)
 
 
 def _note_debug(ctx: click.Context, param: click.Parameter, wanted: bool) -> None:
@@ -100,6 +119,13 @@ sweep_within = click.option(
     callback=lambda ctx, param, text: text and text.split(","),
     metavar="LIMITS",
     help="Design for each limit, such as 2MW,3MW,5MW, to see cost against precision.",
+)
+sweep_budget = click.option(
+    "--sweep-budget",
+    "budgets",
+    callback=_read_budgets,
+    metavar="COSTS",
+    help="Design for each budget, such as 1-4 or 10,20,50, to see what it buys.",
 )
 explain = click.option(
     "--explain", is_flag=True, help="Show each tuple's dark buses and unseen angle shift."

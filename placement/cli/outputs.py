@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 STANDARD_OUTPUT = Path("-")
 TABLES = (".csv", ".xlsx")
-DESIGNS = (".yaml", ".yml", *TABLES)
+DESIGNS = (".yaml", ".yml", *TABLES, ".json")
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,12 @@ class Outputs:
             raise InputError(faults)
 
     def spare_inputs(self, source: str, scenario: Scenario) -> None:
-        """Refuse to write over the scenario, or over any file that it names."""
+        """Refuse to write over the scenario or any file that it names, and to promise an
+        estimator's file that this network cannot give."""
+        from placement.files.saving.designs import exporter
+
+        if self.out and self.out.suffix.lower() == ".json":
+            exporter(scenario)
         faults = [
             Fault(f"{option} {path} would overwrite an input of this run.", "Choose another name.")
             for option, path in self.files().items()

@@ -1,94 +1,164 @@
 """The `design` job. Every plan passes its certificate here, wherever it was made."""
 
-from collections.abc import Iterator
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ckt_core import Runner
+from ckt_core import OutOfTimeError, Runner
 from placement.auditing import excesses
 from placement.auditing.certificate import Certifier, Failure
+from placement.auditing.forecasts import needs_forecasts
 from placement.auditing.outcomes import grade
 from placement.auditing.precision import Imprecision
 from placement.auditing.quality import quality, quality_warnings
 from placement.auditing.shortfalls import shortfalls
-from placement.auditing.strength import strength
+from placement.auditing.strength import Strength, strength
+from placement.errors import Fault, InputError
 from placement.model.meters import units_of
 from placement.model.problem import Mask, Problem
-from placement.planning.plans import LEAST_GRACE, Plan, as_planned, certifier_for, make_plan
-from placement.results import Design, Step, Stop
+from placement.planning.plans import Plan, as_planned, certifier_for, make_plan
+from placement.planning.rollout.stages import stages
+from placement.planning.rollout.steps import roll_out
+from placement.results import Best, Design, Shortfall, Stop
 from placement.scenario import Scenario
 
 LISTED_OBSTACLES = 50
+SHORTFALLS_PER_BATCH = 200
+# The time to describe a design, even past the time limit: in seconds, and as a share of that limit.
+LEAST_GRACE, GRACE_SHARE = 1.5, 0.05
 
 
 def design(scenario: Scenario, runner: Runner, iterations: int | None) -> Design:
-    certifier = certifier_for(scenario, runner)
-    return finish(scenario, certifier, make_plan(certifier, runner, iterations), runner)
+    require_budget(scenario)
+    time_limit, certifier = runner.remaining, certifier_for(scenario, runner)
+    plan = make_plan(certifier, runner, iterations)
+    return finish(scenario, certifier, plan, runner, time_limit)
 
 
-def finish(scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner) -> Design:
-    """`certifier` is that of `scenario`. It runs past the time limit if it must."""
+def require_budget(scenario: Scenario) -> None:
+    if (best := scenario.target[0].best) and scenario.budget is None:
+        mend = f"Add a budget, or give a limit in its place, such as within: {{{best}: 0.03}}."
+        message = f"'within: {{{best}: best}}' needs a budget: every meter more is more precise."
+        raise InputError(Fault(message, mend, scenario.name))
+
+
+def finish(
+    scenario: Scenario, certifier: Certifier, plan: Plan, runner: Runner, time_limit: float
+) -> Design:
+    """`certifier` is that of `scenario`. The certificate runs past the time limit if it must."""
     patient = Runner(runner.jobs)
     scenario, certifier = as_planned(scenario, certifier, plan, patient)
-    closing = patient.limited(LEAST_GRACE) if runner.remaining < LEAST_GRACE else runner
-    problem, notes = certifier.problem, list(plan.notes)
-    choice, met, known = problem.installed, None, 0
-    obstacles = certifier.shortfalls
-    imprecise = (
-        excesses.shortfalls(problem, certifier.precision.shortfalls)
-        if plan.chosen is not None
-        else ()
-    )
+    problem, choice, met = certifier.problem, certifier.problem.installed, None
     if plan.chosen is not None:
         choice = np.isin(np.arange(len(choice)), plan.chosen)
         met = certifier.certify(choice, patient).met
-        first = scenario.target[0]
-        short = (f.breach for f in obstacles if f.requirement == first)
-        sizes = (len(b.units) if first.of == "units" else len(b.meters) for b in short)
-        known = min([first.k, *sizes]) if met else 0
     elif plan.stop == Stop.OUT_OF_REACH:
-        met, (obstacles, misses) = False, _obstacles(certifier, closing)
-        imprecise = excesses.shortfalls(problem, misses)
-        if len(obstacles) > LISTED_OBSTACLES:
-            notes.append(f"Of {len(obstacles):,} weak tuples, {LISTED_OBSTACLES} are explained.")
-            obstacles = obstacles[:LISTED_OBSTACLES]
-
-    k, weak = strength(problem, choice, known, closing)
-    everything = (*scenario.meters, *scenario.candidates)
-    meters = tuple(everything[row] for row in np.flatnonzero(choice[problem.item_of]).tolist())
-    failures = () if met else certifier.certify(choice, closing).failures
-    figures = quality(problem, choice, failures, closing)
-    if any(meter.protected and meter.removable for meter in scenario.meters):
-        notes.append("Removable meters that are protected stay. A set without them may cost less.")
-    if problem.metering.clock and not any(meter.kind == "angle" for meter in scenario.meters):
-        notes.append("Angle meters are on offer, so every angle counts against their common clock.")
-    if scenario.budget is not None and any(meter.removable for meter in scenario.meters):
-        notes.append("A budget keeps all installed meters. A set that drops some may cost less.")
-    cost, steps = problem.cost(choice), tuple(_steps(problem, plan, choice))
+        met = False
+    meters = tuple(problem.meters[row] for row in np.flatnonzero(choice[problem.item_of]).tolist())
+    cost, best = problem.cost(choice), scenario.target[0].best
     bound = None if plan.bound is None else min(plan.bound, cost) if met else plan.bound
-    return Design(
+    result = Design(
         scenario=scenario,
         stop=Stop(plan.stop),
-        warnings=quality_warnings(figures, scenario),
-        notes=tuple(notes),
+        notes=(*plan.notes, *_notes(scenario, problem)),
+        needs_forecasts=needs_forecasts(scenario, meters),
         name=scenario.strategy,
         strategy=scenario.strategy,
         met=met,
-        k=k,
+        k=_certified_k(certifier) if met else 0,
         proved="bound" if met is None else grade(scenario),
         cost=cost,
         added_cost=problem.added_cost(choice),
         lower_bound=bound,
-        gap=(cost - bound) / (cost or 1) if met and bound is not None else None,
+        gap=_gap(cost, bound) if met else None,
         meters=meters,
-        added=_changed(problem, plan, choice & ~problem.installed),
-        removed=_changed(problem, plan, problem.installed & ~choice),
+        added=(),
+        removed=(),
         units=tuple(dict.fromkeys(unit for meter in meters for unit in sorted(units_of(meter)))),
-        steps=steps,
-        shortfalls=shortfalls(problem, obstacles) + imprecise,
-        weak_meters=weak,
-        quality=figures,
+        steps=(),
     )
+    if best and met:
+        figures = plan.deviation, plan.least_deviation
+        result = replace(result, best=Best(best, *figures, _gap(*figures)))
+    grace = LEAST_GRACE
+    if math.isfinite(time_limit) and not runner.interrupted:
+        grace = max(grace, GRACE_SHARE * time_limit)
+    closing = patient.limited(grace) if runner.remaining < grace else runner
+    with closing.interruptible():
+        return _described(result, certifier, plan, choice, closing)
+
+
+def _described(
+    result: Design, certifier: Certifier, plan: Plan, choice: Mask, runner: Runner
+) -> Design:
+    """Each part gets a share of the time that is left, and says less if that is not enough."""
+    problem, scenario = certifier.problem, result.scenario
+
+    def share(part: float) -> Runner:
+        return runner.limited(part * runner.remaining)
+
+    result = _with_shortfalls(result, certifier, plan, share(0.4))
+    steps = roll_out(problem, choice, {item: why for item, _, why in plan.steps}, share(0.6))
+    result = replace(
+        result,
+        steps=tuple(steps.values()),
+        added=tuple(name for s in steps.values() if s.action == "add" for name in s.meters),
+        removed=tuple(name for s in steps.values() if s.action == "drop" for name in s.meters),
+    )
+    k, weak = strength(problem, choice, result.k, share(0.4))
+    result = replace(result, k=k, weak_meters=weak)
+    with contextlib.suppress(OutOfTimeError):
+        if result.met and scenario.stages:
+            found = stages(problem, steps, Strength(k, weak), share(0.5))
+            result = replace(result, stages=tuple(found))
+        failures = () if result.met else certifier.certify(choice, share(0.5)).failures
+        if not runner.stopped:
+            figures = quality(problem, choice, failures, runner)
+            result = replace(result, quality=figures, warnings=quality_warnings(figures, scenario))
+            if all(step.observed for step in result.steps):
+                return result
+    note = "Time ran out before every figure of the design and its steps was worked out."
+    return replace(result, notes=(*result.notes, note))
+
+
+def _gap(figure: float | None, bound: float | None) -> float | None:
+    return None if figure is None or bound is None else (figure - bound) / (figure or 1)
+
+
+def _certified_k(certifier: Certifier) -> int:
+    first = certifier.problem.scenario.target[0]
+    short = (f.breach for f in certifier.shortfalls if f.requirement == first)
+    return min([first.k, *(len(b.units if first.of == "units" else b.meters) for b in short)])
+
+
+def _notes(scenario: Scenario, problem: Problem) -> Iterator[str]:
+    if any(meter.protected and meter.removable for meter in scenario.meters):
+        yield "Removable meters that are protected stay. A set without them may cost less."
+    if problem.clock and not any(meter.kind == "angle" for meter in scenario.meters):
+        yield "Angle meters are on offer, so every angle counts against their common clock."
+    if scenario.budget is not None and any(meter.removable for meter in scenario.meters):
+        yield "A budget keeps all installed meters. A set that drops some may cost less."
+
+
+def _with_shortfalls(result: Design, certifier: Certifier, plan: Plan, runner: Runner) -> Design:
+    failures: Sequence[Failure] = certifier.shortfalls
+    misses: Sequence[Imprecision] = certifier.precision.shortfalls if result.met else ()
+    most = len(failures)
+    if plan.chosen is None and plan.stop == Stop.OUT_OF_REACH:
+        (failures, misses), most = _obstacles(certifier, runner), LISTED_OBSTACLES
+    found: dict[object, Shortfall] = {}
+    done, most = 0, min(most, len(failures))
+    while done < most and not (done and runner.stopped):
+        batch = failures[done : min(done + min(4 * done + 10, SHORTFALLS_PER_BATCH), most)]
+        for each in shortfalls(certifier.problem, batch):
+            found.setdefault((each.buses, each.outage), each)
+        done += len(batch)
+    notes = [f"Of {len(failures):,} weak tuples, {done:,} are explained."] * (done < len(failures))
+    imprecise = excesses.shortfalls(certifier.problem, misses)
+    return replace(result, shortfalls=(*found.values(), *imprecise), notes=(*result.notes, *notes))
 
 
 def _obstacles(
@@ -102,28 +172,3 @@ def _obstacles(
     if found.failures or unavoidable:
         return found.failures, unavoidable
     return (), (*certifier.certify(largest, runner).imprecisions, *struck)
-
-
-def _steps(problem: Problem, plan: Plan, choice: Mask) -> Iterator[Step]:
-    """A shared fee goes with the first of its items to come, or the last to go."""
-    held = choice.copy()
-    for item, action, _ in plan.steps:  # back to where the steps start
-        held[item] = action == "drop"
-    for item, action, reason in plan.steps:
-        price = problem.marginal_price(held) if len(problem.fee) else problem.price
-        held[item] = action == "add"
-        names = problem.names(problem.items.at(item).tolist())
-        yield Step(
-            "add" if held[item] else "drop",
-            problem.item_name(item),
-            names,
-            float(price[item]),
-            reason,
-        )
-
-
-def _changed(problem: Problem, plan: Plan, items: Mask) -> tuple[str, ...]:
-    """The names of the meters of `items`, in the order of the steps."""
-    order = dict.fromkeys([*(step[0] for step in plan.steps), *np.flatnonzero(items).tolist()])
-    rows = problem.items.take(np.array([item for item in order if items[item]], np.int64)).item
-    return problem.names(rows.tolist())

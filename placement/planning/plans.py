@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core import Kind, Runner
+from ckt_core import Runner
 from placement.auditing.certificate import Certifier
 from placement.auditing.outcomes import halted
 from placement.auditing.strength import MAX_K
 from placement.model.limits import asks_for_precision
-from placement.model.problem import Mask, Problem
+from placement.model.problem import Problem
+from placement.planning.best.quest import Quest
+from placement.planning.best.search import most_precise
 from placement.planning.bounds.channels import Device, listed_devices, spare_devices, with_devices
-from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.bounds.inequalities import Inequalities
-from placement.planning.budget import strengthen
+from placement.planning.budget import QUICK_K, strengthen
 from placement.planning.precision.polish import polish
 from placement.planning.precision.rows import PrecisePool
 from placement.planning.precision.strategies import PRECISE
@@ -25,8 +26,6 @@ from placement.planning.strategies.formulations import with_channels
 from placement.planning.strategies.task import LEAST_GRACE, Task
 from placement.results import Stop
 from placement.scenario import Scenario
-
-__all__ = ["LEAST_GRACE", "Plan", "as_planned", "certifier_for", "make_plan", "with_k"]
 
 SEARCHING = "auto", "local-search", "optimal"
 
@@ -37,9 +36,10 @@ class Plan(NamedTuple):
     Attributes:
         k: the first requirement's k that it was made for.
         chosen: the items; None if it found no design.
-        steps: the item, ``add`` or ``drop``, and the reason.
+        steps: the item, ``drop`` and the reason, in the order that the strategy made them.
         devices: the PMUs that it wired, which are items after the scenario's own.
         clock: False if it drops every angle meter, and so has no clock.
+        deviation, least_deviation: the figure that ``best`` asks for and its bound, if proved.
     """
 
     k: int
@@ -50,6 +50,8 @@ class Plan(NamedTuple):
     notes: tuple[str, ...] = ()
     devices: tuple[Device, ...] = ()
     clock: bool = True
+    deviation: float | None = None
+    least_deviation: float | None = None
 
 
 def with_k(scenario: Scenario, k: int) -> Scenario:
@@ -76,7 +78,9 @@ def as_planned(
 
 def make_plan(certifier: Certifier, runner: Runner, iterations: int | None = None) -> Plan:
     problem, scenario = certifier.problem, certifier.problem.scenario
-    if scenario.budget is not None:
+    if scenario.budget is not None and scenario.target[0].best:
+        task, plan = _plan_for_best(certifier, scenario.budget, runner, iterations)
+    elif scenario.budget is not None:
         task, plan = _plan_for_budget(certifier, scenario.budget, runner, iterations)
     elif _may_drop_the_clock(problem):
         task, plan = _plan_with_and_without_clock(certifier, runner, iterations)
@@ -95,10 +99,8 @@ def _plan_for_target(
     task, stop = _run(certifier, runner, iterations)
     if task is None:
         return None, Plan(scenario.target[0].k, stop)
-    if scenario.strategy == "removal":
-        steps = tuple((item, "drop", reason) for item, reason in task.drops.items())
-    else:
-        steps = _roll_out(task.pool, task.best, runner)
+    drops = task.drops if scenario.strategy == "removal" else {}
+    steps = tuple((item, "drop", reason) for item, reason in drops.items())
     chosen = np.flatnonzero(task.best).tolist()
     return task, Plan(scenario.target[0].k, stop, chosen, task.bound, steps)
 
@@ -120,7 +122,7 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
         task = with_channels(task)
     task.recall()
     stop = (PRECISE if precise else BY_NAME)[scenario.strategy](task)
-    if not precise and scenario.strategy in SEARCHING:
+    if not precise and scenario.strategy in SEARCHING and scenario.budget is None:
         polish(task)
     if search.stopped:
         task.fall_back()
@@ -131,8 +133,10 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
 
 def _may_drop_the_clock(problem: Problem) -> bool:
     """Whether all the angle meters are installed ones that may go, and no target needs them."""
-    target, rows = problem.scenario.target, np.flatnonzero(problem.metering.kind == Kind.ANGLE)
-    rows = rows[rows < len(problem.meters)]
+    target, rows = (
+        problem.scenario.target,
+        np.flatnonzero([m.kind == "angle" for m in problem.meters]),
+    )
     named = {name for requirement in target for name in requirement.meters}
     return (
         problem.clock
@@ -179,59 +183,79 @@ def _plan_for_budget(
     certifier: Certifier, budget: float, runner: Runner, iterations: int | None
 ) -> tuple[Task | None, Plan]:
     """Raise k while the design found for it is affordable, and then spend what is left."""
-    problem, highest = certifier.problem, MAX_K
-    k, sunk = problem.scenario.target[0].k, problem.cost(problem.installed)
-    if problem.scenario.target[0].as_possible:
-        k, highest, certifier = 1, k, certifier_for(with_k(problem.scenario, 1), runner)
+    scenario, highest = certifier.problem.scenario, MAX_K
+    k = scenario.target[0].k
+    if scenario.target[0].as_possible:
+        k, highest, certifier = 1, k, certifier_for(with_k(scenario, 1), runner)
     task, stop = _run(certifier, runner, iterations)
-    if task is None:
-        return None, Plan(k, stop)
-
-    def price_of(attempt: Task) -> str:
-        least, found = round(attempt.bound - sunk, 9), attempt.problem.added_cost(attempt.best)
-        price = f"{found:g}" if least >= found else f"between {least:g} and {found:g}"
-        return f"takes an added cost of {price}; the budget is {budget:g}"
-
-    if task.problem.added_cost(task.best) > budget:
-        stop = Stop.OUT_OF_REACH if round(task.bound - sunk, 9) > budget else stop
-        return None, Plan(k, stop, bound=task.bound, notes=(f"k = {k} {price_of(task)}.",))
+    if task is None or not _fits(task, budget):
+        return None, _unaffordable(task, k, stop, budget)
     while k < highest:
         share = runner.limited(runner.remaining / 2)
         harder = certifier_for(with_k(task.problem.scenario, k + 1), share)
+        if k >= QUICK_K and (least := _counted_cost(harder, share)) > budget:
+            why = f"takes an added cost of at least {least:g}; the budget is {budget:g}"
+            break
         attempt, stop = _run(harder, share, iterations)
-        if attempt is None or attempt.problem.added_cost(attempt.best) > budget:
+        if attempt is None or not _fits(attempt, budget):
+            why = (
+                "is out of reach of the candidates" if stop == Stop.OUT_OF_REACH else "is undecided"
+            )
+            why = _price_of(attempt, budget) if attempt else why
             break
         task, k = attempt, k + 1
     else:
-        steps, note = _roll_out(task.pool, task.best, runner), f"No k above {k} was tried."
-        chosen = np.flatnonzero(task.best).tolist()
-        return task, Plan(k, Stop.DONE, chosen, task.bound, steps, (note,))
-    unknown = "is out of reach of the candidates" if stop == Stop.OUT_OF_REACH else "is undecided"
-    note = f"k = {k + 1} {price_of(attempt) if attempt else unknown}."
-    choice = strengthen(task.pool.certifier, harder, task.best, k, budget, runner)
-    steps = _roll_out(Inequalities(harder), choice, runner)
+        chosen, note = np.flatnonzero(task.best).tolist(), f"No k above {k} was tried."
+        return task, Plan(k, Stop.DONE, chosen, task.bound, notes=(note,))
+    note = f"k = {k + 1} {why}."
+    choice = strengthen(task.pool, harder, task.best, k, budget, runner)
     stop = halted(runner) if runner.stopped else Stop.DONE
-    return task, Plan(k, stop, np.flatnonzero(choice).tolist(), task.bound, steps, (note,))
+    return task, Plan(k, stop, np.flatnonzero(choice).tolist(), task.bound, notes=(note,))
 
 
-def _roll_out(pool: Inequalities, choice: Mask, runner: Runner) -> tuple[tuple[int, str, str], ...]:
-    """The additions, those that mend the most for their cost first, and then the drops."""
-    problem = pool.problem
-    start = problem.installed & choice
-    if not runner.stopped:
-        pool.seed(1)
-        if start.any():
-            pool.broken_near(start, start, runner)
-    grid, reasons = problem.grid, {}
-    for item in np.flatnonzero(pool.forced & ~start).tolist():
-        reasons[item] = f"every candidate is needed at bus {grid.buses[problem.bus[item]]}"
-    for item, helped, closed in greedy_cover(problem, pool.rows, start | pool.forced, choice):
-        places = f"{helped} weak {'place' if helped == 1 else 'places'}"
-        reasons[item] = (
-            f"strengthens {places} near bus {grid.buses[problem.bus[item]]} and closes {closed}"
-        )
-    for item in np.flatnonzero(choice & ~start).tolist():
-        reasons.setdefault(item, "mends tuples that the earlier additions leave")
-    dropped = np.flatnonzero(problem.installed & ~choice).tolist()
-    adds = ((item, "add", reason) for item, reason in reasons.items())
-    return (*adds, *((item, "drop", "the target holds without it") for item in dropped))
+def _plan_for_best(
+    certifier: Certifier, budget: float, runner: Runner, iterations: int | None
+) -> tuple[Task | None, Plan]:
+    """Start from the cheapest design for the rest of the target."""
+    k = certifier.problem.scenario.target[0].k
+    task, stop = _run(certifier, runner.limited(runner.remaining / 3), iterations)
+    if (task is None or not _fits(task, budget)) and stop == Stop.TIME_LIMIT:
+        task, stop = _run(certifier_for(certifier.problem.scenario, runner), runner, iterations)
+    if task is None or not _fits(task, budget):
+        return None, _unaffordable(task, k, stop, budget)
+    quest = Quest(task.pool, task.best, budget, runner)
+    most_precise(quest, iterations)
+    deviation = quest.outcome.deviation if quest.outcome.exact else None
+    least = None if task.problem.has_sites else deviation if quest.settled else quest.bound
+    stop = halted(runner) if runner.stopped else Stop.ITERATIONS
+    stop = Stop.OPTIMAL if quest.settled and least is not None and not runner.interrupted else stop
+    chosen = np.flatnonzero(quest.best).tolist()
+    return task, Plan(k, stop, chosen, task.bound, deviation=deviation, least_deviation=least)
+
+
+def _counted_cost(certifier: Certifier, runner: Runner) -> float:
+    """A bound on the added cost that takes no certificate, which is slow for a high k."""
+    task = Task(Inequalities(certifier), runner.alone(), 0, None, 0)
+    task.raise_bound(set_size=1, rounds=0)
+    return _least_added_cost(task)
+
+
+def _fits(task: Task, budget: float) -> bool:
+    return task.problem.added_cost(task.best) <= budget
+
+
+def _unaffordable(task: Task | None, k: int, stop: Stop, budget: float) -> Plan:
+    if task is None:
+        return Plan(k, stop)
+    stop = Stop.OUT_OF_REACH if _least_added_cost(task) > budget else stop
+    return Plan(k, stop, bound=task.bound, notes=(f"k = {k} {_price_of(task, budget)}.",))
+
+
+def _least_added_cost(task: Task) -> float:
+    return round(task.bound - task.problem.cost(task.problem.installed), 9)
+
+
+def _price_of(task: Task, budget: float) -> str:
+    least, found = _least_added_cost(task), task.problem.added_cost(task.best)
+    price = f"{found:g}" if least >= found else f"between {least:g} and {found:g}"
+    return f"takes an added cost of {price}; the budget is {budget:g}"

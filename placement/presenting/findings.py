@@ -1,7 +1,7 @@
 """A result as the tables that are worth reading."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from placement.model.figures import power
@@ -13,9 +13,9 @@ from placement.presenting.records import (
     tuple_records,
     violation_records,
 )
-from placement.presenting.tables import Table
+from placement.presenting.tables import Cell, Table
 from placement.presenting.verdict import outcome
-from placement.presenting.words import bus_label, exact, percent, place_name
+from placement.presenting.words import bus_label, deviation, exact, percent, place_name
 from placement.results import (
     Analysis,
     Buses,
@@ -24,6 +24,7 @@ from placement.results import (
     Design,
     Result,
     Shortfall,
+    Step,
     Tuples,
     Violation,
 )
@@ -59,7 +60,6 @@ def _findings(result: Result) -> Iterator[Table]:
             yield tuple_records(result)
         case Design():
             yield from _shortfalls(result)
-            yield _changes(result)
             yield _steps(result)
         case Comparison():
             yield _side_by_side(result)
@@ -109,37 +109,26 @@ def _shortfalls(result: Check | Design) -> Iterator[Table]:
     )
 
 
-def _changes(result: Design) -> Table:
-    """Needed only if the steps do not tell: removal starts from all the candidates."""
-    stepped = {name for step in result.steps for name in step.meters}
-    changes = {"add": result.added, "remove": result.removed}
-    rows = [(action, len(names), names) for action, names in changes.items() if names]
-    told = stepped.issuperset(result.added + result.removed)
-    return Table(
-        "Changes to the installed set", ("action", "count", "meters"), [] if told else rows
-    )
-
-
 def _steps(result: Design) -> Table:
-    rows = [
-        (
-            i,
-            s.action,
-            s.name,
-            None if s.meters == (s.name,) else len(s.meters),
-            exact(s.cost),
-            s.reason,
-        )
-        for i, s in enumerate(result.steps, 1)
-    ]
-    dropped = {name for step in result.steps if step.action == "drop" for name in step.meters}
-    key = "The search started from every candidate, so a drop may be of one that is not installed."
-    header = ("step", "action", "name", "meters", "cost", "reason")
-    table = Table("Steps, in order", header, rows, key if dropped - set(result.removed) else "")
-    known = {meter.name: meter for meter in (*result.scenario.meters, *result.scenario.candidates)}
-    return _with_places(
-        table, [known.get(step.meters[0]) for step in result.steps], result.scenario
-    )
+    scenario, steps = result.scenario, result.steps
+    grows = any(step.observed not in (None, scenario.network.grid.bus_count) for step in steps)
+    columns: dict[str, Callable[[Step], Cell]] = {
+        "stage": lambda s: s.stage,
+        "action": lambda s: s.action,
+        "name": lambda s: s.name,
+        "meters": lambda s: None if s.meters == (s.name,) else len(s.meters),
+        "cost": lambda s: exact(s.cost),
+        "spent": lambda s: exact(s.spent) if result.added else None,
+        "observed": lambda s: s.observed if grows else None,
+        "flows within": lambda s: None if s.flow is None else power(s.flow, scenario.network),
+        "reason": lambda s: s.reason,
+    }
+    rows = [[n, *(cell(step) for cell in columns.values())] for n, step in enumerate(steps, 1)]
+    figures = any(step.flow is not None for step in steps)
+    key = "flows within: the worst standard deviation with nothing lost." * figures
+    table = Table("Steps, in order", ("step", *columns), rows, key)
+    known = {meter.name: meter for meter in (*scenario.meters, *scenario.candidates)}
+    return _with_places(table, [known.get(step.meters[0]) for step in steps], scenario)
 
 
 def _side_by_side(result: Comparison) -> Table:
@@ -147,7 +136,11 @@ def _side_by_side(result: Comparison) -> Table:
     table = design_records(result)
     rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
     for row, design in zip(rows, result.designs, strict=True):
-        row["gap"] = None if design.gap is None else percent(design.gap)
+        gap = (design.best or design).gap
+        row["gap"] = None if gap is None else percent(gap)
+        for name in ("deviation", "deviation_bound"):
+            if design.best and isinstance(x := row[name], float):
+                row[name] = deviation(design.best.of, x, design.scenario)
         for name in ("flow", "flow_after_loss"):
             row[name] = (
                 isinstance(x := row[name], float) and power(x, design.scenario.network)
@@ -159,7 +152,7 @@ def _side_by_side(result: Comparison) -> Table:
             row.update(dict.fromkeys(row.keys() - {"name", "seconds"}))
         row["met"] = outcome(design)
     names = {"met": "target", "weak_meters": "weak", "worst_sd": "angle"}
-    names |= {"flow_after_loss": "after loss", "seconds": "time"}
+    names |= {"flow_after_loss": "after loss", "seconds": "time", "deviation_bound": "at best"}
     header = [names.get(name, name.replace("_", " ")) for name in next(iter(rows), ())]
     key = (
         "weak: meters in a tuple of k or fewer. "
@@ -167,6 +160,9 @@ def _side_by_side(result: Comparison) -> Table:
         "detect: the least error that shows, in sigmas. time: in seconds."
     )
     needless = ["added cost", "lower bound", "meters", "stop", "mean sd"]
+    if "deviation" in header:
+        needless += ["flow", "after loss", "removed"]
+        key = key.replace("flow, after loss", "deviation") + " at best: a bound on the deviation."
     needless += ["proved"] if all(d.proved == "actual" for d in result.designs if d.met) else []
     return Table("Designs", header, [list(row.values()) for row in rows], key).without(*needless)
 

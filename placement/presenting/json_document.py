@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, is_dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -13,7 +13,7 @@ from placement.presenting.explain import Explained, Loss
 from placement.presenting.tables import warnings
 from placement.presenting.verdict import verdict
 from placement.presenting.words import exact, tool_version
-from placement.results import Analysis, BadData, Check, Comparison, Design, Result, Tuples
+from placement.results import Analysis, BadData, Check, Comparison, Design, Hidden, Result, Tuples
 from placement.scenario import Meter, Requirement, Scenario
 
 FORMAT = 1
@@ -37,6 +37,9 @@ def document(result: Result, explained: Explained | None = None) -> Json:
             "scenario": scenario.name,
             "network": scenario.network.name,
             "zero_injection": _bus_ids(scenario, scenario.zero_injection),
+            "model": scenario.model,
+            "forecasts": [_pick(forecast, "name at sigma") for forecast in scenario.forecasts],
+            "needs_forecasts": result.needs_forecasts,
             "ignored": scenario.ignored,
             "seed": scenario.seed,
             "version": tool_version(),
@@ -89,7 +92,7 @@ def _meter(meter: Meter) -> Json:
 
 
 def _requirement(requirement: Requirement, scenario: Scenario) -> Json:
-    return _pick(requirement, "k of and_meters as_possible meters within detect") | {
+    return _pick(requirement, "k of and_meters as_possible meters within detect best") | {
         "buses": _bus_ids(scenario, requirement.buses),
         "outages": [scenario.network.branch_names[branch] for branch in requirement.outages],
     }
@@ -97,6 +100,10 @@ def _requirement(requirement: Requirement, scenario: Scenario) -> Json:
 
 def _target(scenario: Scenario) -> Json:
     return {"target": [_requirement(each, scenario) for each in scenario.target]}
+
+
+def _hides(result: Result, hides: Sequence[Hidden]) -> Json:
+    return {"hides": hides} if result.scenario.model == "ac" else {}
 
 
 def _blind_spot(explained: Explained, loss: Loss) -> Json:
@@ -114,6 +121,8 @@ def _analysis(result: Analysis, explained: Explained) -> Json:
     columns = "index lower_bound proved tuple importance"
     if result.method == "mincut":
         columns += " cut_size"
+    if result.scenario.model == "ac":
+        columns += " hides"
     meters = [
         _meter(row.meter)
         | _pick(row, columns)
@@ -138,6 +147,7 @@ def _check(result: Check, explained: Explained) -> Json:
     return {
         **_pick(result, "met proved observable islands complete quality"),
         "violations": [each.lost for each in result.violations],
+        **_hides(result, [each.hides for each in result.violations]),
         "violation_details": details,
         "shortfalls": result.shortfalls,
         **_target(result.scenario),
@@ -147,14 +157,15 @@ def _check(result: Check, explained: Explained) -> Json:
 def _tuples(result: Tuples, explained: Explained) -> Json:
     names = "of max_size observable islands proved complete tuples critical critical_sets"
     spots = [_blind_spot(explained, Loss(lost)) for lost in result.tuples] if explained else []
-    return _pick(result, names) | ({"tuple_details": spots} if spots else {})
+    details = {"tuple_details": spots} if spots else {}
+    return _pick(result, names) | _hides(result, result.hides) | details
 
 
 def _design(result: Design, explained: Explained) -> Json:
     return {
         **_pick(result, "name strategy met k proved cost added_cost lower_bound gap"),
         "meters": [_meter(meter) for meter in result.meters],
-        **_pick(result, "added removed units steps shortfalls weak_meters quality"),
+        **_pick(result, "added removed units steps stages shortfalls weak_meters quality best"),
         **_target(result.scenario),
         "budget": result.scenario.budget,
     }

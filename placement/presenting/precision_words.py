@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from placement.model.figures import degrees, digits, power
-from placement.presenting.words import branch_label, bus_label, listing
+from placement.model.figures import digits, power
+from placement.presenting.words import branch_label, bus_label, deviation, listing
 from placement.results import Excess, Names, Quality
 from placement.scenario import Scenario
 
@@ -19,14 +19,14 @@ def after(lost: Names, outage: str | None) -> str:
 def figure(excess: Excess, value: float, scenario: Scenario) -> str:
     if excess.of == "detect":
         return f"{digits(value)} sigmas" if value < float("inf") else "never"
-    return degrees(value) if excess.of == "angle" else power(value, scenario.network)
+    return deviation(excess.of, value, scenario)
 
 
 def quantity(excess: Excess, scenario: Scenario) -> str:
     if excess.of == "detect":
         return f"an error in {excess.at}"
-    if excess.of == "flow":
-        return f"the flow on {branch_label(str(excess.at), scenario)}"
+    if excess.of.endswith("flow"):
+        return f"the {excess.of} on {branch_label(str(excess.at), scenario)}"
     return f"the {excess.of} at bus {bus_label(excess.at, scenario)}"
 
 
@@ -58,12 +58,18 @@ def precision_points(quality: Quality, scenario: Scenario) -> Iterator[tuple[str
         flows += " That is the worst loss permitted." * quality.every_loss_tried
     if not quality.every_loss_tried:
         flows += " Not every loss was tried, so this is a lower bound on the worst."
+    if scenario.model == "ac":
+        flows += " Each figure is the worse of the active and the reactive flow."
     if network.grid.generic.any():
         flows += " These figures rest on made-up reactances."
     yield "Flows", flows
     spread = f"{digits(quality.mean)} degrees on average, and {digits(quality.worst)} at worst"
     at = bus_label(quality.worst_bus, scenario)
     yield "Angles", f"With nothing lost, {spread}, at bus {at}."
+    if quality.voltage is not None:
+        worst = deviation("voltage", quality.voltage, scenario)
+        at = bus_label(quality.voltage_bus, scenario)
+        yield "Voltages", f"With nothing lost, {worst} at worst, at bus {at}."
     if quality.detect:
         shows = f"An error of {digits(quality.detect)} sigmas shows in every meter"
         yield "Bad data", f"{shows}. {quality.detect_meter} needs the largest."

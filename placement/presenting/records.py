@@ -1,6 +1,6 @@
 """A result as one table of records, for programs and spreadsheets."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -34,7 +34,12 @@ def index_records(result: Analysis) -> Table:
         rows = [[*row, r.cut_size] for row, r in zip(rows, result.meters, strict=True)]
     errors = [result.bad_data.get(r.meter.name, BadData(None, None)) for r in result.meters]
     rows = [[*row, e.detect, e.mistaken_for] for row, e in zip(rows, errors, strict=True)]
-    return Table("Meters", [*header, "detect", "mistaken_for"], rows)
+    table = Table("Meters", [*header, "detect", "mistaken_for"], rows)
+    return _with_hides(table, [r.hides if r.tuple else None for r in result.meters], result)
+
+
+def _with_hides(table: Table, hides: Sequence[Cell], result: Result) -> Table:
+    return table.with_column("hides", hides) if result.scenario.model == "ac" else table
 
 
 def _identity(meter: Meter) -> tuple[int, str, str]:
@@ -49,6 +54,7 @@ def violation_records(result: Check) -> Table:
     table = Table(
         "Losses that the set does not survive", ("size", "of", "k", "outage", "lost"), rows
     )
+    table = _with_hides(table, [each.hides for each in result.violations], result)
     if not any(each.excess for each in result.violations):
         return table
     more = (
@@ -56,11 +62,14 @@ def violation_records(result: Check) -> Table:
         for e in (v.excess for v in result.violations)
     )
     header = (*table.header, "breaks", "at", "figure", "limit")
-    return replace(table, header=header, rows=[(*a, *b) for a, b in zip(rows, more, strict=True)])
+    return replace(
+        table, header=header, rows=[(*a, *b) for a, b in zip(table.rows, more, strict=True)]
+    )
 
 
 def tuple_records(result: Tuples) -> Table:
-    return Table("Critical tuples", ("size", "tuple"), [(len(t), t) for t in result.tuples])
+    table = Table("Critical tuples", ("size", "tuple"), [(len(t), t) for t in result.tuples])
+    return _with_hides(table, result.hides, result)
 
 
 def meter_statuses(result: Design) -> list[tuple[Meter, str]]:
@@ -76,7 +85,11 @@ def _meters(result: Design) -> Table:
         (*_identity(meter), status, exact(meter.cost), meter.unit, meter.protected)
         for meter, status in meter_statuses(result)
     ]
-    return Table("Meters", ("number", "name", "at", "status", "cost", "unit", "protected"), rows)
+    table = Table("Meters", ("number", "name", "at", "status", "cost", "unit", "protected"), rows)
+    stage = {name: step.stage for step in result.steps for name in step.meters}
+    return (
+        table.with_column("stage", [stage.get(row[1]) for row in rows]) if result.stages else table
+    )
 
 
 def design_records(result: Comparison) -> Table:
@@ -101,6 +114,9 @@ def design_records(result: Comparison) -> Table:
         "flow_after_loss": lambda d: d.quality.flow_after_loss if d.quality else None,
         "detect": lambda d: d.quality.detect if d.quality else None,
     }
+    if any(design.best for design in result.designs):
+        columns["deviation"] = lambda d: d.best.deviation if d.best else None
+        columns["deviation_bound"] = lambda d: d.best.lower_bound if d.best else None
     rows = [[cell(design) for cell in columns.values()] for design in result.designs]
     return Table("Designs", list(columns), rows)
 

@@ -42,6 +42,10 @@ class Table:
         rows = [[row[i] for i in keep] for row in self.rows]
         return replace(self, header=[self.header[i] for i in keep], rows=rows)
 
+    def with_column(self, name: str, cells: Sequence[Cell]) -> "Table":
+        rows = [(*row, cell) for row, cell in zip(self.rows, cells, strict=True)]
+        return replace(self, header=(*self.header, name), rows=rows)
+
     def to_frame(self) -> "DataFrame":
         try:
             import pandas as pd

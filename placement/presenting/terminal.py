@@ -10,10 +10,11 @@ from rich.segment import Segment, Segments
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from placement.presenting.context import subject
 from placement.presenting.explain import Explained
 from placement.presenting.findings import findings, ignored
 from placement.presenting.tables import Table, cell_text, warnings
-from placement.presenting.verdict import subject, verdict
+from placement.presenting.verdict import verdict
 from placement.presenting.words import printable
 from placement.results import Result
 

@@ -11,8 +11,20 @@ from typing import Any, Literal
 
 from placement.model.figures import power
 from placement.model.limits import asks_for_precision
+from placement.presenting import plan_words
+from placement.presenting.context import assumptions, meter_kinds
 from placement.presenting.precision_words import broken_limit, caveat, precision_points
-from placement.presenting.words import count, goal, listing, number, percent, precision, survival
+from placement.presenting.words import (
+    count,
+    deviation,
+    goal,
+    hidden,
+    listing,
+    number,
+    percent,
+    precision,
+    survival,
+)
 from placement.results import (
     Analysis,
     Buses,
@@ -44,9 +56,12 @@ def verdict(result: Result) -> Verdict:
     found = _VERDICTS[type(result)](result)
     if isinstance(result, Check) or (isinstance(result, Design) and result.met):
         found = _with_precision(found, result)
-    extra = {"Stopped": _STOPS.get(result.stop, ""), "Assumes": _assumptions(result)}
+    shown = (isinstance(result, Comparison) and preferred(result)) or result
+    extra = {"Forecasts": plan_words.forecast_point(shown), "Stopped": _STOPS.get(result.stop, "")}
+    extra["Assumes"] = assumptions(result)
     points = {label: text for label, text in (found.points | extra).items() if text}
-    return replace(found, points=points)
+    through = " The grid is observable only through its forecasts." * shown.needs_forecasts
+    return replace(found, headline=found.headline + through, points=points)
 
 
 def _with_precision(found: Verdict, result: Check | Design) -> Verdict:
@@ -57,21 +72,15 @@ def _with_precision(found: Verdict, result: Check | Design) -> Verdict:
         points["Proof"] += (
             " The limits on precision hold in floating point, with its errors bounded."
         )
-    if worst := result.quality.flow_after_loss:
+    best = result.best if isinstance(result, Design) else None
+    if best and best.deviation is not None:
+        figures[f"worst {best.of} deviation"] = deviation(best.of, best.deviation, scenario)
+    elif worst := result.quality.flow_after_loss:
         at_least = "" if result.quality.every_loss_tried else ">= "
         figures["worst flow deviation"] = at_least + power(worst, scenario.network)
     but = caveat(result.quality, scenario) if result.met else ""
     points |= precision_points(result.quality, scenario)
     return Verdict("open" if but else found.tone, found.headline + but, points, figures)
-
-
-def subject(result: Result) -> str:
-    """``plan (case118): 118 buses, 186 branches, 304 meters installed``."""
-    scenario, network = result.scenario, result.scenario.network
-    name = scenario.name + ("" if scenario.name == network.name else f" ({network.name})")
-    buses, branches = network.grid.bus_count, network.grid.branch_count
-    meters = count(len(scenario.meters), "meter")
-    return f"{name}: {count(buses, 'bus')}, {count(branches, 'branch')}, {meters} installed"
 
 
 _STOPS = {
@@ -87,19 +96,6 @@ _PROOFS: dict[Proof, str] = {
     ),
     "bound": "Not proved.",
 }
-
-
-def _assumptions(result: Result) -> str:
-    scenario = result.scenario
-    meters = result.meters if isinstance(result, Design) else scenario.meters
-    parts = ["The DC power-flow model"]
-    if protected := sum(meter.protected for meter in meters):
-        parts.append(f"{count(protected, 'protected meter')} that cannot fail")
-    if scenario.zero_injection:
-        parts.append(f"zero injection at {count(len(scenario.zero_injection), 'bus')}")
-    if generic := int(scenario.network.grid.generic.sum()):
-        parts.append(f"a generic reactance on {count(generic, 'branch')} where none is given")
-    return "; ".join(parts) + "."
 
 
 def _target(scenario: Scenario, tone: Tone) -> str:
@@ -144,9 +140,10 @@ def _analysis(result: Analysis) -> Verdict:
     where = "for almost all values of the missing" if generic else "on the grid's actual"
     lead = {"Proof": f"k is at least {k}: proved {where} reactances."}
     if weakest:
+        hides = next(row.hides for row in result.meters if row.tuple == weakest)
         weak = sum(len(row.tuple) == len(weakest) for row in result.meters)
         lead["Weakest"] = (
-            f"Losing {listing(weakest)} ends observability. "
+            f"Losing {listing(weakest)} {hidden(hides, result.scenario)}. "
             f"A tuple of that size was found for {count(weak, 'meter')}."
         )
         figures[f"with a tuple of {len(weakest)}"] = number(weak)
@@ -174,9 +171,8 @@ def _violation(violation: Violation, scenario: Scenario) -> str:
     outage = f"With branch {violation.outage} out, " if violation.outage else ""
     if not violation.lost:
         return f"{outage}the grid is unobservable with nothing lost."
-    return (
-        f"{outage}{'losing' if outage else 'Losing'} {listing(violation.lost)} ends observability."
-    )
+    harm = hidden(violation.hides, scenario)
+    return f"{outage}{'losing' if outage else 'Losing'} {listing(violation.lost)} {harm}."
 
 
 def _check(result: Check) -> Verdict:
@@ -242,8 +238,9 @@ def _design(result: Design) -> Verdict:
     figures = {"k": str(result.k), "meters": number(len(result.meters))}
     if result.met:
         figures["cost"] = number(result.cost)
-    if result.met and result.gap is not None:
-        figures["gap to the best possible"] = percent(result.gap)
+    if result.met and (gap := (result.best or result).gap) is not None:
+        figures["gap to the best possible"] = percent(gap)
+    headline += plan_words.best_claim(result.best, scenario)
     return Verdict(tone, headline, dict(_design_points(result, tone)), figures)
 
 
@@ -268,13 +265,17 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     changes = f"{kept:,} kept, {len(result.added):,} added, {len(result.removed):,} removed"
     units = f", in {count(len(result.units), 'unit')}" if result.units else ""
     yield "Meters", f"{len(result.meters):,}{units}: {changes} (strategy {result.strategy})."
+    yield "Kinds", meter_kinds(result.meters) if scenario.model == "ac" else ""
     budget = "" if scenario.budget is None else f" The budget is {number(scenario.budget)}."
     yield "Cost", f"{number(result.cost)} in all, {number(result.added_cost)} of it new.{budget}"
     yield "Best possible", _optimality(result)
+    yield from plan_words.stage_points(result)
     yield "Proof", _PROOFS[result.proved]
 
 
 def _optimality(result: Design) -> str:
+    if result.best:
+        return plan_words.best_possible(result.best, result.scenario)
     if result.lower_bound is None or result.gap is None:
         return "No lower bound on the cost is known."
     if result.gap <= 0:
@@ -301,6 +302,8 @@ def preferred(result: Comparison) -> Design | None:
         return max(met, key=lambda design: design.scenario.target[0].k, default=None)
     if result.kind == "precision":
         return met[0] if met else None
+    if result.kind == "budget":
+        return met[-1] if met else None
     return min(met, key=lambda design: design.cost, default=None)
 
 
@@ -311,9 +314,8 @@ def _comparison(result: Comparison) -> Verdict:
         headline = f"Of {count(n, 'design')}, none is proved to meet its target."
         return Verdict(tone, headline, {}, {"designs": str(n)})
     met = sum(bool(design.met) for design in result.designs)
-    how = {"sweep": "The strongest", "precision": "The most precise"}.get(
-        result.kind, "The cheapest"
-    )
+    ranks = {"sweep": "The strongest", "precision": "The most precise", "budget": "The best funded"}
+    how = ranks.get(result.kind, "The cheapest")
     headline = (
         f"{met} of {count(n, 'design')} met the target. "
         f"{how} is {best.name}, at a cost of {number(best.cost)}."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Hashable
+from dataclasses import asdict
 from functools import lru_cache
 from importlib.metadata import version
 from itertools import islice
@@ -52,6 +53,29 @@ def listing(items: Collection[object], most: int | None = 8) -> str:
     if most is None or len(items) <= most + 1:
         return ", ".join(map(str, items))
     return f"{', '.join(map(str, islice(items, most)))} and {len(items) - most:,} more"
+
+
+def deviation(of: str, value: float, scenario: Scenario) -> str:
+    """Of an ``angle``, a ``voltage``, a ``flow`` of either power, or as `Excess.of` says."""
+    if of in ("angle", "voltage"):
+        return degrees(value) if of == "angle" else f"{digits(100 * value)}%"
+    words = power(value, scenario.network)
+    return words.replace("W", "VAr") if of.startswith("reactive") else words
+
+
+def reading(meter: Meter) -> str:
+    """What a meter measures, under ``ac``."""
+    powers = {"active": "active", "reactive": "reactive", "both": "active and reactive"}
+    return (
+        meter.kind if meter.kind in ("angle", "voltage") else f"{powers[meter.reads]} {meter.kind}"
+    )
+
+
+def hidden(hides: str, scenario: Scenario) -> str:
+    """What a loss does, as in "losing P4 ends observability"."""
+    if scenario.model == "dc":
+        return "ends observability"
+    return f"hides {'angles and voltages' if hides == 'both' else hides}"
 
 
 def bus_label(bus: Hashable, scenario: Scenario) -> str:
@@ -125,11 +149,8 @@ def goal(requirement: Requirement, scenario: Scenario) -> str:
 
 def precision(requirement: Requirement, scenario: Scenario) -> str:
     """``, with flows within 3 MW and errors of 10 sigmas showing``."""
-    within, parts = requirement.within or Within(), []
-    if within.flow:
-        parts.append(f"flows within {power(within.flow, scenario.network)}")
-    if within.angle:
-        parts.append(f"angles within {degrees(within.angle)}")
+    limits = asdict(requirement.within or Within()).items()
+    parts = [f"{of}s within {deviation(of, limit, scenario)}" for of, limit in limits if limit]
     if requirement.detect:
         parts.append(f"errors of {digits(requirement.detect)} sigmas showing")
     return f", with {' and '.join(parts)}" if parts else ""

@@ -1,57 +1,33 @@
 """Each chart, drawn on a part of a matplotlib figure."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter
 
+from placement.presenting.report import plan_charts
 from placement.presenting.report.diagram import diagram
+from placement.presenting.report.drawing import (
+    AS_TEXT,
+    BAR,
+    Chart,
+    add_legend,
+    designs_of,
+    labelled,
+    short,
+)
 from placement.presenting.report.shades import BLUES, FAINT, INK, REDS, RULE, size_of
 from placement.presenting.report.survey import Survey
 from placement.presenting.verdict import outcome
-from placement.presenting.words import listing, number, printable
+from placement.presenting.words import listing, number
 from placement.results import Analysis, Comparison, Design
 
-BAR = "#2f6fa7"
 MOST_NAMED_BARS = 30
 MOST_COLUMNS = 1000
 MOST_INDEX_BARS = 12
-AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
-"""For users' words, in which a dollar sign is only a dollar sign."""
-
-
-class Chart(NamedTuple):
-    """`height` is in inches."""
-
-    title: str
-    caption: str
-    draw: Callable[[Survey, FigureBase], None]
-    height: Callable[[Survey], float] = lambda survey: 3.3
-    wide: bool = False
-
-
-def _short(text: object, most: int = 22) -> str:
-    words = printable(text)
-    return words if len(words) <= most else words[: most - 1] + "…"
-
-
-def _axes(canvas: FigureBase, x: str, y: str) -> Axes:
-    axes = canvas.subplots()
-    axes.set(xlabel=x, ylabel=y)
-    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
-    axes.grid(axis="y")
-    return axes
-
-
-def _legend(axes: Axes) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderpad=0)
 
 
 def _nothing(canvas: FigureBase) -> None:
@@ -64,10 +40,12 @@ def importance(survey: Survey, canvas: FigureBase) -> None:
         return _nothing(canvas)
     heights = [row.importance for row in rows]
     named = len(rows) <= MOST_NAMED_BARS
-    axes = _axes(canvas, "" if named else "meters, in order of number", "tuples that hold it")
+    axes = labelled(
+        canvas.subplots(), "" if named else "meters, in order of number", "tuples that hold it"
+    )
     if named:
         axes.bar(range(len(rows)), heights, 0.7, color=BAR)
-        names = [_short(row.meter.name, 14) for row in rows]
+        names = [short(row.meter.name, 14) for row in rows]
         axes.set_xticks(range(len(rows)), names, rotation=90, **AS_TEXT)
     else:
         # Where meters outnumber the pixels, a column shows the tallest of those that share it.
@@ -78,7 +56,7 @@ def importance(survey: Survey, canvas: FigureBase) -> None:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     axes.margins(x=0.01)
     axes.set_ylim(bottom=0)
-    top = [_short(row.meter.name, 14) for row in rows if row.importance == max(heights)]
+    top = [short(row.meter.name, 14) for row in rows if row.importance == max(heights)]
     axes.set_title(f"Highest, at {max(heights)}: {listing(top, 3)}", **AS_TEXT)
 
 
@@ -91,7 +69,7 @@ def indices(survey: Survey, canvas: FigureBase) -> None:
     first = max(min(found) - 1, 1)
     last = min(max(*found, first + 4), first + MOST_INDEX_BARS - 1)
     xs = range(first, last + 1)
-    axes = _axes(canvas, "index: size of the smallest tuple found", "meters")
+    axes = labelled(canvas.subplots(), "index: size of the smallest tuple found", "meters")
     width = 0.8 / len(sizes)
     for i, (name, each) in enumerate(sizes.items()):
         tally = Counter(min(size, last) for size in each)
@@ -113,21 +91,17 @@ def indices(survey: Survey, canvas: FigureBase) -> None:
     k = survey.scenario.target[0].k
     if not isinstance(survey.result, Analysis) and first <= k <= last + 1:
         axes.axvline(k - 0.5, color=INK, lw=1, ls="--", label=f"target: k = {k}")
-    _legend(axes)
+    add_legend(axes)
 
 
 def _sizes(analysis: Analysis) -> list[int]:
     return [size for row in analysis.meters if (size := size_of(row))]
 
 
-def _designs(survey: Survey) -> Sequence[Design]:
-    return survey.result.designs if isinstance(survey.result, Comparison) else ()
-
-
 def cost(survey: Survey, canvas: FigureBase) -> None:
     """Each design stands at its target. One that missed it gets a word in place of a point."""
-    axes = _axes(canvas, "target k: survive any k - 1 losses", "cost")
-    designs = sorted(_designs(survey), key=_target_k)
+    axes = labelled(canvas.subplots(), "target k: survive any k - 1 losses", "cost")
+    designs = sorted(designs_of(survey), key=_target_k)
     met = [design for design in designs if design.met]
     ks, costs = [_target_k(design) for design in met], [design.cost for design in met]
     axes.plot(ks, costs, "o-" if len(set(ks)) == len(ks) else "o", color=BAR, label="design")
@@ -139,17 +113,19 @@ def cost(survey: Survey, canvas: FigureBase) -> None:
     axes.set_xticks(list(labels), list(labels.values()))
     axes.set_xlim(min(labels, default=1) - 0.5, max(labels, default=1) + 0.5)
     axes.set_ylim(0, 1.18 * max(costs, default=1) or 1)
-    _legend(axes)
+    add_legend(axes)
 
 
 def precision(survey: Survey, canvas: FigureBase) -> None:
     """Each design stands at the worst flow deviation that it has after a permitted loss."""
     base = survey.scenario.network.base_mva
     unit = "MW" if base else "per unit"
-    axes = _axes(canvas, f"worst deviation of a flow after a permitted loss, {unit}", "cost")
+    axes = labelled(
+        canvas.subplots(), f"worst deviation of a flow after a permitted loss, {unit}", "cost"
+    )
     points = sorted(
         ((d.quality.flow_after_loss * (base or 1), d.cost, d.lower_bound or 0.0, d.name))
-        for d in _designs(survey)
+        for d in designs_of(survey)
         if d.met and d.quality and d.quality.flow_after_loss
     )
     xs, costs, bounds, _ = zip(*points, strict=True) if points else ((),) * 4
@@ -158,12 +134,12 @@ def precision(survey: Survey, canvas: FigureBase) -> None:
     axes.plot(xs, bounds, "_", color=INK, ms=18, label="proved lower bound")
     for x, y, _, name in {point[:2]: point for point in points}.values():
         above: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
-        axes.annotate(f"{_short(name)}\n{number(y)}", (x, y), **above, **AS_TEXT)
+        axes.annotate(f"{short(name)}\n{number(y)}", (x, y), **above, **AS_TEXT)
     if points and xs[-1] > 20 * xs[0]:
         axes.set_xscale("log")
     axes.margins(x=0.08)
     axes.set_ylim(0, 1.3 * max(costs, default=1) or 1)
-    _legend(axes)
+    add_legend(axes)
 
 
 def _target_k(design: Design) -> int:
@@ -175,7 +151,7 @@ def _caveat(design: Design) -> str:
 
 
 def strategies(survey: Survey, canvas: FigureBase) -> None:
-    designs = _designs(survey)
+    designs = designs_of(survey)
     panels: dict[str, list[float | None]] = {
         "cost, and its lower bound": [d.cost for d in designs],
         "weak meters": [d.weak_meters for d in designs],
@@ -194,7 +170,7 @@ def strategies(survey: Survey, canvas: FigureBase) -> None:
     for y, design in enumerate(designs):
         if design.met and design.lower_bound is not None:
             row[0].vlines(design.lower_bound, y - 0.42, y + 0.42, INK, lw=1.6)
-    row[0].set_yticks(ys, [f"{_short(d.name)} {_caveat(d)}".strip() for d in designs], **AS_TEXT)
+    row[0].set_yticks(ys, [f"{short(d.name)} {_caveat(d)}".strip() for d in designs], **AS_TEXT)
     row[0].invert_yaxis()
 
 
@@ -210,9 +186,12 @@ def grid(survey: Survey, canvas: FigureBase) -> None:
     size = float(np.clip(110 / span, 2.2, 11))
     axes.add_collection(LineCollection(lines, colors=RULE, linewidths=size / 8, zorder=1))
     axes.plot(buses.real, buses.imag, "s", color=INK, ms=0.6 * size, mew=0)
+    foreseen = [drawn.buses[f.bus] for f in survey.scenario.forecasts if f.bus in drawn.buses]
+    if len(at := np.array(foreseen)):
+        axes.plot(at.real, at.imag, "D", mfc="none", mec=FAINT, mew=0.6, ms=size, label="forecast")
     if len(buses) <= 150:
         for bus, point in drawn.buses.items():
-            name = _short(survey.scenario.network.grid.buses[bus], 12)
+            name = short(survey.scenario.network.grid.buses[bus], 12)
             beside: dict[str, Any] = {"xytext": (size / 2,) * 2, "textcoords": "offset points"}
             axes.annotate(
                 name, (point.real, point.imag), fontsize=max(size, 6), **beside, **AS_TEXT
@@ -229,7 +208,7 @@ def grid(survey: Survey, canvas: FigureBase) -> None:
             axes.plot([], [], shape, mfc="white", mec=INK, label=status)
     for shade in legend:
         axes.plot([], [], "s", mfc=shade.colour, mec=INK, mew=0.5, ms=8, label=shade.label)
-    if drawn.marks:
+    if drawn.marks or foreseen:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6)
     if len(buses) < (total := survey.scenario.network.grid.bus_count):
         axes.set_title(f"The {len(buses):,} buses around the weakest places, of {total:,}")
@@ -240,12 +219,24 @@ CHARTS = {
         "Designs side by side",
         "No set that meets a design's target costs less than the black line.",
         strategies,
-        lambda survey: 0.9 + 0.4 * max(len(_designs(survey)), 2),
+        lambda survey: 0.9 + 0.4 * max(len(designs_of(survey)), 2),
         wide=True,
     ),
     "cost": Chart("Cost against k", "What each step in robustness costs.", cost, wide=True),
     "precision": Chart(
         "Cost against precision", "What a better estimate costs.", precision, wide=True
+    ),
+    "budget": Chart(
+        "What each budget buys", "One design for each budget.", plan_charts.budget, wide=True
+    ),
+    "roll-out": Chart(
+        "The roll-out",
+        "What stands after each addition, against the money spent so far.",
+        plan_charts.roll_out,
+        wide=True,
+    ),
+    "stages": Chart(
+        "The grid at each stage", "", plan_charts.stages, plan_charts.stages_height, wide=True
     ),
     "indices": Chart(
         "Meters by index", "Bars further to the right need more losses at once.", indices

@@ -10,10 +10,11 @@ from placement.auditing.quality import USUAL_DETECT, USUAL_WITHIN, flow_deviatio
 from placement.model.figures import digits, power
 from placement.presenting.precision_words import after
 from placement.presenting.report.diagram import Diagram
-from placement.presenting.report.shades import BLUES, REDS, SAFE, Shade
+from placement.presenting.report.shades import BLUES, REDS, SAFE, UNKNOWN, Shade, stage_colours
 from placement.presenting.report.survey import Survey
-from placement.results import Check
+from placement.results import Check, Design
 
+_POWERS = "injection", "flow"
 _COLOURS = (REDS[0], REDS[1], BLUES[0], BLUES[1])
 
 
@@ -28,12 +29,17 @@ class Colouring(NamedTuple):
 
 def colourings(survey: Survey, drawn: Diagram) -> Iterator[Colouring]:
     """Red is past the target's limit, or past a usual one if the target has none."""
+    if survey.design and survey.design.stages:
+        yield _by_stage(survey.design, drawn)
     if not survey.after.observable or not survey.scenario.meters:
         return
     scenario, shown = survey.scenario, list(drawn.branches)
     flows = [r.within.flow for r in scenario.target if r.within and r.within.flow]
+    if survey.design and (best := survey.design.best) and best.of == "flow" and best.deviation:
+        flows = [best.deviation * (1 + 1e-6)]
+    sigmas = [m.sigma for m in (*scenario.meters, *scenario.forecasts) if m.kind in _POWERS]
     limit = max(
-        flows, default=USUAL_WITHIN * float(np.median([meter.sigma for meter in scenario.meters]))
+        flows, default=USUAL_WITHIN * float(np.median(sigmas or [scenario.meters[0].sigma]))
     )
     legend, shade = _scale(limit, lambda value: power(value, scenario.network))
     losses: list[tuple[tuple[str, ...], str | None]] = [((), None)]
@@ -57,6 +63,17 @@ def colourings(survey: Survey, drawn: Diagram) -> Iterator[Colouring]:
         )
     legend.append(SAFE._replace(label="protected"))
     yield Colouring("least error that shows", legend, meters=meters)
+
+
+def _by_stage(design: Design, drawn: Diagram) -> Colouring:
+    colours = stage_colours(len(design.stages))
+    legend = [Shade(n, f"stage {n + 1}", colour) for n, colour in enumerate(colours)]
+    shade = dict.fromkeys(design.added, len(legend) + 1)
+    shade |= {name: n for n, stage in enumerate(design.stages) for name in stage.added}
+    meters: list[int | None] = [shade.get(mark.meter.name, len(legend)) for mark in drawn.marks]
+    legend.append(SAFE._replace(label="installed"))
+    legend += [UNKNOWN._replace(label="unfunded")] * (not design.stages[-1].complete)
+    return Colouring("stage", legend, meters=meters)
 
 
 def _scale(

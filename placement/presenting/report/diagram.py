@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class Diagram:
     mapped: bool
 
 
+@lru_cache(1)
 def diagram(survey: Survey) -> Diagram:
     network = survey.scenario.network
     grid = network.grid

@@ -5,9 +5,10 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from placement.presenting.context import subject
 from placement.presenting.findings import findings, ignored
 from placement.presenting.tables import cell_text, warnings
-from placement.presenting.verdict import subject, verdict
+from placement.presenting.verdict import verdict
 from placement.presenting.words import number, printable
 from placement.results import Result
 

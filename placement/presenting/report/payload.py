@@ -9,6 +9,7 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from placement.model.figures import power
 from placement.model.meters import rows_by_name
 from placement.presenting.explain import Loss, explain_losses
 from placement.presenting.report.colourings import Colouring
@@ -16,7 +17,7 @@ from placement.presenting.report.diagram import Diagram, Mark
 from placement.presenting.report.places import MOST_PLACES, Place
 from placement.presenting.report.shades import Shade
 from placement.presenting.report.survey import Survey, by_name
-from placement.presenting.words import bus_label, exact, place_name
+from placement.presenting.words import bus_label, exact, place_name, reading
 from placement.results import Buses
 
 Json = dict[str, Any]
@@ -40,7 +41,8 @@ def payload(
     legend = survey.legend(mark.meter.name for mark in drawn.marks)
     before = by_name(survey.before)
     steps = survey.design.steps if survey.design else ()
-    reasons = {name: step.reason for step in steps for name in step.meters}
+    step_of = {name: step for step in steps for name in step.meters}
+    forecasts = {f.bus: power(f.sigma, network) for f in survey.scenario.forecasts}
 
     def meter(mark: Mark) -> Json:
         name, row = mark.meter.name, survey.rows.get(mark.meter.name)
@@ -59,8 +61,12 @@ def payload(
             "xy": _xy(mark.point),
             "shade": legend.index(survey.shades[name]) if name in survey.shades else None,
             "before": before[name].index if name in before else None,
-            "reason": reasons.get(name),
         }
+        if survey.scenario.model == "ac":
+            entry["measures"] = reading(mark.meter)
+            entry["hides"] = row.hides if row and row.tuple else None
+        if step := step_of.get(name):
+            entry |= {"reason": step.reason, "stage": step.stage}
         if errors := survey.after.bad_data.get(name):
             entry["detect"] = float(f"{errors.detect:.3g}") if errors.detect else "never"
             entry["mistaken"] = errors.mistaken_for or None
@@ -73,6 +79,7 @@ def payload(
     return {
         "buses": [
             {"name": bus_label(network.grid.buses[bus], survey.scenario), "xy": _xy(point)}
+            | ({"forecast": forecasts[bus]} if bus in forecasts else {})
             for bus, point in drawn.buses.items()
         ],
         "zeroInjection": [position[b] for b in survey.scenario.zero_injection if b in position],

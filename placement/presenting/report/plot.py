@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from placement.errors import Fault, InputError
 from placement.files import write_atomically
-from placement.presenting.report.charts import CHARTS, Chart
+from placement.presenting.report.charts import CHARTS
+from placement.presenting.report.drawing import Chart
 from placement.presenting.report.shades import FAINT, INK, RULE
 from placement.presenting.report.survey import Survey
-from placement.results import Comparison
+from placement.results import Comparison, Design
 
 WIDE, NARROW = 11.0, 5.5
 """In inches."""
@@ -58,7 +59,10 @@ def charts_of(survey: Survey) -> list[Chart]:
     """The charts that say something about this result."""
     names = []
     if isinstance(survey.result, Comparison) and survey.result.designs:
-        names = ["cost"] * (survey.result.kind == "sweep") + ["precision", "strategies"]
+        curves = {"sweep": ["cost", "precision"], "budget": ["budget"]}
+        names = [*curves.get(survey.result.kind, ["precision"]), "strategies"]
+    elif survey.design and survey.design.added:
+        names = ["roll-out"] + ["stages"] * bool(survey.design.stages)
     if any(row.tuple for row in survey.rows.values()):
         names += ["indices", "importance"]
     return [CHARTS[name] for name in names]
@@ -78,12 +82,15 @@ def figure(survey: Survey, name: str | None = None) -> Figure:
 
 
 def _named(survey: Survey, name: str) -> Chart:
-    only_compared = (
-        () if isinstance(survey.result, Comparison) else ("cost", "precision", "strategies")
-    )
-    known = sorted(set(CHARTS).difference(only_compared))
+    known = ["grid", "importance", "indices"]
+    if isinstance(survey.result, Comparison):
+        known += ["budget", "cost", "precision", "strategies"]
+    elif isinstance(survey.result, Design):
+        known += ["roll-out", "stages"]
     if name not in known:
-        raise InputError(Fault(f"This result has no chart {name!r}.", f"Use {', '.join(known)}."))
+        raise InputError(
+            Fault(f"This result has no chart {name!r}.", f"Use {', '.join(sorted(known))}.")
+        )
     return CHARTS[name]
 
 

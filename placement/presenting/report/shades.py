@@ -7,6 +7,9 @@ also runs from dark to light, so that it keeps its order on a grey printer.
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
 from placement.results import MeterIndex
 
 REDS = ("#7f0a24", "#d9481c")
@@ -29,6 +32,11 @@ class Shade(NamedTuple):
 UNSETTLED = Shade(2, "may be weak: not settled", "#f2bf3a")
 SAFE = Shade(6, "in no tuple", "#9aa0a6")
 UNKNOWN = Shade(7, "no index", "#ffffff")
+
+
+def stage_colours(count: int) -> list[str]:
+    """From dark to light, in the order of the stages."""
+    return [to_hex(colormaps["viridis"](0.1 + 0.85 * n / max(count - 1, 1))) for n in range(count)]
 
 
 def size_of(row: MeterIndex) -> int | None:

@@ -8,6 +8,7 @@ const NOTHING_LIT = { meters: [], buses: [] };
 const SHAPES = {
   disc: (r) => `m${-r} 0a${r} ${r} 0 1 0 ${2 * r} 0a${r} ${r} 0 1 0 ${-2 * r} 0`,
   square: (r) => `m${-r} ${-r}h${2 * r}v${2 * r}h${-2 * r}z`,
+  diamond: (r) => `m0 ${-r}l${r} ${r}l${-r} ${r}l${-r} ${-r}z`,
   triangle: (r) => `m0 ${-1.4 * r}l${1.3 * r} ${2.25 * r}h${-2.6 * r}z`,
   cross: (r) => `m${-r} ${-r}l${2 * r} ${2 * r}m0 ${-2 * r}l${-2 * r} ${2 * r}`,
 };
@@ -225,8 +226,9 @@ class GridMap {
     const thin = { "stroke-width": clamp(r / 5, 0.8, 1.7) };
     const stubs = (angle) =>
       meters
-        .filter((meter) => meter.stub && (meter.kind === "angle") === angle)
+        .filter((meter) => meter.stub && ["angle", "voltage"].includes(meter.kind) === angle)
         .map((meter) => [data.buses[meter.bus].xy, meter.xy]);
+    const foreseen = r < SPECK ? [] : buses.filter((bus) => bus.forecast);
     const big = Math.max(r, 4);
     const layers = [
       this.symbols(lit.buses, "disc", Math.max(2.9 * r, 6), { class: "dark" }),
@@ -244,6 +246,7 @@ class GridMap {
           .reverse(),
         this.lines(stubs(false), { class: "stub", ...thin }),
         this.lines(stubs(true), { class: "stub angle", ...thin }),
+        this.symbols(foreseen, "diamond", 1.7 * r, { class: "forecast", ...thin }),
         this.symbols(buses, "square", 0.62 * r, { class: "bus" }),
         this.symbols(this.zero, "square", 0.62 * r, { class: "bus zero", ...thin }),
         this.meterSymbols(meters, r),

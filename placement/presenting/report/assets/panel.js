@@ -69,13 +69,15 @@ class Panel {
     const unproved = meter.proved && meter.proved !== "actual";
     const none = meter.proved && (meter.proved === "bound" ? "not settled" : "in no tuple");
     const facts = Object.entries({
-      Measures: `${meter.kind} ${meter.at}`,
+      Measures: `${meter.measures ?? meter.kind} ${meter.at}`,
       Place: meter.place,
       Status: meter.status + (meter.protected ? ", protected" : ""),
       Unit: meter.unit,
+      Stage: meter.stage,
       Why: meter.reason,
       Index: meter.index ? `${meter.index}, ${PROOFS[meter.proved]}` : none,
       Proved: unproved && meter.lower ? `at least ${meter.lower}` : null,
+      Hides: meter.hides,
       Before: meter.before && `index ${meter.before}`,
       Importance: meter.importance,
       "Error shows": typeof meter.detect === "number" ? `from ${meter.detect} sigmas` : meter.detect,
@@ -93,6 +95,7 @@ class Panel {
     const words = here.length ? "The meters that stand here:" : "No meter stands here.";
     this.show(
       `Bus ${bus.name}`,
+      bus.forecast && html("p", {}, `Its injection is forecast, with a sigma of ${bus.forecast}.`),
       html("p", { class: "aside" }, words),
       this.choices(here.map(this.meterChoice)),
     );

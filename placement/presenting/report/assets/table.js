@@ -11,6 +11,7 @@ function meterTable(data, onPick) {
     { title: "at", value: (m) => m.at, needed: (m) => m.at !== m.name },
     { title: "place", value: (m) => m.place },
     { title: "status", value: (m) => m.status, needed: (m) => m.status !== "installed" },
+    { title: "stage", value: (m) => m.stage },
     { title: "unit", value: (m) => m.unit },
     { title: "cost", value: (m) => m.cost, needed: (m) => m.cost !== 1 },
     { title: "index before", value: (m) => m.before },
@@ -19,6 +20,7 @@ function meterTable(data, onPick) {
     { title: "proved", value: (m) => (m.protected ? "protected" : m.proved) },
     { title: "importance", value: (m) => m.importance },
     { title: "error shows", value: (m) => (m.detect === "never" ? Infinity : m.detect) },
+    { title: "hides", value: (m) => m.hides },
     { title: "tuple", value: tuple },
   ].filter(({ value, needed }) => data.meters.some(needed ?? ((m) => value(m) != null)));
   for (const column of columns) {

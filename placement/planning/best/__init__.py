@@ -1,0 +1,1 @@
+"""The most precise set that a budget buys, and a bound on the best possible."""

@@ -1,0 +1,135 @@
+"""The order of the additions that make a grid observable: the most buses for the money first."""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ckt_core import Lists, Runner, Separator
+from placement.model.problem import Ints, Mask, Problem
+from placement.planning.rollout.coverage import island_labels, observed_counts
+from placement.planning.rollout.purse import Purse
+
+STARTS_TIMES_BUSES, MOST_STARTS = 900, 6
+
+
+def observing_order(problem: Problem, start: Mask, wanted: Mask, runner: Runner) -> list[int]:
+    """Some of the `wanted` items, with which `start` is observable and of which each sees more.
+
+    On a small grid it tries several places to begin, and keeps the order with the highest curve.
+
+    Raises:
+        OutOfTimeError: the runner stopped first.
+    """
+    if not _needed(problem, start, np.flatnonzero(wanted).tolist()):
+        return []
+    graph = _Graph(problem, start, wanted)
+    orders = [_needed(problem, start, list(graph.spread(roots))) for roots in graph.roots()]
+
+    def lag(order: list[int]) -> float:
+        """The area above the curve of buses against cost."""
+        unseen = problem.grid.bus_count - observed_counts(problem, start, order, runner)
+        return float(unseen[:-1] @ [change.cost for change in Purse(problem, start).take(order)])
+
+    return min(orders, key=lag) if len(orders) > 1 else orders[0]
+
+
+def _needed(problem: Problem, start: Mask, order: list[int]) -> list[int]:
+    """Those that raise the rank of what comes before them. It is exact."""
+    place, needed = np.zeros(len(start), np.int64), np.zeros(len(start), bool)
+    place[order] = np.arange(1, len(order) + 1)
+    for half in problem.halves:
+        tier = np.zeros(half.metering.size, np.int64)
+        tier[: len(problem.meters)] = place[problem.item_of]
+        offered = half.present(start | (place > 0))
+        basis = Separator(half.metering, offered, np.zeros_like(offered)).basis(tier)
+        needed[problem.item_of[basis[tier[basis] > 0]]] = True
+    return [item for item in order if needed[item]]
+
+
+class _Graph:
+    """The nodes are the observable islands at the start, of each half. A link is a wanted item, or
+    else a row that is there from the start and involves several nodes."""
+
+    def __init__(self, problem: Problem, start: Mask, wanted: Mask) -> None:
+        self.problem, self.start, grid = problem, start, problem.grid
+        links, nodes, rows, labels, count = [], [], [], [], len(start)
+        for h, half in enumerate(problem.halves):
+            label = island_labels(half, start)
+            labels.append(label := label + h * len(label))
+            link = count + np.arange(half.metering.size)
+            new = np.flatnonzero(half.present(wanted) & ~half.present(start))
+            link[new] = problem.item_of[new]
+            used = np.flatnonzero(half.present(start | wanted))
+            pins = half.metering.pins.take(used)
+            owner = used[pins.owners()]
+            clock = grid.bus_count + grid.island[half.metering.bus[owner]]
+            nodes.append(label[np.where(pins.item < grid.bus_count, pins.item, clock)])
+            links.append(link[owner])
+            rows.append(link[used])
+            count += half.metering.size
+        self.node_of = np.array(labels)[:, : grid.bus_count]
+        self.weight = np.bincount(np.concatenate(labels), minlength=len(labels) * len(labels[0]))
+        self.rows = np.bincount(np.concatenate(rows), minlength=count).tolist()
+        pins = Lists.distinct(np.concatenate(links), np.concatenate(nodes), count)
+        is_item = np.arange(count) < len(start)
+        self.pins = pins.where((is_item | (pins.lengths() > 1))[pins.owners()])
+        self.nodes_of = self.pins.tolist()
+        self.links_at = self.pins.transposed(len(self.weight)).tolist()
+
+    def roots(self) -> Iterator[Ints]:
+        """Ways to begin, each with a bus of every electrical island: in its largest observable
+        island, at the item that reads the most for its price, and then all over the grid."""
+        problem, grid = self.problem, self.problem.grid
+        worth, size = np.zeros(grid.bus_count), self.weight[self.node_of].sum(axis=0)
+        price = problem.marginal_price(self.start).clip(1e-9)
+        np.maximum.at(worth, problem.bus, self.rows[: len(price)] / price)
+        starts = min(STARTS_TIMES_BUSES // grid.bus_count, MOST_STARTS)
+        orders = [np.lexsort((-worth, -size))]
+        orders += [
+            np.lexsort(((grid.tour + n * grid.bus_count // starts) % grid.bus_count, -size))
+            for n in range(starts if size.max() <= 2 * len(self.node_of) else 0)
+        ]
+        return (order[np.unique(grid.island[order], return_index=True)[1]] for order in orders)
+
+    def spread(self, roots: Ints) -> Iterator[int]:
+        """Every item, as the area that is reached from the `roots` grows.
+
+        A link that reaches more nodes than it has rows observes none of them yet. So it is the
+        last resort, and a link inside the area, which may make up for it, comes at once.
+        """
+        purse, items, weight = (
+            Purse(self.problem, self.start),
+            len(self.start),
+            self.weight.tolist(),
+        )
+        missing = self.pins.lengths().tolist()
+        gain = self.pins.sums(self.weight[self.pins.item]).tolist()
+        reached, taken, turn = set[int](), set[int](), itertools.count()
+        heap: list[tuple[int, float, int, int]] = []
+
+        def key(link: int) -> tuple[int, float]:
+            price = purse.price[link] if link < items else 0.0
+            return max(missing[link] - self.rows[link], 0), gain[link] and price / gain[link]
+
+        def reach(nodes: list[int]) -> None:
+            for node in (node for node in nodes if node not in reached):
+                reached.add(node)
+                for link in self.links_at[node]:
+                    missing[link], gain[link] = missing[link] - 1, gain[link] - weight[node]
+                    if link not in taken:
+                        heapq.heappush(heap, (*key(link), next(turn), link))
+
+        reach(self.node_of[:, roots].ravel().tolist())
+        while heap:
+            debt, price, _, link = heapq.heappop(heap)
+            if link in taken or (debt, price) != key(link):
+                continue
+            taken.add(link)
+            if link < items:
+                yield link
+                for other in purse.buy(link) if missing[link] else ():
+                    if missing[other] < len(self.nodes_of[other]):
+                        heapq.heappush(heap, (*key(other), next(turn), other))
+            reach(self.nodes_of[link])

@@ -1,0 +1,110 @@
+"""The smallest critical tuples of an observable set that grows towards a design."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core import Breach, Rule, Runner, breaches
+from placement.auditing.strength import MAX_K
+from placement.model.problem import Half, Mask, Problem
+
+SEARCH_PRICE, PLACES_PRICE = 20, 5  # as multiples of reading tuples off signatures
+
+
+class _Rung(NamedTuple):
+    """Rules, each with its half. `certified` says that the design has no breach of them."""
+
+    rules: list[tuple[Half, Rule]]
+    certified: bool
+
+    @property
+    def price(self) -> int:
+        return max(listing_price(rule) for _, rule in self.rules)
+
+
+def listing_price(rule: Rule) -> int:
+    """Roughly what it takes to list a rule's breaches, where critical meters take 1."""
+    units, singles = rule.allowance
+    if 2 * units + singles > 2:
+        return SEARCH_PRICE * (2 * units + singles - 2) + len(rule.outages)
+    return PLACES_PRICE if rule.outages or rule.watched else 1
+
+
+class Ladder:
+    """It lists the tuples of one until the design would end no more of them, then those of two,
+    and so on, and last the breaches of the whole target. It stops at a rung above `most_price`.
+
+    Attributes:
+        critical: how many tuples of one there are; None if that is not known.
+        weak: the rows in the tuples that are yet to be ended.
+    """
+
+    def __init__(self, problem: Problem, design: Mask, most_price: float, runner: Runner) -> None:
+        self._design, self._runner, self._most_price = design, runner, max(most_price, 1)
+        self._rungs, self._height = _rungs(problem), -1
+        self._open: dict[Breach, Rule] = {}
+        self._lasting: dict[Breach, Rule] = {}
+        self._complete = True
+        self._metering = problem.halves[0].metering
+        self.critical: int | None = None
+
+    @property
+    def price(self) -> int:
+        return self._rungs[self._height].price if self._open else 1
+
+    @property
+    def weak(self) -> list[int]:
+        units = {(breach.units, rule) for breach, rule in self._open.items() if breach.units}
+        rows = {row for breach in self._open for row in breach.meters}
+        rows.update(*(Breach((), lost).lost(self._metering, rule).tolist() for lost, rule in units))
+        return sorted(rows)
+
+    def climb(self, choice: Mask) -> list[Breach] | None:
+        """Move on to a larger choice. Returns the tuples that it ends, or None if not known."""
+        before, known = self._open, self._complete
+        if before:
+            self._list(choice)
+        ended = [breach for breach in before if breach not in self._open]
+        known &= self._complete
+        while self._complete and not self._open and self._step_up():
+            self._list(choice)
+        return ended if known else None
+
+    def _step_up(self) -> bool:
+        rung = next(iter(self._rungs[self._height + 1 :]), None)
+        if rung is None or rung.price > self._most_price:
+            return False
+        self._height += 1
+        if not rung.certified:
+            self._lasting, self._complete = self._breaches(self._design)
+        return self._complete
+
+    def _list(self, choice: Mask) -> None:
+        found, self._complete = self._breaches(choice)
+        self._open = {b: rule for b, rule in found.items() if b not in self._lasting}
+        if self._height == 0:
+            self.critical = len(found) if self._complete else None
+
+    def _breaches(self, choice: Mask) -> tuple[dict[Breach, Rule], bool]:
+        found, complete = dict[Breach, Rule](), True
+        for half, rule in self._rungs[self._height].rules:
+            result = breaches(half.metering, rule, half.present(choice), runner=self._runner)
+            found |= dict.fromkeys(result.found, rule)
+            complete &= result.complete
+        return found, complete
+
+
+def _rungs(problem: Problem) -> list[_Rung]:
+    """What a budget leaves over goes towards the next k, so that is a rung too."""
+    scenario, first = problem.scenario, problem.scenario.target[0]
+    beyond = scenario.budget is not None and not any(r.best for r in scenario.target)
+    strict = not any(requirement.as_possible for requirement in scenario.target)
+    rungs = []
+    for k in range(2, int(np.clip(first.k + beyond, 2, MAX_K)) + 1):
+        rules = [(h, replace(h.rules[0][1], k=k, and_meters=0, outages=())) for h in problem.halves]
+        rungs.append(_Rung(rules, strict and k <= first.k))
+    if len(scenario.target) > 1 or first.outages or first.and_meters:
+        rules = [(half, rule) for half in problem.halves for _, rule in half.rules]
+        rungs.insert(max(first.k - 1, 1), _Rung(rules, strict))
+    return rungs

@@ -1,0 +1,205 @@
+"""The steps from the installed set to a design.
+
+The additions that make the grid observable come first. Then come those that end its smallest
+tuples and make it precise, and last the drops.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ckt_core import Breach, Estimator, OutOfTimeError, Runner
+from placement.auditing.outcomes import outage_name
+from placement.model.figures import power
+from placement.model.limits import asks_for_precision
+from placement.model.problem import Half, Mask, Problem
+from placement.planning.rollout.coverage import observed_counts
+from placement.planning.rollout.growth import observing_order
+from placement.planning.rollout.ladder import Ladder
+from placement.planning.rollout.purse import Change, Purse
+from placement.results import Step
+
+# A look at a set's tuples and precision costs about as much as the grid is large, plus `OVERHEAD`.
+EFFORT, OVERHEAD = 120_000, 400  # buses
+LEAST_LOOKS = 4  # where the effort does not last for a look after each step
+WEAK = 10  # in choosing the next item, a meter of a smallest tuple counts as this much vaguer
+MOST_ENDS = 20
+
+
+def roll_out(
+    problem: Problem, design: Mask, drops: Mapping[int, str], runner: Runner
+) -> dict[int, Step]:
+    """By item, in order. `drops` has the order and the reasons that the strategy gave, if any.
+
+    Once the runner stops, the steps that are left come in no useful order and without figures.
+    """
+    work = _RollOut(problem, design, runner)
+    with contextlib.suppress(OutOfTimeError):
+        work.observe()
+        work.strengthen()
+    work.add(list(work.purse.take(work.waiting())))
+    gone = np.flatnonzero(problem.installed & ~design).tolist()
+    work.drop(
+        {item: why for item, why in drops.items() if problem.installed[item] and not design[item]}
+        | {item: drops.get(item, "the target holds without it") for item in gone}
+    )
+    return {item: Step(**fields) for item, fields in work.steps.items()}
+
+
+def worst_flow(problem: Problem, choice: Mask) -> float:
+    """The worst deviation of a flow from an observable choice, with nothing lost."""
+    return max(float(_estimator(h, choice).deviation.flow.max(initial=0)) for h in problem.halves)
+
+
+def _estimator(half: Half, choice: Mask, weak: Sequence[int] = ()) -> Estimator:
+    sigma = half.sigma.copy()
+    sigma[list(weak)] *= WEAK
+    return Estimator(half.metering, sigma, half.present(choice), observable=True)
+
+
+class _RollOut:
+    def __init__(self, problem: Problem, design: Mask, runner: Runner) -> None:
+        self.problem, self.design, self.runner = problem, design, runner
+        self.purse = Purse(problem, problem.installed, problem.scenario.stages)
+        self.steps: dict[int, dict[str, Any]] = {}  # the fields of each
+        self._rows = problem.items.tolist()
+        self._spent, self._flow = 0.0, math.inf
+        self._observed: int | None = None
+        self._size = (problem.grid.bus_count + OVERHEAD) * len(problem.halves)
+        self._effort = EFFORT
+        self._ladder = Ladder(problem, design, EFFORT / LEAST_LOOKS / self._size, runner)
+
+    @property
+    def held(self) -> Mask:
+        return self.purse.held & self.problem.allowed
+
+    def waiting(self) -> list[int]:
+        return list(np.flatnonzero(self.design & ~self.purse.held).tolist())
+
+    def observe(self) -> None:
+        problem, start = self.problem, self.held
+        order = observing_order(problem, start, self.design & ~start, self.runner)
+        needed, changes = set(order), []
+        offers = self.purse.take(order + [item for item in self.waiting() if item not in needed])
+        while needed:
+            changes.append(next(offers))
+            needed.discard(changes[-1].item)
+        self.add(changes)
+        if changes:
+            self._count_buses([change.item for change in changes])
+        self._observed = problem.grid.bus_count
+
+    def strengthen(self) -> None:
+        """Again and again, the items whose readings are the least well known for their price."""
+        if self.steps or self.waiting():
+            self._look(explain=False)
+        while waiting := self.waiting():
+            gain, weak, held = np.zeros(len(self.design)), self._ladder.weak, self.held
+            item_of = self.problem.item_of
+            for half in self.problem.halves:
+                news = np.log1p(np.nan_to_num(_estimator(half, held, weak).leverage))
+                news *= half.present(self.design)
+                gain += np.bincount(item_of, news[: len(item_of)], len(gain))
+            merit = gain[waiting] / np.clip(self.purse.price, 1e-9, None)[waiting]
+            ranked = np.array(waiting)[np.argsort(-merit.round(9), kind="stable")].tolist()
+            batch = self._batch(len(waiting), self._ladder.price)
+            self.add(list(islice(self.purse.take(ranked), batch)))
+            self._look(explain=batch == 1)
+
+    def add(self, changes: list[Change]) -> None:
+        scenario = self.problem.scenario
+        precise = asks_for_precision(scenario) or any(r.best for r in scenario.target)
+        aim = "sharpens the estimates" if precise else "adds redundancy"
+        aim = aim if self._observed else "helps to observe the grid"
+        for change in changes:
+            self._spent += change.cost
+            self._note(change, f"{aim} near bus {self._bus(change.item)}")
+
+    def drop(self, reasons: Mapping[int, str]) -> None:
+        batch = self._batch(len(reasons), 1) if reasons else 1
+        for n, (item, reason) in enumerate(reasons.items(), 1):
+            self._note(self.purse.drop(item), reason)
+            if (len(reasons) - n) % batch == 0 and not self.runner.stopped:
+                self._amend(flow=worst_flow(self.problem, self.held))
+
+    def _count_buses(self, items: list[int]) -> None:
+        """Angle meters that a design drops along with its clock still count until they go."""
+        problem = self.problem
+        if not problem.allowed.all():
+            problem = Problem(problem.scenario, problem.scenario.candidates)
+        counts = observed_counts(problem, problem.installed, items, self.runner).tolist()
+        for item, before, count in zip(items, counts, counts[1:], strict=False):
+            step, more = self.steps[item], count - before
+            reason = f"observes {more:,} more {'bus' if more == 1 else 'buses'}"
+            reason += ", and so all of them" * (count == problem.grid.bus_count)
+            step.update(observed=count, reason=reason if more else step["reason"])
+
+    def _batch(self, steps: int, price: int) -> int:
+        """How many of these steps to take for each look."""
+        cost = price * self._size
+        if steps * cost <= self._effort:
+            self._effort -= cost
+            return 1
+        looks = max(self._effort // cost // 2, 1)
+        self._effort -= cost
+        return -(-steps // looks)
+
+    def _look(self, explain: bool) -> None:
+        if self.runner.stopped:
+            raise OutOfTimeError
+        ended, before = self._ladder.climb(self.held) or [], self._flow
+        self._flow = worst_flow(self.problem, self.held)
+        self._amend(critical=self._ladder.critical, flow=self._flow)
+        reasons = list(self._achieved(ended, before)) if explain else []
+        if reasons:
+            ends = tuple(self.problem.lost_names(b) for b in ended if b.outage < 0)
+            self._amend(ends=ends[:MOST_ENDS], reason="; ".join(reasons))
+
+    def _achieved(self, ended: list[Breach], flow_before: float) -> Iterator[str]:
+        problem, scenario = self.problem, self.problem.scenario
+        if ended:
+            yield _ends(ended, problem)
+        elif self._flow < 0.995 * flow_before:
+            flows = (power(flow, scenario.network) for flow in (flow_before, self._flow))
+            yield "lowers the worst flow deviation from {} to {}".format(*flows)
+
+    def _note(self, change: Change, reason: str) -> None:
+        self.steps[change.item] = {
+            "action": "add" if self.design[change.item] else "drop",
+            "name": self.problem.item_name(change.item),
+            "meters": self.problem.names(self._rows[change.item]),
+            "cost": change.cost,
+            "reason": reason,
+            "spent": round(self._spent, 9),
+            "observed": self._observed,
+            "stage": change.stage,
+        }
+
+    def _amend(self, **fields: Any) -> None:
+        """The last step, if there is one."""
+        next(reversed(self.steps.values()), {}).update(fields)
+
+    def _bus(self, item: int) -> object:
+        return self.problem.grid.buses[self.problem.bus[item]]
+
+
+def _ends(ended: list[Breach], problem: Problem) -> str:
+    """``ends 12 critical pairs, such as P1 with P2``."""
+    first, many = ended[0], len(ended) > 1
+    names, outage = problem.lost_names(first), outage_name(problem.scenario, first)
+    sizes = {(len(b.meters) + len(b.units), b.outage < 0) for b in ended}
+    example = " with ".join(names) if len(names) < 3 else ", ".join(names)
+    if sizes == {(1, True)}:
+        what = "critical unit" if first.units else "critical meter"
+        example = ", ".join(name for b in ended[:3] for name in problem.lost_names(b))
+        many = len(ended) > 3
+    else:
+        what = "critical pair" if sizes == {(2, True)} else "critical tuple"
+    if outage:
+        what, example = "blind spot", f"{example or 'nothing'} lost with branch {outage} out"
+    what += "s" * (len(ended) > 1) + (", such as" if many else ":")
+    return f"ends {len(ended):,} {what} {example}"

@@ -1,0 +1,39 @@
+"""What a result is about, and what it takes for granted."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from placement.presenting.words import count, reading
+from placement.results import Design, Result
+from placement.scenario import Meter
+
+_MODELS = {"dc": "The DC power-flow model", "ac": "The decoupled AC model"}
+
+
+def subject(result: Result) -> str:
+    """``plan (case118): 118 buses, 186 branches, 304 meters installed``."""
+    scenario, network = result.scenario, result.scenario.network
+    name = scenario.name + ("" if scenario.name == network.name else f" ({network.name})")
+    parts = [count(network.grid.bus_count, "bus"), count(network.grid.branch_count, "branch")]
+    parts.append(f"{count(len(scenario.meters), 'meter')} installed")
+    parts += [count(len(scenario.forecasts), "forecast")] * bool(scenario.forecasts)
+    return f"{name}: {', '.join(parts)}"
+
+
+def assumptions(result: Result) -> str:
+    scenario = result.scenario
+    meters = result.meters if isinstance(result, Design) else scenario.meters
+    parts = [_MODELS[scenario.model]]
+    if protected := sum(meter.protected for meter in meters):
+        parts.append(f"{count(protected, 'protected meter')} that cannot fail")
+    if scenario.zero_injection:
+        parts.append(f"zero injection at {count(len(scenario.zero_injection), 'bus')}")
+    if generic := int(scenario.network.grid.generic.sum()):
+        parts.append(f"a generic reactance on {count(generic, 'branch')} where none is given")
+    return "; ".join(parts) + "."
+
+
+def meter_kinds(meters: Sequence[Meter]) -> str:
+    """``12 active and reactive flows, 3 voltages.``"""
+    kinds = Counter(map(reading, meters)).most_common()
+    return ", ".join(count(n, kind) for kind, n in kinds) + "." * bool(kinds)

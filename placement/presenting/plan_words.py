@@ -1,0 +1,70 @@
+"""What a budget buys, what each stage achieves, and what rests on forecasts, in plain words."""
+
+from collections.abc import Iterator
+
+from placement.model.figures import digits, power
+from placement.presenting.words import count, deviation, number, percent
+from placement.results import Best, Design, Result, Stage
+from placement.scenario import Scenario
+
+
+def best_claim(best: Best | None, scenario: Scenario) -> str:
+    """What a headline adds."""
+    if best is None or best.deviation is None:
+        return ""
+    figure = deviation(best.of, best.deviation, scenario)
+    return f" A budget of {number(scenario.budget or 0)} brings every {best.of} within {figure}."
+
+
+def best_possible(best: Best, scenario: Scenario) -> str:
+    if best.deviation is None:
+        return "The worst deviation of this set could not be proved, so nothing is claimed of it."
+    if best.lower_bound is None or best.gap is None:
+        return "No bound is known, since a design may wire PMUs that are not among the candidates."
+    if best.gap <= 0:
+        return "No set within the budget that meets the target is more precise."
+    bound = deviation(best.of, best.lower_bound, scenario)
+    return (
+        f"No set within the budget that meets the target does better than {bound}, so the worst "
+        f"deviation could still fall by at most {percent(best.gap)}."
+    )
+
+
+def stage_points(design: Design) -> Iterator[tuple[str, str]]:
+    for stage in design.stages:
+        yield f"Stage {stage.number}", _stage(stage, design.scenario)
+    later = [step for step in design.steps if step.stage is None and step.action == "add"]
+    if design.stages and later:
+        meters = count(sum(len(step.meters) for step in later), "more meter")
+        cost = number(sum(step.cost for step in later))
+        yield "Unfunded", f"The stages do not finish the design: it takes {meters}, for {cost}."
+
+
+def _stage(stage: Stage, scenario: Scenario) -> str:
+    if not stage.added:
+        why = "The design is complete" if stage.complete else "Nothing that is left fits"
+        return f"{why}, so its budget of {number(stage.budget)} is not spent."
+    bought = (
+        f"{count(len(stage.added), 'meter')} for {number(stage.cost)} of {number(stage.budget)}"
+    )
+    if stage.unobserved:
+        buses = scenario.network.grid.bus_count
+        return f"{bought}: {stage.observed:,} of {count(buses, 'bus')} are then observed."
+    reached = ["every bus is observed", *[f"k = {stage.k}"] * bool(stage.k)]
+    if stage.k == 1 and stage.weak_meters and scenario.target[0].of == "meters":
+        reached[-1] += f" with {count(stage.weak_meters, 'weak meter')}"
+    if stage.flow is not None:
+        reached.append(f"flows within {power(stage.flow, scenario.network)} with nothing lost")
+    return f"{bought}: {', '.join(reached)}.{' The target is met.' * stage.complete}"
+
+
+def forecast_point(result: Result) -> str:
+    scenario = result.scenario
+    if not scenario.forecasts:
+        return ""
+    share = scenario.forecast_share
+    errors = f", each good to {digits(100 * share)}% of its power" if share else ""
+    words = (
+        f"At {count(len(scenario.forecasts), 'bus')}{errors}. They are no meters, and cannot fail."
+    )
+    return words + " The meters alone do not observe the grid." * result.needs_forecasts

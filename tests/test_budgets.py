@@ -1,0 +1,171 @@
+"""The most precise set for a budget, against exhaustive search and dense recomputation."""
+
+import math
+import os
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from precise_oracle import Judge
+from random_scenarios import FEATURES, Oracle, random_scenario
+
+import placement
+from placement.cli import main
+from placement.scenario import Within
+
+CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 15
+BEST_FLOW = {"k": 1, "within": {"flow": "best"}}
+FEEDER = {
+    "network": "case33bw",
+    "meters": "injections",
+    "protected": "all",
+    "candidates": "flows",
+    "sigma": {"injection": 0.005, "flow": 0.0001},
+    "target": BEST_FLOW,
+}
+FORECASTS = {"network": "case33bw", "meters": "none", "forecasts": "30%", "target": {"k": 1}}
+PROOFS = "placement.planning.best.search.MOST_WAYS"
+
+
+def question(seed, feature):
+    """Meters of several accuracies, and a budget that buys some of them."""
+    scenario, oracle = random_scenario(seed, feature)
+    rng, count = random.Random(seed), len(scenario.meters)
+    meters = [replace(m, removable=False, sigma=rng.choice([0.003, 0.01])) for m in oracle.meters]
+    first, *others = scenario.target
+    first = replace(first, best=rng.choice(["flow", "flow", "angle"]))
+    first = replace(first, detect=rng.choice([None, None, None, 21.1]))
+    scenario = replace(
+        scenario,
+        meters=tuple(meters[:count]),
+        candidates=tuple(meters[count:]),
+        target=(first, *others),
+        budget=round(rng.uniform(0.5, 0.95) * oracle.cost(range(count, len(meters))), 1),
+    )
+    return scenario, Judge(scenario, Oracle(scenario, oracle.case.branches))
+
+
+def worst(judge, rows):
+    """What is hidden does not count, since only ``as-possible`` lets that be."""
+    first = judge.scenario.target[0]
+    watched = judge.limits(replace(first, within=Within(**{first.best: 1}))) == 1
+    found = np.array([np.concatenate(x) for x, _ in judge.outcomes(frozenset(rows), first)])
+    return found[:, watched].max(where=np.isfinite(found[:, watched]), initial=0)
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_best_against_exhaustive_search(feature, monkeypatch):
+    for seed in range(CASES):
+        scenario, judge = question(seed, feature)
+        oracle, first = judge.oracle, scenario.target[0]
+        most = oracle.cost(oracle.rows(scenario.meters)) + scenario.budget + 1e-9
+        sets = [frozenset(rows) for rows in oracle.choices() if oracle.cost(rows) <= most]
+        if not any(r.detect for r in scenario.target):
+            sets = [rows for rows in sets if not any(rows < other for other in sets)]
+        least = min((worst(judge, rows) for rows in sets if judge.meets(rows)), default=None)
+        for proving in (True, False):
+            monkeypatch.setattr(PROOFS, math.inf if proving else 0)
+            design = placement.design(scenario, iterations=5)
+            if least is None:
+                assert not design.met and design.best is None, seed
+                break
+            rows, best = frozenset(oracle.rows(design.meters)), design.best
+            assert judge.meets(rows) and design.added_cost <= scenario.budget, seed
+            assert best.lower_bound <= least * 1.001 + 1e-4 * (not least), seed
+            if first.as_possible and (first.outages or first.of == "units"):
+                assert best.deviation >= worst(judge, rows) * 0.999, seed
+                continue
+            assert best.deviation == pytest.approx(worst(judge, rows), rel=1e-3, abs=2e-5), seed
+            if proving:
+                assert best.deviation == pytest.approx(least, rel=1e-3, abs=2e-5), seed
+                assert (best.gap, design.stop) == (0, "optimal"), seed
+
+
+def test_the_feeder_has_the_figures_of_exhaustive_search():
+    result = placement.compare(FEEDER, budgets=[4, 3, 2, 1])
+    found = [design.quality.flow for design in result.designs]
+    assert found == pytest.approx([0.011444, 0.008258, 0.007746, 0.006547], abs=5e-7)
+    assert [design.best.deviation for design in result.designs] == pytest.approx(found)
+    assert {(design.stop, design.best.gap) for design in result.designs} == {("optimal", 0)}
+    assert not set(result.designs[0].added) <= set(result.designs[1].added)
+    line = result.figure("budget").axes[0].lines[0]
+    assert list(line.get_xdata()) == [1, 2, 3, 4]
+    assert list(line.get_ydata()) == pytest.approx([10_000 * flow for flow in found])  # kW
+
+
+@pytest.mark.parametrize(("sigma", "share"), [(0.0001, 0.8), (0.02, 0.9)])
+def test_without_a_proof_the_bound_is_far_above_that_of_all_the_candidates(
+    sigma, share, monkeypatch
+):
+    """The parts bound precise meters, and the convex relaxation vague ones."""
+    scenario = FEEDER | {"sigma": {"injection": 0.005, "flow": sigma}, "budget": 4}
+    least = placement.design(scenario).best.deviation
+    monkeypatch.setattr(PROOFS, 0)
+    design = placement.design(scenario, iterations=0)
+    assert share * least <= design.best.lower_bound <= least <= design.best.deviation
+    assert "could still fall by at most" in design.summary() and design.stop == "iterations"
+
+
+def test_many_meters_are_placed_as_well_as_for_a_fixed_limit(monkeypatch):
+    monkeypatch.setattr("placement.planning.best.search.FEW_ITEMS", 0)
+    monkeypatch.setattr("placement.planning.best.limits.MOVES_PER_ITEM", 10)
+    scenario = {"network": "case14", "meters": "none"}
+    fixed = placement.design(scenario | {"target": {"k": 2, "within": {"flow": 0.02}}})
+    monkeypatch.setattr(PROOFS, 0)
+    scenario |= {"target": BEST_FLOW | {"k": 2}, "budget": fixed.cost}
+    design = placement.design(scenario, iterations=0)
+    assert design.best.deviation == pytest.approx(design.quality.flow_after_loss)
+    assert design.best.deviation <= 0.02
+
+
+def test_best_says_what_it_reached_in_the_verdict_and_the_json():
+    data = placement.design(FEEDER, budget=2).to_json()
+    assert "A budget of 2 brings every flow within 82.6 kW." in data["verdict"]
+    assert (data["best"]["of"], data["best"]["gap"], data["target"][0]["best"]) == (
+        "flow",
+        0,
+        "flow",
+    )
+
+
+def test_best_needs_a_budget_and_one_that_buys_the_target():
+    for job in (placement.design, placement.compare):
+        with pytest.raises(placement.InputError, match="needs a budget"):
+            job(FEEDER)
+    poor = placement.design(FEEDER | {"meters": "none", "protected": "none"}, budget=31)
+    assert (poor.stop, poor.best) == ("out-of-reach", None) and "cost of 32" in poor.notes[0]
+
+
+def test_without_time_best_still_gives_a_certified_set():
+    design = placement.design(FEEDER, budget=4, time_limit=0)
+    assert design.met and design.stop == "time-limit"
+    assert design.best.lower_bound <= 0.006547 < design.best.deviation
+
+
+def test_compare_sweeps_the_budget_of_best_by_default():
+    result = placement.compare(FEEDER | {"budget": 2})
+    assert [design.name for design in result.designs] == ["budget 0", "budget 1", "budget 2"]
+    assert placement.compare(FEEDER | {"budget": 2}, sweep=[1]).designs[0].best is None
+
+
+def test_a_sweep_of_budgets_for_k_on_the_command_line(tmp_path):
+    (plan := tmp_path / "plan.yaml").write_text("network: case6ww\nmeters: none\ntarget: {k: 1}")
+    options = ["--sweep-budget", "4-5,6.5", "--plot", tmp_path / "k.svg", "--chart", "budget"]
+    done = CliRunner().invoke(main, list(map(str, ["compare", plan, *options])))
+    assert "2 of 3 designs met the target. The best funded is budget 6.5" in done.stdout
+    assert "no design" in (tmp_path / "k.svg").read_text()
+    for text in ("4-1", "nan", "1-99", "1,,2"):
+        assert (
+            CliRunner().invoke(main, ["compare", str(plan), "--sweep-budget", text]).exit_code == 2
+        )
+
+
+@pytest.mark.parametrize("job", [placement.design, placement.check, placement.analyze])
+def test_a_grid_that_is_observable_only_through_forecasts_says_so(job):
+    data = job(FORECASTS).to_json()
+    assert data["needs_forecasts"] and "only through its forecasts" in data["verdict"]
+    assert len(data["forecasts"]) == 32 and not data.get("meters")
+    metered = job(FORECASTS | {"meters": "flows"})
+    assert not metered.needs_forecasts and "At 32 buses, each good to 30%" in metered.summary()
