@@ -25,7 +25,7 @@ def in_background(work: Callable[[], R]) -> "Future[R]":
         except BaseException as error:
             result.set_exception(error)
 
-    Thread(target=copy_context().run, args=(run,), daemon=True).start()
+    Thread(target=copy_context().run, args=(run,), name="ckt_core", daemon=True).start()
     return result
 
 

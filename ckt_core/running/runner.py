@@ -1,6 +1,7 @@
 """How long work is run: its time limit, its cores or cluster, its progress and its journal."""
 
 import _thread
+import atexit
 import math
 import os
 import signal
@@ -200,6 +201,7 @@ class Runner:
             wait([working], min(patience, PATIENCE))
             raise
         if not working.done():
+            atexit.register(wait, [working])  # foreign code may crash if Python ends under it
             raise OutOfTimeError
         return working.result()
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import atexit
 import os
 import shutil
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -71,7 +73,15 @@ def run(
         _warn(result, with_ignored=outputs.json_alone)
         outputs.save_data(result, explained)
         outputs.save_pictures(result, click.get_current_context().meta["command"])
+    atexit.register(_leave, status_of(result))
     sys.exit(status_of(result))
+
+
+def _leave(status: Status) -> None:
+    """All is written, so there is no need to wait for a solver that was left behind."""
+    if any(thread.name == "ckt_core" for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(status)
 
 
 def _read(source: str, outputs: Outputs) -> Scenario:

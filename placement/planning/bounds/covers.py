@@ -13,7 +13,7 @@ from ckt_core import OutOfTimeError, Row, Runner
 from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.costs import cost_vector, paid_through, with_fees
 from placement.planning.bounds.demands import Demands, as_matrix
-from placement.planning.bounds.highs import Highs
+from placement.planning.bounds.highs import CLOSE, Highs
 from placement.planning.bounds.inequalities import Inequalities
 
 MENDING_NODES = 1
@@ -44,7 +44,8 @@ class Round(NamedTuple):
 def solve_cover(
     cover: Cover, runner: Runner, nodes: int, gap: float, label: str
 ) -> Iterator[Round]:
-    """Rounds of ever better solutions and bounds, for as long as a round finds new rows."""
+    """Rounds of ever better solutions and bounds, for as long as a round finds new rows. A program
+    too hard for its `nodes` is not solved again for the last two percent."""
     rows, best, bound = list(cover.rows), None, float(cover.cost @ cover.lower)
     while not runner.stopped:
         runner.report(label, 0, 0)
@@ -53,12 +54,13 @@ def solve_cover(
         x, proved = program.solve(runner, nodes, gap, best)
         if x is None:
             return
+        hard = proved < (1 - gap) * (cover.cost @ x) - 1
         x = x if best is None else _worthwhile(cover.cost, rows, best, x)
         x, bound = _mended(cover, rows, x, gap, runner), max(bound, proved)
         if best is None or (cover.cost @ x < cover.cost @ best and not runner.stopped):
             best = x
         yield Round(best, bound)
-        if len(rows) == known:
+        if len(rows) == known or (hard and bound >= (1 - 2 * CLOSE) * (cover.cost @ best)):
             return
 
 

@@ -1,14 +1,17 @@
 """HiGHS, for programs whose rows are written down. Its effort is counted in steps that repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ckt_core import Row, Runner
+from ckt_core import OutOfTimeError, Row, Runner
 from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.demands import as_matrix
 
+CLOSE = 0.01
+PATIENCE = 0.3  # seconds
 SLOW_ON_COVERS = (
     "mip_allow_restart",
     "mip_detect_symmetry",
@@ -48,7 +51,7 @@ class Highs:
         """A fractional x, and a bound that is worked out from the prices of the rows. Any prices
         that are not negative give one, however inexact the solver and wherever it stopped."""
         self._set(simplex_iteration_limit=iterations, presolve="off")
-        self._run(self._model.cbSimplexInterrupt, lambda event: event.interrupt(runner.stopped))
+        self._run(self._model.cbSimplexInterrupt, lambda _: runner.stopped)
         self.iterations += max(self._model.getInfo().simplex_iteration_count, 0)
         solution = self._model.getSolution()
         x = np.array(solution.col_value) if solution.value_valid else self.lower
@@ -64,26 +67,48 @@ class Highs:
     def solve(
         self, runner: Runner, nodes: int, gap: float = 0.0, start: Ints | None = None
     ) -> Solution:
-        """In whole numbers, until the relative `gap` is proved or the `nodes` are spent."""
+        """In whole numbers, until the relative `gap` is proved or the `nodes` are spent. Branching
+        gains little on a hard cover, so a tenth of them will do once the gap is `CLOSE`.
+
+        Its heuristics can be deaf to Ctrl-C for many seconds. It is then left to end by itself.
+        """
         count, model = len(self.cost), self._model
         model.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         self._set(mip_max_nodes=nodes, mip_rel_gap=gap, time_limit=min(runner.remaining, 1e9))
-        self._set(**dict.fromkeys(SLOW_ON_COVERS, False))
+        self._set(mip_pscost_minreliable=0, **dict.fromkeys(SLOW_ON_COVERS, False))
         if start is not None:
             model.setSolution(count, np.arange(count, dtype=np.int32), start.astype(float))
-        self._run(model.cbMipInterrupt, lambda event: event.interrupt(runner.stopped))
+        so_far = [Solution(None, -np.inf)]
+
+        def keep(event: Any) -> None:
+            so_far[0] = Solution(_whole(event.data_out.mip_solution), event.data_out.mip_dual_bound)
+
+        def enough(state: Any) -> bool:
+            return runner.stopped or (state.mip_node_count > nodes // 10 and state.mip_gap <= CLOSE)
+
+        model.cbMipImprovingSolution.subscribe(keep)
+        run = partial(self._run, model.cbMipInterrupt, enough)
+        try:
+            runner.supervise(run, lambda: None, patience=PATIENCE)
+        except OutOfTimeError:
+            return so_far[0]
         info = model.getInfo()
         if info.primal_solution_status != 2:  # none is feasible
             return Solution(None, -np.inf)
-        return Solution(
-            np.rint(model.getSolution().col_value).astype(np.int64), info.mip_dual_bound
-        )
+        return Solution(_whole(model.getSolution().col_value), info.mip_dual_bound)
 
-    def _run(self, hook: Any, callback: Any) -> None:
-        hook.subscribe(callback)
+    def _run(self, hook: Any, enough: Callable[[Any], bool]) -> None:
+        def ask(event: Any) -> None:
+            event.interrupt(enough(event.data_out))
+
+        hook.subscribe(ask)
         self._model.run()
-        hook.unsubscribe(callback)
+        hook.unsubscribe(ask)
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
             self._model.setOptionValue(name, value)
+
+
+def _whole(values: Sequence[float]) -> Ints:
+    return np.rint(values).astype(np.int64)
