@@ -103,10 +103,12 @@ def measure(job: str, case: str, meters: str, jobs: int = 1) -> Cost:
     scenario, times = SETS[meters](case), list[float]()
     while len(times) < REPEATS and sum(times) < REPEAT_SECONDS:
         times.append(timed(job, scenario, Runner(jobs)))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    return Cost(min(times), len(scenario.meters or scenario.candidates), peak)
+    return Cost(min(times), len(scenario.meters or scenario.candidates), peak_megabytes())
+
+
+def peak_megabytes() -> float:
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
 @cache

@@ -1,4 +1,4 @@
-from benchmarks import cases, covers, designs, speed
+from benchmarks import cases, covers, designs, precision, speed
 from benchmarks.baseline import branch_cuts
 from ckt_core import indices
 
@@ -26,3 +26,9 @@ def test_no_pmu_design_is_dearer_than_the_plain_cover(monkeypatch):
     monkeypatch.setattr(covers, "REPEATS", 1)
     costs = [row.split(" | ")[1:3] for row in covers.rows("case57")]
     assert costs == [[count, count] for count in ("17", "28", "33", "17")]
+
+
+def test_the_precision_table_agrees_with_a_dense_inverse(capsys):
+    precision.main(["--quick"])
+    cells = capsys.readouterr().out.splitlines()[-1].strip("| ").split(" | ")
+    assert cells[3] == cells[5] == "0.011045"

@@ -20,6 +20,7 @@ from ckt_core.robustness.rules import Breach, Rule
 from ckt_core.running.runner import Runner
 
 LIGHT = 0.02  # a load that is not worth measuring, when more events follow
+SOUND_GROWTH = 10  # of a deviation, beyond which the worst loss is factored afresh
 MOST_DOUBTS = 20  # that are worked out afresh, for the sake of their figures
 
 
@@ -90,15 +91,18 @@ def worst_loss(
     limits = Limits(rule, ByKind(none, np.where(flows, most, np.inf), none))
     run = _Run(estimator, limits, RAISE_ALL_LIMITS, 0)
     complete = run.run(runner, effort) and not run.outages_left_over
-    found = run.study.misses
-    breach = run.stage.breach(found.events[-1].tolist() if found.reading[-1] >= 0 else ())
-    left = estimator.after(rule, breach) if breach != Breach(outage=run.intact) else estimator
-    worst = _worst(left, limits, breach)
-    if not left.chosen.observable:  # only the search can tell what is hidden
-        q = int(found.reading[-1])
-        deviation = math.sqrt(found.variance[-1]) / run.stage.readings.scale[q]
-        worst = Miss(breach, *estimator.quantities.place(run.stage.watched[q]), deviation)
-    return worst, complete and not found.tally[DOUBTS]
+    found, stage = run.study.misses, run.stage
+    complete &= not found.tally[DOUBTS]
+    if (q := int(found.reading[-1])) < 0:
+        return _worst(estimator, limits, stage.breach(())), complete
+    breach = stage.breach(found.events[-1].tolist())
+    deviation = math.sqrt(found.variance[-1]) / stage.readings.scale[q]
+    miss = Miss(breach, *estimator.quantities.place(stage.watched[q]), deviation)
+    if deviation > SOUND_GROWTH * most or found.tally[DOUBTS] or rule.outages:
+        left = estimator.after(rule, breach)
+        if left.chosen.observable:  # or else only the search can tell what is hidden
+            miss = _worst(left, limits, breach)
+    return miss, complete
 
 
 def _worst(estimator: Estimator, limits: Limits, breach: Breach) -> Miss:

@@ -17,10 +17,12 @@ from placement.results import Names, Quality
 from placement.scenario import FLAGGED, Scenario, Within
 
 ILL_CONDITIONED = 2.0  # degrees
+VAGUE_VOLTAGE = 0.03  # per unit
 USUAL_WITHIN, USUAL_DETECT = 3, 10  # in sigmas of a usual meter
 MANY_TIMES = 5
 # The search for the worst loss, in steps of about a nanosecond:
 LEAST_EFFORT, EFFORT_PER_BUS, MOST_EFFORT = 1e8, 1e5, 1e9
+CACHED_BUSES = 20_000  # with this many, a step takes twice as long
 PRECISION_FACTOR = 10  # times more, when the target is about precision
 
 
@@ -82,6 +84,12 @@ def quality_warnings(found: Quality | None, scenario: Scenario) -> tuple[str, ..
             f"The set is ill-conditioned: the angle of bus {found.worst_bus} is known only to "
             f"{found.worst:.2g} degrees. More flow or angle meters near it would help."
         )
+    limited = any(r.within and r.within.voltage for r in scenario.target)
+    if found and (found.voltage or 0) > VAGUE_VOLTAGE and not limited:
+        warnings.append(
+            f"The voltage at bus {found.voltage_bus} is known only to {found.voltage:.2g} pu. "
+            "Add a limit to the target, such as within: {voltage: 0.01}"
+        )
     return tuple(warnings)
 
 
@@ -121,6 +129,7 @@ def _with_worst_loss(
     scenario, complete, worst = problem.scenario, True, []
     effort = min(max(EFFORT_PER_BUS * problem.grid.bus_count, LEAST_EFFORT), MOST_EFFORT)
     effort *= PRECISION_FACTOR if asks_for_precision(scenario) else 1
+    effort /= 1 + problem.grid.bus_count / CACHED_BUSES
     for half, estimator in estimators.items():
         for _, rule in half.rules:
             flows = np.isfinite(limits_of(half, rule, Within(flow=1)).deviation.flow)

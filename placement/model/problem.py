@@ -52,8 +52,6 @@ class Problem:
         self.allowed = np.ones(len(self.price), bool)
         self.allowed[self.item_of[angles]] = clock
         self.halves = tuple(Half(self, state) for state in states(scenario))
-        self.metering, self.present = self.halves[0].metering, self.halves[0].present
-        self.rules, self.given = self.halves[0].rules, self.halves[0].given
 
     @cached_property
     def units(self) -> tuple[list[str], Lists]:

@@ -16,7 +16,7 @@ from placement.results import Stop
 # In steps of about a nanosecond:
 EFFORT_PER_ITEM, LEAST_EFFORT, MOST_EFFORT = 15e6, 6e9, 70e9
 MOVES_PER_ITEM = 400
-SMALL, NODES, CALLS = 40, 2000, 2000  # items, up to which `auto` tries for a proof; and its effort
+SMALL, NODES, CALLS = 25, 1000, 400  # items, up to which `auto` tries for a proof; and its effort
 SEARCH_SHARE = 0.7  # of a time limit, at most, for the search that comes first
 
 
