@@ -112,12 +112,14 @@ def test_many_meters_are_placed_as_well_as_for_a_fixed_limit(monkeypatch):
     monkeypatch.setattr("placement.planning.best.search.FEW_ITEMS", 0)
     monkeypatch.setattr("placement.planning.best.limits.MOVES_PER_ITEM", 10)
     scenario = {"network": "case14", "meters": "none"}
-    fixed = placement.design(scenario | {"target": {"k": 2, "within": {"flow": 0.02}}})
+    fixed = placement.design(
+        scenario | {"target": {"k": 2, "within": {"flow": 0.02}}}, strategy="removal"
+    )
     monkeypatch.setattr(PROOFS, 0)
     scenario |= {"target": BEST_FLOW | {"k": 2}, "budget": fixed.cost}
     design = placement.design(scenario, iterations=0)
     assert design.best.deviation == pytest.approx(design.quality.flow_after_loss)
-    assert design.best.deviation <= 0.02
+    assert design.best.deviation <= fixed.quality.flow_after_loss
 
 
 def test_best_says_what_it_reached_in_the_verdict_and_the_json():

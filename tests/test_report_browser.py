@@ -129,6 +129,19 @@ def test_the_table_sorts_filters_and_selects(opened):
     assert page.inner_text("#panel h3") == "P3"
 
 
+def test_a_plan_shows_its_stages_and_its_forecasts(opened):
+    scenario = {"network": "case33bw", "meters": "none", "forecasts": "30%", "stages": [1, 1]}
+    scenario |= {"sigma": {"flow": "5 kW"}, "budget": 2, "target": {"within": {"flow": "best"}}}
+    page = opened(placement.design(scenario))
+    assert {"The roll-out", "The grid at each stage"} <= set(page.locator("h2").all_inner_texts())
+    assert sorted(column(page, "stage")) == ["1", "2"]
+    page.select_option("#colouring", label="Colour by stage")
+    assert page.inner_text("[data-colouring]:visible").split() == ["stage", "1", "stage", "2"]
+    settle(page)
+    assert len({meter.get_attribute("fill") for meter in page.locator("#map .meter").all()}) == 2
+    assert page.get_attribute("#map .forecast", "d").count("M") == 32
+
+
 @pytest.mark.parametrize(
     "job",
     [

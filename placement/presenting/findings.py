@@ -14,7 +14,7 @@ from placement.presenting.records import (
     violation_records,
 )
 from placement.presenting.tables import Cell, Table
-from placement.presenting.verdict import outcome
+from placement.presenting.verdict import outcome, unbreakable
 from placement.presenting.words import bus_label, deviation, exact, percent, place_name
 from placement.results import (
     Analysis,
@@ -136,6 +136,7 @@ def _side_by_side(result: Comparison) -> Table:
     table = design_records(result)
     rows = [dict(zip(table.header, row, strict=True)) for row in table.rows]
     for row, design in zip(rows, result.designs, strict=True):
+        row["k"] = "any" if unbreakable(design) else design.k
         gap = (design.best or design).gap
         row["gap"] = None if gap is None else percent(gap)
         for name in ("deviation", "deviation_bound"):

@@ -50,7 +50,7 @@ def _stage(stage: Stage, scenario: Scenario) -> str:
     if stage.unobserved:
         buses = scenario.network.grid.bus_count
         return f"{bought}: {stage.observed:,} of {count(buses, 'bus')} are then observed."
-    reached = ["every bus is observed", *[f"k = {stage.k}"] * bool(stage.k)]
+    reached = ["every bus is observed", f"k = {stage.k}"]
     if stage.k == 1 and stage.weak_meters and scenario.target[0].of == "meters":
         reached[-1] += f" with {count(stage.weak_meters, 'weak meter')}"
     if stage.flow is not None:

@@ -235,7 +235,10 @@ def _design(result: Design) -> Verdict:
         if scenario.budget is not None and not result.shortfalls:
             limit = f"with a budget of {number(scenario.budget)}"
         headline = f"The target is out of reach {limit}."
-    figures = {"k": str(result.k), "meters": number(len(result.meters))}
+    figures = {
+        "k": "any" if unbreakable(result) else str(result.k),
+        "meters": number(len(result.meters)),
+    }
     if result.met:
         figures["cost"] = number(result.cost)
     if result.met and (gap := (result.best or result).gap) is not None:
@@ -248,7 +251,7 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     scenario = result.scenario
     yield "Target", _target(scenario, tone)
     stated = tone == "good" and result.k == scenario.target[0].k
-    if result.proved != "bound" and result.k > sum(not m.protected for m in result.meters):
+    if unbreakable(result):
         yield "Reached", "No loss of meters can end observability."
     elif result.k > 0 and not stated and result.proved != "bound":
         which = "The design" if result.added or result.removed else "The installed set"
@@ -284,6 +287,11 @@ def _optimality(result: Design) -> str:
         f"No set that meets the target costs less than {number(result.lower_bound)}, "
         f"so at most {percent(result.gap)} of the cost could still be saved."
     )
+
+
+def unbreakable(design: Design) -> bool:
+    """Whether it survives the loss of all its meters that can fail."""
+    return design.proved != "bound" and design.k > sum(not m.protected for m in design.meters)
 
 
 def outcome(design: Design) -> str:

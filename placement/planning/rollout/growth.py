@@ -79,8 +79,8 @@ class _Graph:
         self.links_at = self.pins.transposed(len(self.weight)).tolist()
 
     def roots(self) -> Iterator[Ints]:
-        """Ways to begin, each with a bus of every electrical island: in its largest observable
-        island, at the item that reads the most for its price, and then all over the grid."""
+        """Ways to begin, each with a bus of every electrical island: first in its largest
+        observable island, or else where an item reads the most for its price; then all over."""
         problem, grid = self.problem, self.problem.grid
         worth, size = np.zeros(grid.bus_count), self.weight[self.node_of].sum(axis=0)
         price = problem.marginal_price(self.start).clip(1e-9)
@@ -88,8 +88,8 @@ class _Graph:
         starts = min(STARTS_TIMES_BUSES // grid.bus_count, MOST_STARTS)
         orders = [np.lexsort((-worth, -size))]
         orders += [
-            np.lexsort(((grid.tour + n * grid.bus_count // starts) % grid.bus_count, -size))
-            for n in range(starts if size.max() <= 2 * len(self.node_of) else 0)
+            np.argsort((grid.tour + n * grid.bus_count // starts) % grid.bus_count, kind="stable")
+            for n in range(starts)
         ]
         return (order[np.unique(grid.island[order], return_index=True)[1]] for order in orders)
 

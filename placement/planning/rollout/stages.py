@@ -10,34 +10,33 @@ from placement.auditing.outcomes import bus_ids
 from placement.auditing.strength import Strength, strength
 from placement.model.problem import Problem
 from placement.planning.rollout.coverage import observed_buses
-from placement.planning.rollout.steps import worst_flow
+from placement.planning.rollout.steps import flow_if_observable
 from placement.results import Stage, Step
 
 
 def stages(
     problem: Problem, steps: Mapping[int, Step], final: Strength, runner: Runner
 ) -> Iterator[Stage]:
-    """`steps` are by item, and `final` is the strength of the design that they lead to."""
-    held, left, stage = problem.installed & problem.allowed, len(steps), None
+    """`steps` are by item, and `final` is the strength of the design that they lead to. A stage
+    with no step keeps the figures of the one before."""
+    held, left = problem.installed & problem.allowed, len(steps)
     for number, budget in enumerate(problem.scenario.stages, 1):
         own = {item: step for item, step in steps.items() if step.stage == number}
         held[list(own)], left = [step.action == "add" for step in own.values()], left - len(own)
         adds = [step for step in own.values() if step.action == "add"]
-        if own or stage is None:
+        if own or number == 1:
             seen = observed_buses(problem, held)
             k, weak = strength(problem, held, 0, runner) if left else final
-            flow = worst_flow(problem, held) if seen.all() and not runner.stopped else None
-        yield (
-            stage := Stage(
-                number=number,
-                budget=budget,
-                cost=round(math.fsum(step.cost for step in adds), 9),
-                added=tuple(name for step in adds for name in step.meters),
-                observed=int(seen.sum()),
-                unobserved=bus_ids(problem.grid, np.flatnonzero(~seen).tolist()),
-                k=k,
-                weak_meters=weak,
-                flow=flow,
-                complete=not left,
-            )
+            flow = None if runner.stopped else flow_if_observable(problem, held)
+        yield Stage(
+            number=number,
+            budget=budget,
+            cost=round(math.fsum(step.cost for step in adds), 9),
+            added=tuple(name for step in adds for name in step.meters),
+            observed=int(seen.sum()),
+            unobserved=bus_ids(problem.grid, np.flatnonzero(~seen).tolist()),
+            k=k,
+            weak_meters=weak,
+            flow=flow,
+            complete=not left,
         )

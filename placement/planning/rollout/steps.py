@@ -50,9 +50,14 @@ def roll_out(
     return {item: Step(**fields) for item, fields in work.steps.items()}
 
 
-def worst_flow(problem: Problem, choice: Mask) -> float:
+def _worst_flow(problem: Problem, choice: Mask) -> float:
     """The worst deviation of a flow from an observable choice, with nothing lost."""
     return max(float(_estimator(h, choice).deviation.flow.max(initial=0)) for h in problem.halves)
+
+
+def flow_if_observable(problem: Problem, choice: Mask) -> float | None:
+    observable = all(half.chosen(choice).observable for half in problem.halves)
+    return _worst_flow(problem, choice) if observable else None
 
 
 def _estimator(half: Half, choice: Mask, weak: Sequence[int] = ()) -> Estimator:
@@ -124,7 +129,7 @@ class _RollOut:
         for n, (item, reason) in enumerate(reasons.items(), 1):
             self._note(self.purse.drop(item), reason)
             if (len(reasons) - n) % batch == 0 and not self.runner.stopped:
-                self._amend(flow=worst_flow(self.problem, self.held))
+                self._amend(flow=_worst_flow(self.problem, self.held))
 
     def _count_buses(self, items: list[int]) -> None:
         """Angle meters that a design drops along with its clock still count until they go."""
@@ -152,7 +157,7 @@ class _RollOut:
         if self.runner.stopped:
             raise OutOfTimeError
         ended, before = self._ladder.climb(self.held) or [], self._flow
-        self._flow = worst_flow(self.problem, self.held)
+        self._flow = _worst_flow(self.problem, self.held)
         self._amend(critical=self._ladder.critical, flow=self._flow)
         reasons = list(self._achieved(ended, before)) if explain else []
         if reasons:

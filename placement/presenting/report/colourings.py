@@ -26,6 +26,11 @@ class Colouring(NamedTuple):
     branches: list[int] | None = None
     meters: list[int | None] | None = None
 
+    @property
+    def used(self) -> list[Shade]:
+        found = set(self.branches or self.meters or ())
+        return [shade for n, shade in enumerate(self.legend) if n in found]
+
 
 def colourings(survey: Survey, drawn: Diagram) -> Iterator[Colouring]:
     """Red is past the target's limit, or past a usual one if the target has none."""
@@ -72,8 +77,7 @@ def _by_stage(design: Design, drawn: Diagram) -> Colouring:
     shade |= {name: n for n, stage in enumerate(design.stages) for name in stage.added}
     meters: list[int | None] = [shade.get(mark.meter.name, len(legend)) for mark in drawn.marks]
     legend.append(SAFE._replace(label="installed"))
-    legend += [UNKNOWN._replace(label="unfunded")] * (not design.stages[-1].complete)
-    return Colouring("stage", legend, meters=meters)
+    return Colouring("stage", [*legend, UNKNOWN._replace(label="unfunded")], meters=meters)
 
 
 def _scale(

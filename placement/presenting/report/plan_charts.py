@@ -9,9 +9,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from placement.model.figures import digits
 from placement.model.problem import Problem
 from placement.planning.rollout.coverage import observed_buses
-from placement.planning.rollout.steps import worst_flow
+from placement.planning.rollout.steps import flow_if_observable
 from placement.presenting.report.diagram import Diagram, diagram
 from placement.presenting.report.drawing import BAR, add_legend, designs_of, labelled
 from placement.presenting.report.shades import FAINT, INK, REDS, RULE
@@ -56,8 +57,8 @@ def _curves(design: Design) -> dict[str, Curve]:
     adds = [step for step in design.steps if step.action == "add"]
     today = Problem(design.scenario, ())
     seen = observed_buses(today, today.installed)
-    flows = [(0.0, worst_flow(today, today.installed))] if seen.all() else []
-    flows += [(step.spent, step.flow) for step in adds if step.flow is not None]
+    every = [(0.0, flow_if_observable(today, today.installed)), *((s.spent, s.flow) for s in adds)]
+    flows = [(spent, flow) for spent, flow in every if flow is not None]
     factor, unit = _unit("flow", design.scenario, max((y for _, y in flows), default=1))
     return {
         "buses observed": [
@@ -167,7 +168,7 @@ def budget(survey: Survey, canvas: FigureBase) -> None:
     if of:
         axes.plot(xs, bounds, "_", color=INK, ms=18, label="proved lower bound")
     for x, y in zip(xs, ys, strict=True) if len(xs) <= MOST_DOTS / 2 else ():
-        axes.annotate(number(y), (x, y), (4, 7), textcoords="offset points")
+        axes.annotate(digits(y), (x, y), (4, 7), textcoords="offset points")
     if missed := [design.scenario.budget or 0 for design in designs if not design.met]:
         where = axes.get_xaxis_transform()
         axes.plot(missed, [0.04] * len(missed), "x", c=REDS[1], transform=where, label="no design")

@@ -59,8 +59,8 @@ def charts_of(survey: Survey) -> list[Chart]:
     """The charts that say something about this result."""
     names = []
     if isinstance(survey.result, Comparison) and survey.result.designs:
-        curves = {"sweep": ["cost", "precision"], "budget": ["budget"]}
-        names = [*curves.get(survey.result.kind, ["precision"]), "strategies"]
+        names = ["cost"] * (survey.result.kind == "sweep") + ["precision", "strategies"]
+        names = ["budget"] if survey.result.kind == "budget" else names
     elif survey.design and survey.design.added:
         names = ["roll-out"] + ["stages"] * bool(survey.design.stages)
     if any(row.tuple for row in survey.rows.values()):

@@ -282,9 +282,9 @@ class GridMap {
       const [x, y] = this.onScreen(item.xy);
       const [w, h] = [3.3 * name.length + 1, 6];
       const gap = look === "lit" ? 1.3 * r + 6 : r + 3;
-      const open = SIDES.map(([dx, dy]) => [x + dx * (gap + w), y + dy * (gap + h), w, h]).filter(
-        clearOf(taken),
-      );
+      const open = SIDES.map(([dx, dy]) => [x + dx * (gap + w), y + dy * (gap + h), w, h])
+        .filter(([middle]) => middle > w && middle < this.width - w)
+        .filter(clearOf(taken));
       const clear = open.filter(clearOf(symbols));
       const box = clear.find(clearOf(lines)) ?? clear[0] ?? (look === "lit" && open[0]);
       if (!box) return null;
