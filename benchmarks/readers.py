@@ -77,7 +77,10 @@ def theirs(path):
     logging.getLogger("powsybl").addHandler(logging.NullHandler())
     import pypowsybl
 
-    net = pypowsybl.network.load(path)
+    try:
+        net = pypowsybl.network.load(path)
+    except pypowsybl.PyPowsyblError:  # as with several boundary files
+        net = pypowsybl.network.load(path, {"iidm.import.cgmes.cgm-with-subnetworks": "false"})
     halves, kv = net.get_boundary_lines(), net.get_voltage_levels().nominal_v
     rows = []
     for tie in net.get_tie_lines().itertuples():
@@ -136,38 +139,36 @@ def is_single_file(path):
 
 def networks(folder):
     """Each network as its files: one, or those of a CGMES set."""
-    sets, models = defaultdict(list), defaultdict(list)
+    sets = defaultdict(dict)
     for path in sorted(path for path in folder.rglob("*") if path.is_file()):
         if is_single_file(path):
             yield path, [path]
         elif path.suffix.lower() == ".xml" and b"rdf:RDF" in head(path):
-            sets[path.parent].append(path)
-            for model in MODEL.findall(head(path)):
-                models[model].append(path)
+            sets[path.parent][path.name] = path
+    wholes = [own for own in sets.values() if not any(own.keys() < s.keys() for s in sets.values())]
+    models = defaultdict(list)
+    for file in (file for own in sets.values() for file in own.values()):
+        for model in MODEL.findall(head(file)):
+            models[model].append(file)
     for place, own in sets.items():
-        files = with_the_rest(own, sets.values())
+        around = [whole for whole in wholes if own.keys() < whole.keys()]
+        whole = min(
+            around, key=lambda whole: (-len(ids(own) & ids(whole)), len(whole)), default=own
+        )
+        files = list((whole | own).values())
         if any(b"ACLineSegment rdf:ID" in file.read_bytes() for file in files):
-            yield place, with_dependencies(files, models)
+            yield place, with_dependencies(files, models, next(iter(whole.values())))
 
 
-def with_the_rest(own, sets):
-    names = {file.name for file in own}
-    wholes = [files for files in sets if names < {file.name for file in files}]
-    alike = [files for files in wholes if models_of(own) <= models_of(files)]
-    whole = max(alike or wholes, key=len, default=[])
-    return own + [file for file in whole if file.name not in names]
+def ids(files):
+    return {model for file in files.values() for model in MODEL.findall(head(file))}
 
 
-def models_of(files):
-    return {model for file in files for model in MODEL.findall(head(file))}
-
-
-def with_dependencies(files, models):
-    files = list(files)
+def with_dependencies(files, models, near):
     for file in files:
         for model in NEEDED.findall(head(file)):
-            if models[model] and not set(models[model]) & set(files):
-                files.append(max(models[model], key=lambda p: len(commonpath([p, file]))))
+            if models[model] and not {p.name for p in models[model]} & {p.name for p in files}:
+                files.append(max(models[model], key=lambda p: len(commonpath([p, near]))))
     return files
 
 

@@ -102,7 +102,7 @@ class Cgmes:
 
 @pytest.fixture
 def read(tmp_path):
-    def write_and_load(model, **keys):
+    def write_and_load(model, /, **keys):
         for name, text in model.files():
             (tmp_path / name).write_text(text)
         return load_scenario({"network": tmp_path, **keys})
@@ -176,6 +176,28 @@ def test_a_set_that_is_not_whole_or_not_one_is_refused(read, tmp_path):
         load_scenario(tmp_path)
 
 
+def test_a_closed_switch_inside_one_bus_is_no_cause_for_doubt(read):
+    model = Cgmes().switch("B", "B", False)
+    for side in (1, 2):
+        model.add(
+            "EQ", "ConnectivityNode", f"n{side}", ConnectivityNode_ConnectivityNodeContainer="#vB"
+        )
+        model.add("EQ", "Terminal", f"KBB{side}", new=False, Terminal_ConnectivityNode=f"#n{side}")
+    scenario = read(model)
+    assert (idle(scenario), scenario.warnings) == (["B"], ())
+
+
+def test_an_authority_may_have_several_files(read, tmp_path):
+    model, other = Cgmes(), Cgmes()
+    other.parts = {part: [] for part in PROFILES}
+    other.add("EQ", "GeographicalRegion", "R2")
+    equipment = dict(other.files())["own_EQ.xml"]
+    for number, authority in enumerate(("border", "border", "abroad")):
+        text = equipment.replace(">own<", f">{authority}<").replace("uuid:EQ", f"uuid:EQ{number}")
+        (tmp_path / f"more{number}_EQ.xml").write_text(text.replace("R2", f"R2{number}"))
+    assert read(model).network.branch_names == ("A-B", "B-C")
+
+
 def zipped(files):
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for name, content in files:
@@ -202,6 +224,7 @@ def test_cgmes_measurements(read, tmp_path):
     scenario = read(model, meters=tmp_path)
     assert [(meter.name, meter.at) for meter in scenario.meters] == [("mw", "PB-A"), ("load", "PC")]
     assert {each.name for each in scenario.ignored} == {"mvar", "amps"}
+    assert [m.at for m in read(model, meters=tmp_path, model="ac").meters] == ["PB-A", "QB-A", "PC"]
 
 
 XIIDM = """<i:network xmlns:i="http://www.powsybl.org/schema/iidm/1_12" id="own"
@@ -247,6 +270,8 @@ def test_xiidm_with_its_switches_and_measurements(tmp_path):
         ("voltage", "A", 0.01)
     ]
     assert {each.name for each in scenario.ignored if each.kind == "meter"} == {"kv", "bad"}
+    voltage = load_scenario({"network": path, "meters": path, "model": "ac"}).meters[1]
+    assert (voltage.name, voltage.at, voltage.sigma) == ("kv", "VA", 0.01)
     assert "measurements in own are not used" in load_scenario(path).warnings[0]
 
 

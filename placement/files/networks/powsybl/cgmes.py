@@ -127,7 +127,7 @@ class _Set:
                 continue
             if all(map(self.is_on_boundary, live)) or self.objects.get(key, "open") == "true":
                 continue
-            nodes = {(self.nodes(terminal) or [terminal])[-1] for terminal in live}
+            nodes = {self.topological_node(t) or (self.nodes(t) or [t])[-1] for t in live}
             if len(terminals) == 1 or len(nodes) > 1:
                 yield key
 

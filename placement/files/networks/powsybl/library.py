@@ -12,8 +12,12 @@ from placement.files.common.log import refusal
 
 Fields = dict[str, Any]
 
-# No other extension matters, and one of a version that PowSyBl does not know would stop it.
-_OPTIONS = {"iidm.import.xml.included.extensions": "measurements"}
+_OPTIONS = {
+    # No other extension matters, and one of a version that PowSyBl does not know would stop it.
+    "iidm.import.xml.included.extensions": "measurements",
+    # Read by authority, a set fails where one has several files, as a boundary set may.
+    "iidm.import.cgmes.cgm-with-subnetworks": "false",
+}
 
 
 class Model:
