@@ -2,8 +2,10 @@
 
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 
+@lru_cache(maxsize=1000)
 def folded(name: str) -> str:
     """What is left of a name without its letter case and its stray spaces."""
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from placement.files.common.log import quoted, refusal
@@ -41,6 +42,7 @@ class Devices:
 
     def __init__(self, case: Case, locator: Locator) -> None:
         self._branches, self._locator, self._directory = case.branches, locator, locator.directory
+        self._buses = cache(self._look_up)
 
     def buses(self, text: str, *, station: bool = False) -> Sequence[str]:
         """Every bus that a bus's or a station's name can stand for."""
@@ -123,11 +125,12 @@ class Devices:
             return None
         return levels[sorted(levels)[{"lv": 0, "mv": 1, "hv": -1}[side]]]
 
-    def _buses(self, text: str, *, station: bool) -> Sequence[str]:
-        bus, directory = self._locator.find_bus(text), self._directory
-        own = directory.buses_named(text) if bus is None else [bus]
+    def _look_up(self, text: str, *, station: bool) -> Sequence[str]:
+        directory = self._directory
         at_station = directory.buses_of_station(text)
-        buses = (at_station or own) if station else (own or at_station)
+        if not (buses := at_station if station else ()):
+            bus = self._locator.find_bus(text)
+            buses = [bus] if bus is not None else directory.buses_named(text) or at_station
         return [bus for bus in buses if directory.buses[bus].merged_into not in buses]
 
     def _named(self, text: str, kind: str, here: Sequence[str], *, bare: bool) -> list[Spot]:
@@ -176,8 +179,8 @@ class Devices:
         for ends, own in forms:
             for gap in _BETWEEN.finditer(ends):
                 left, right = ends[: gap.start()], ends[gap.end() :]
-                if left.isdecimal() == right.isdecimal():
-                    a, b = (self._buses(end, station=True) for end in (left, right))
+                if left.isdecimal() == right.isdecimal() and (a := self._buses(left, station=True)):
+                    b = self._buses(right, station=True)
                     spots += self.between(a, b, own) + self.between(b, a, own)
         for ends, own in forms if not any(spot.bus in here for spot in spots) else ():
             if not ends.isdecimal():  # LINE 2 is not the line to bus 2

@@ -42,9 +42,10 @@ class Location(NamedTuple):
 
     def reading(self, reads: Reads) -> "Location":
         """The same injection or flow, for another kind of power. Other places have just one."""
-        if self.kind in ("angle", "voltage"):
+        letter = _LETTERS[reads]
+        if self.kind in ("angle", "voltage") or (reads, letter) == (self.reads, self.at[0]):
             return self
-        return Location(_LETTERS[reads] + self.at[1:], self.kind, self.bus, self.row, reads)
+        return Location(letter + self.at[1:], self.kind, self.bus, self.row, reads)
 
     def halves(self) -> list["Location"]:
         """An ``S`` is a ``P`` and a ``Q``. Anything else is itself."""

@@ -40,7 +40,7 @@ class Presets:
         self.locator = topology.locator
         self.is_ac = model == "ac"
         self._power: Reads = "both" if self.is_ac else "active"
-        self._have: Counter[tuple[object, ...]] = Counter()
+        self._have: dict[tuple[object, ...], int] = defaultdict(int)
         self._pmus: Counter[str] = Counter()
         self._units, self._root = Names(), root
 
@@ -53,7 +53,8 @@ class Presets:
             if draft.channel or draft.unit in devices:
                 self._pmus[place.bus] += place.kind == "angle"
             else:
-                self._have.update(self._readings(place))
+                for reading in self._readings(place):
+                    self._have[reading] += 1
 
     def expand(self, preset: str, origin: Node) -> Iterator[Draft]:
         if preset in ("full", "full-both-ends", "injections"):
@@ -82,10 +83,11 @@ class Presets:
     def _fill(self, places: list[Location], origin: Node) -> Iterator[Draft]:
         """The meters that a location lacks, each the sum of `places`."""
         readings = self._readings(places[0])
-        missing = self.copies - min(self._have.get(reading, 0) for reading in readings)
+        missing = self.copies - min(map(self._have.__getitem__, readings))
         if missing > 0 and all(map(self._usable, places)):
+            for reading in readings:
+                self._have[reading] += missing
             for _ in range(missing):
-                self._have.update(readings)
                 parts = [Draft(place, origin) for place in places]
                 yield parts[0] if len(parts) == 1 else summed(parts)
 
