@@ -93,6 +93,43 @@ def test_other_quantities_are_listed_and_are_no_faults(read):
     assert (places(scenario), "amperes" in scenario.warnings[0]) == ([], True)
 
 
+def test_reactive_power_and_voltages_count_under_ac(read):
+    rows = (
+        "OAK,LINE OAK-ASH,MVAr,2\nASH,T1 LV,kV,2.3 kV\nELM,BUS,kV,0.5%\nOAK,TO ASH,current phasor,"
+        "\nOAK,TO ASH,A,\nELM,LOAD 1,MVAr,3\nELM,LOAD 1,MW,\nELM,LOAD 2,MVAr,4"
+    )
+    scenario = read(f"Station,Device,Units,Sigma (MW)\n{rows}", top={"model": "ac"})
+    assert places(scenario) == ["Q1-3", "V4", "V2", "S1-3", "Q2"]
+    assert [m.sigma for m in scenario.meters] == pytest.approx([0.02, 0.02, 0.005, 0.01, 0.05])
+    assert places(read("Q1-3\nS2\nV4", top={"model": "ac"})) == ["Q1-3", "S2", "V4"]
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("P99,MVAr,1", "no bus '99'"), ("Q2,,some", "must be a number"), ("V2,kV,1", "not suit")],
+)
+def test_a_bad_reactive_row_is_a_fault_only_under_ac(read, row, message):
+    text = f"at,Units,Sigma (MW)\nP1,MW,1\n{row}"
+    assert places(read(text)) == ["P1"]
+    with pytest.raises(InputError, match=rf"m\.csv:3: .*{message}"):
+        read(text, top={"model": "ac"})
+
+
+def test_the_letter_and_the_quantity_must_agree(read):
+    with pytest.raises(InputError, match="unclear which quantity 'Q MW'"):
+        read("at,Units\nQ1,MW")
+
+
+def test_a_reactive_sum_needs_the_compensator_too(read, tmp_path):
+    shunt = "4,'1',1,0,1,1.05,0.95,0,0,100,'',10,1,1,10"
+    (path := tmp_path / "shunt.raw").write_text(
+        raw(bus=BUSES, load=LOADS, line=LINES, switched=shunt)
+    )
+    rows = "at,Device\nS4,LOAD 1"
+    assert places(read(rows, path, top={"model": "ac"})) == ["P4"]
+    assert places(read(f"{rows}\nQ4,CAP 1", path, top={"model": "ac"})) == ["P4", "Q4"]
+
+
 def test_a_current_phasor_is_a_flow(read):
     rows = "1,3,current phasor,R\n3,1,A,R\n3,1,current angle,R\n2,3,current angle,R\n2,3,A,S"
     assert places(read(f"Bus,To,Type,RTU\n{rows}")) == ["P1-3", "P3-1"]

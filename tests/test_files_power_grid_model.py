@@ -99,6 +99,19 @@ def test_the_sensors(read):
     }
 
 
+def test_the_sensors_under_ac(read, tmp_path):
+    half = power(43, 12, 0) | {"p_sigma": 1e6, "q_sigma": "inf"}
+    uneven = power(44, 12, 1) | {"p_sigma": 1e6, "q_sigma": 3e6}
+    read(DATA | {"sym_power_sensor": [*DATA["sym_power_sensor"], half, uneven]})
+    path = tmp_path / "input.json"
+    meters = load_scenario({"network": path, "meters": path, "model": "ac"}).meters
+    assert {meter.name: meter.at for meter in meters} == {
+        **{"30": "S0-1#2", "32": "S4-star15", "33": "S4", "44": "S2-1", "34+35+36": "S2+S3"},
+        **{"40": "A1", "40 V": "V1", "41": "V1"},
+    }
+    assert [meter.reactive_sigma for meter in meters if meter.reactive_sigma] == [0.03]
+
+
 def test_the_compact_form_is_the_same(read):
     compact = {table: [list(row.values()) for row in rows] for table, rows in DATA.items()}
     attributes = {table: list(rows[0]) for table, rows in DATA.items()}

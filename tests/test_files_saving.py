@@ -79,6 +79,24 @@ def test_a_saved_list_is_the_design(tmp_path, suffix):
         save_design(design, tmp_path / "design.txt")
 
 
+@pytest.mark.parametrize("suffix", [".yaml", ".csv", ".xlsx"])
+def test_a_saved_ac_design_keeps_its_halves_and_forecasts(tmp_path, suffix):
+    buses = [{"id": 1, "slack": True}, {"id": 2, "injects": False, "compensator": True}]
+    network = {
+        "buses": [*buses, {"id": 3, "load": 0.2, "reactive_load": 0.1}],
+        "branches": [{"from": 1, "to": 2, "x": 0.1}, {"from": 2, "to": 3, "x": 0.2}],
+    }
+    keys = {"network": network, "model": "ac", "forecasts": "7%", "zero_injection": "auto"}
+    meters = [{"at": "S1-2", "reactive_sigma": 0.03}, "Q2"]
+    design = placement.design(keys | {"meters": meters, "target": {"k": 2}})
+    save_design(design, path := tmp_path / f"design{suffix}")
+    saved = load_scenario(path if suffix == ".yaml" else keys | {"meters": path})
+    assert unnumbered(saved.meters) == unnumbered(design.meters)
+    assert (saved.model, saved.compensated) == ("ac", (1,))
+    assert [(f.at, f.sigma) for f in saved.forecasts] == [("S3", pytest.approx(0.014))]
+    assert placement.check(saved).met
+
+
 def test_a_saved_list_has_each_meters_stage(tmp_path):
     design = placement.design({"network": NETWORK, "meters": ["P1", "P2"]}, k=1)
     first, *later = design.steps

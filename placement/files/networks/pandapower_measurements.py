@@ -60,6 +60,12 @@ def add_measurements(
             census.sensors.append(_finished(sensor, row, names, census.base_mva))
     for (_, bus), there in currents.items():
         _add_currents(there, float(rows("bus")[int(bus)].positive("vn_kv")), names, census)
+    # Last, so that a P keeps the name that it may share with its Q.
+    census.sensors[:] = (_named_apart(s, names) if s.reactive else s for s in census.sensors)
+
+
+def _named_apart(sensor: Sensor, names: Names) -> Sensor:
+    return sensor._replace(name=names.claim(str(sensor.name)))
 
 
 def _quantity(measurement: Row) -> str:

@@ -16,6 +16,9 @@ format: {format}
 # Locations: P{a} is the injection at bus {a}, A{a} is its voltage angle,
 # and P{branch} is the flow on branch {branch}, measured at its first bus.
 
+# dc, or ac to plan for reactive power (Q{a}), both powers (S{a}) and voltage (V{a}) too.
+model: dc
+
 # Installed today: none, full, full-both-ends, flows, injections, angles, pmus,
 # a list of locations, or a CSV or Excel file with a column "at".
 {meters}
@@ -39,6 +42,7 @@ target: {{k: 2}}
 # target: {{k: 2, outages: single}}      # also with any one branch out
 # target: {{k: 2, of: units}}            # any one RTU or PMU may fail whole,
 # units: by-bus                        # with one RTU at each bus
+# forecasts: 30%                       # a pseudo-measurement at each load and generator
 # budget: 25                           # the most robust set for this added cost
 
 # auto, removal, addition, local-search or optimal. The same seed gives the same design.
