@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from dataclasses import replace
 from importlib.util import find_spec
@@ -123,18 +124,19 @@ def test_a_saved_scenario_finds_its_network_from_anywhere(tmp_path, monkeypatch)
 def test_a_starter_runs_and_so_do_its_suggestions(tmp_path):
     text = starter_scenario("case9", tmp_path)
     (path := tmp_path / "scenario.yaml").write_text(text)
-    assert len(placement.design(path).meters) == 9
-    hints = [line[2:] for line in text.splitlines() if line.startswith(("# target:", "# budget:"))]
+    target = "target: {k: 2, within: {flow: 3 MW}, detect: 10}"
+    assert placement.design(path, iterations=100).quality.flow_after_loss <= 0.03
+    hints = [line[2:] for line in text.splitlines() if re.match(r"# [a-z]+: .*  # ", line)]
     for hint in hints:
-        path.write_text(text.replace("\ntarget: {k: 2}", f"\n{hint}"))
-        assert load_scenario(path).target != (placement.scenario.Requirement(2),)
-    assert len(hints) == 4
+        path.write_text(text.replace(target, hint))
+        assert load_scenario(path).target[0].detect is None
+    assert len(hints) == 8
 
 
 def test_a_starter_installs_the_measurements_of_its_network(tmp_path):
     line = {"id": 3, "from_node": 1, "to_node": 2, "from_status": 1, "to_status": 1, "x1": 1}
     sensor = {"id": 4, "measured_object": 1, "u_angle_measured": 0}
-    nodes = [{"id": i, "u_rated": 400} for i in (1, 2)]
+    nodes = [{"id": i, "u_rated": 1e4} for i in (1, 2)]
     network = tmp_path / "#1: grid.json"
     network.write_text(json.dumps({"node": nodes, "line": [line], "sym_voltage_sensor": [sensor]}))
     (path := tmp_path / "scenario.yaml").write_text(starter_scenario(str(network), tmp_path))
