@@ -86,7 +86,7 @@ def finish(
     grace = LEAST_GRACE
     if math.isfinite(time_limit) and not runner.interrupted:
         grace = max(grace, GRACE_SHARE * time_limit)
-    closing = patient.limited(grace) if runner.remaining < grace else runner
+    closing = patient.limited(runner.remaining + grace) if runner.remaining < 2 * grace else runner
     with closing.interruptible():
         return _described(result, certifier, plan, choice, closing)
 
@@ -110,15 +110,19 @@ def _described(
     )
     k, weak = strength(problem, choice, result.k, share(0.4))
     result = replace(result, k=k, weak_meters=weak)
-    with contextlib.suppress(OutOfTimeError):
+    whole = all(step.observed for step in result.steps)
+    try:
         if result.met and scenario.stages:
-            found = stages(problem, steps, Strength(k, weak), share(0.5))
+            found = stages(problem, steps, Strength(k, weak), share(0.7))
             result = replace(result, stages=tuple(found))
+    except OutOfTimeError:
+        whole = False
+    with contextlib.suppress(OutOfTimeError):
         failures = () if result.met else certifier.certify(choice, share(0.5)).failures
         if not runner.stopped:
             figures = quality(problem, choice, failures, runner)
             result = replace(result, quality=figures, warnings=quality_warnings(figures, scenario))
-            if all(step.observed for step in result.steps):
+            if whole:
                 return result
     note = "Time ran out before every figure of the design and its steps was worked out."
     return replace(result, notes=(*result.notes, note))

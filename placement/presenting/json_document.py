@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -19,6 +19,7 @@ from placement.scenario import Meter, Requirement, Scenario
 FORMAT = 1
 
 Json = dict[str, Any]
+_PLAIN = frozenset((str, int, bool, type(None)))
 
 
 def document(result: Result, explained: Explained | None = None) -> Json:
@@ -63,19 +64,27 @@ def json_text(data: Json) -> str:
 
 def _plain(value: Any) -> Any:
     """Only what JSON has: no tuples, no NaN, no NumPy, and whole numbers as integers."""
-    if value is None or type(value) in (str, int, bool):
+    if type(value) in _PLAIN:
         return value
+    if type(value) is float:
+        return _number(value)
     if isinstance(value, tuple | list):
-        return [item if type(item) is str else _plain(item) for item in value]
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return [item if type(item) in _PLAIN else _plain(item) for item in value]
     if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        value = {name: getattr(value, name) for name in value.__dataclass_fields__}
+    if isinstance(value, dict | Mapping):
+        return {key: x if type(x) in _PLAIN else _plain(x) for key, x in value.items()}
     if isinstance(value, np.bool_ | Integral):
         return bool(value) if isinstance(value, np.bool_) else int(value)
     if isinstance(value, Real):
-        return exact(float(value)) if math.isfinite(value) else None
+        return _number(float(value))
     return str(value)
+
+
+def _number(value: float) -> float | None:
+    if value.is_integer() and abs(value) < 1e15:
+        return int(value)
+    return exact(value) if math.isfinite(value) else None
 
 
 def _pick(source: object, names: str) -> Json:

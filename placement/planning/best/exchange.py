@@ -5,22 +5,51 @@ import math
 
 import numpy as np
 
-from ckt_core import Runner
+from ckt_core import Estimator, Runner
 from placement.model.problem import Floats, Mask
-from placement.planning.best.objective import Outcome
+from placement.planning.best.objective import Outcome, by_item
 from placement.planning.best.quest import Quest
 from placement.planning.bounds.greedy_cover import greedy_cover
 
 WORST_ESTIMATES = 48  # that are looked at in choosing an item
 POWER = 8  # of the variances, whose sum stands in for their maximum
 MOST_OUT = 3
+POURS = 12  # what is left to buy in bulk, over what is bought at once
 NOISE = 0.15  # of each item's merit
 HEAT = 0.01  # a move that raises the deviations by this share is taken one time in e
 
 
 def fill(quest: Quest, choice: Mask, effort: float, runner: Runner) -> None:
-    """Spend what a choice leaves of the budget."""
+    """Spend what a certified choice leaves of the budget: most of it in bulk, if it is much."""
+    poured = _pour(quest, choice, runner)
+    choice = choice if quest.detects and quest.broken(poured, runner) else poured
     _rebuild(quest, choice, quest.spare, quest.objective.work + effort, 0, runner)
+
+
+def _pour(quest: Quest, choice: Mask, runner: Runner) -> Mask:
+    """Buy the items whose readings are the least well known, a share of the budget at a time. Where
+    meters can be lost, one that the others hardly check counts for little."""
+    problem, choice = quest.problem, choice.copy()
+    losses = any(sum(watch.limits.rule.allowance) for watch in quest.objective.watches)
+    while not runner.stopped:
+        price, news = problem.marginal_price(choice), np.zeros(len(choice))
+        for half in problem.halves:
+            known = Estimator(half.metering, half.sigma, half.present(choice), observable=True)
+            if losses:
+                failing = known.present & ~half.metering.protected
+                checked = (1 - np.nan_to_num(known.leverage) * failing).clip(1e-3)
+                known = Estimator(
+                    half.metering, half.sigma / checked, known.present, observable=True
+                )
+            leverage = np.nan_to_num(known.leverage) * half.present(quest.spare)
+            news += by_item(problem, np.log1p(leverage[: len(problem.meters)]))
+        offered = np.flatnonzero(quest.spare & ~choice & (price <= quest.room(choice)))
+        offered = offered[np.argsort(-(news / price.clip(1e-9))[offered], kind="stable")]
+        count = np.count_nonzero(np.cumsum(price[offered]) <= quest.room(choice))
+        if count <= quest.singly:
+            break
+        choice[offered[: max(count // POURS, 1)]] = True
+    return choice
 
 
 def exchange(quest: Quest, effort: float, moves: float, runner: Runner) -> None:
@@ -48,7 +77,7 @@ def _rebuild(
     """Add what the target needs, and what does most for its price. Returns the last choice on the
     way that meets the target."""
     problem, choice, found = quest.problem, choice.copy(), None
-    while quest.objective.work < until:
+    while not found or quest.objective.work < until:
         price = problem.marginal_price(choice)
         fits = offered & ~choice & (price <= quest.room(choice))
         favour = 1 + noise * quest.rng.random(len(choice))

@@ -11,6 +11,7 @@ from placement.planning.best.objective import Objective, Outcome
 from placement.planning.bounds.inequalities import Inequalities
 
 SAME = 1e-6  # the share by which two deviations may differ and still count as equal
+SINGLY_WORK = 1e6
 CERTIFICATE_WORK, ROWS_WORK = 1, 6  # in factorisations
 
 
@@ -21,6 +22,7 @@ class Quest:
         best, outcome: the most precise certified choice so far.
         bound: no certified choice that the budget pays for has a smaller deviation.
         spare: the items that a design may take or leave.
+        singly: how many items there is the effort to choose one at a time.
     """
 
     def __init__(self, pool: Inequalities, start: Mask, budget: float, runner: Runner) -> None:
@@ -29,6 +31,7 @@ class Quest:
         self.rng = np.random.default_rng(self.problem.scenario.seed)
         self.spare = pool.certifier.everything & ~pool.forced
         self.best, self.outcome = start, self.objective.measure(start, runner)
+        self.singly = SINGLY_WORK // max(self.objective.work, 1)
         self.cheapest, self.bound = start, 0.0
         self._limit = budget + self.problem.cost(self.problem.installed) + 1e-9
         self.detects = any(requirement.detect for requirement in self.problem.scenario.target)

@@ -14,7 +14,7 @@ from placement.planning.best.quest import Quest
 
 EFFORT = 1e6  # in the steps of `Objective.work`
 MOVES_PER_ITEM = 40  # that is bought
-FEW_ITEMS = 30  # up to which exchanges alone do well
+FEW_ITEMS, FEW_SHARE = 30, 0.1  # of the spare items, up to which exchanges alone do well
 TRIES_TIMES_ITEMS, LEAST_TRIES, MOST_TRIES = 6000, 3, 6
 MOST_WAYS = 1e8  # to spend the budget, up to which a proof is tried
 
@@ -42,7 +42,7 @@ def most_precise(quest: Quest, iterations: int | None) -> None:
     attempt(partial(by_shares, quest, EFFORT / 2), 0.2)
     if math.comb(int(quest.spare.sum()), bought) <= MOST_WAYS:
         attempt(partial(branch, quest, 2 * EFFORT), 0.5)
-    if many := bought > FEW_ITEMS:
+    if many := bought > max(FEW_ITEMS, FEW_SHARE * quest.spare.sum()):
         tries = min(max(TRIES_TIMES_ITEMS // len(everything), LEAST_TRIES), MOST_TRIES)
         attempt(partial(tighten, quest, tries), 0.7)
     effort, moves = (1 if many else 3) * EFFORT, MOVES_PER_ITEM * bought

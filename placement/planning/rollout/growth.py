@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ckt_core import Lists, Runner, Separator
+from ckt_core import Lists, OutOfTimeError, Runner, Separator
 from placement.model.problem import Ints, Mask, Problem
 from placement.planning.rollout.coverage import island_labels, observed_counts
 from placement.planning.rollout.purse import Purse
@@ -22,10 +22,12 @@ def observing_order(problem: Problem, start: Mask, wanted: Mask, runner: Runner)
     Raises:
         OutOfTimeError: the runner stopped first.
     """
+    if runner.stopped:
+        raise OutOfTimeError
     if not _needed(problem, start, np.flatnonzero(wanted).tolist()):
         return []
     graph = _Graph(problem, start, wanted)
-    orders = [_needed(problem, start, list(graph.spread(roots))) for roots in graph.roots()]
+    orders = [_needed(problem, start, list(graph.spread(roots, runner))) for roots in graph.roots()]
 
     def lag(order: list[int]) -> float:
         """The area above the curve of buses against cost."""
@@ -93,7 +95,7 @@ class _Graph:
         ]
         return (order[np.unique(grid.island[order], return_index=True)[1]] for order in orders)
 
-    def spread(self, roots: Ints) -> Iterator[int]:
+    def spread(self, roots: Ints, runner: Runner) -> Iterator[int]:
         """Every item, as the area that is reached from the `roots` grows.
 
         A link that reaches more nodes than it has rows observes none of them yet. So it is the
@@ -126,6 +128,8 @@ class _Graph:
             debt, price, _, link = heapq.heappop(heap)
             if link in taken or (debt, price) != key(link):
                 continue
+            if len(taken) % 1000 == 0 and runner.stopped:
+                raise OutOfTimeError
             taken.add(link)
             if link < items:
                 yield link

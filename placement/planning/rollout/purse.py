@@ -39,8 +39,10 @@ class Purse:
         """Buy in this order. When an item does not fit in a stage, later ones that do go first."""
         waiting = deque(ranked)
         while waiting:
-            item = next((i for i in waiting if self.price[i] <= self._left + 1e-9), None)
-            if item is None:
+            for item in waiting:
+                if self.price[item] <= self._left + 1e-9:
+                    break
+            else:
                 self._open_next_stage()
                 continue
             waiting.remove(item)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ckt_core import Runner
+from ckt_core import OutOfTimeError, Runner
 from placement.auditing.outcomes import bus_ids
 from placement.auditing.strength import Strength, strength
 from placement.model.problem import Problem
@@ -18,16 +18,22 @@ def stages(
     problem: Problem, steps: Mapping[int, Step], final: Strength, runner: Runner
 ) -> Iterator[Stage]:
     """`steps` are by item, and `final` is the strength of the design that they lead to. A stage
-    with no step keeps the figures of the one before."""
+    with no step keeps the figures of the one before.
+
+    Raises:
+        OutOfTimeError: the runner stopped first.
+    """
     held, left = problem.installed & problem.allowed, len(steps)
     for number, budget in enumerate(problem.scenario.stages, 1):
         own = {item: step for item, step in steps.items() if step.stage == number}
         held[list(own)], left = [step.action == "add" for step in own.values()], left - len(own)
         adds = [step for step in own.values() if step.action == "add"]
         if own or number == 1:
+            if runner.stopped:
+                raise OutOfTimeError
             seen = observed_buses(problem, held)
             k, weak = strength(problem, held, 0, runner) if left else final
-            flow = None if runner.stopped else flow_if_observable(problem, held)
+            flow = flow_if_observable(problem, held)
         yield Stage(
             number=number,
             budget=budget,

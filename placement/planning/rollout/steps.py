@@ -120,14 +120,15 @@ class _RollOut:
         precise = asks_for_precision(scenario) or any(r.best for r in scenario.target)
         aim = "sharpens the estimates" if precise else "adds redundancy"
         aim = aim if self._observed else "helps to observe the grid"
-        for change in changes:
+        buses = self.problem.bus[[change.item for change in changes]].tolist()
+        for change, bus in zip(changes, buses, strict=True):
             self._spent += change.cost
-            self._note(change, f"{aim} near bus {self._bus(change.item)}")
+            self._note(change, "add", f"{aim} near bus {self.problem.grid.buses[bus]}")
 
     def drop(self, reasons: Mapping[int, str]) -> None:
         batch = self._batch(len(reasons), 1) if reasons else 1
         for n, (item, reason) in enumerate(reasons.items(), 1):
-            self._note(self.purse.drop(item), reason)
+            self._note(self.purse.drop(item), "drop", reason)
             if (len(reasons) - n) % batch == 0 and not self.runner.stopped:
                 self._amend(flow=_worst_flow(self.problem, self.held))
 
@@ -172,9 +173,9 @@ class _RollOut:
             flows = (power(flow, scenario.network) for flow in (flow_before, self._flow))
             yield "lowers the worst flow deviation from {} to {}".format(*flows)
 
-    def _note(self, change: Change, reason: str) -> None:
+    def _note(self, change: Change, action: str, reason: str) -> None:
         self.steps[change.item] = {
-            "action": "add" if self.design[change.item] else "drop",
+            "action": action,
             "name": self.problem.item_name(change.item),
             "meters": self.problem.names(self._rows[change.item]),
             "cost": change.cost,
@@ -187,9 +188,6 @@ class _RollOut:
     def _amend(self, **fields: Any) -> None:
         """The last step, if there is one."""
         next(reversed(self.steps.values()), {}).update(fields)
-
-    def _bus(self, item: int) -> object:
-        return self.problem.grid.buses[self.problem.bus[item]]
 
 
 def _ends(ended: list[Breach], problem: Problem) -> str:
