@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from statistics import median
 from typing import Literal, NamedTuple
 
 from ckt_core import Grid
@@ -60,6 +61,7 @@ class Branch(NamedTuple):
         circuit: the input's own id for it among the branches between its buses.
         aliases: what it answers to beside its name, such as its id in the file.
         via: the boundary point where the two halves of a tie line meet.
+        r_over_x: its resistance over its reactance, where the reader works that out.
     """
 
     from_bus: str
@@ -72,6 +74,7 @@ class Branch(NamedTuple):
     circuit: str | None = None
     aliases: tuple[str, ...] = ()
     via: str | None = None
+    r_over_x: float | None = None
 
 
 class Appliance(NamedTuple):
@@ -178,3 +181,10 @@ class Network:
     def base_mva(self) -> float | None:
         """The power of 1 per unit, if the input gives it."""
         return self.case.base_mva if self.case else None
+
+    @property
+    def r_over_x(self) -> float | None:
+        """The median over the branches in service; None if the input gives no resistances."""
+        branches = self.case.branches if self.case else ()
+        ratios = [each.r_over_x for each in branches if each.r_over_x is not None and not each.out]
+        return median(ratios) if ratios else None

@@ -3,7 +3,7 @@
 import math
 
 import jsonschema
-import pandapower
+import pandapower.networks
 import pytest
 
 from placement.errors import InputError
@@ -148,6 +148,15 @@ def test_no_forecast_is_exact(power, sigma):
     forecast = load(network=with_bus(2, load=power), forecasts="10%").forecasts[0]
     assert (forecast.bus, forecast.sigma) == (1, pytest.approx(sigma))
     assert forecast.reactive_sigma > 0
+
+
+def test_a_feeder_is_told_by_its_resistances():
+    assert load().network.r_over_x is None
+    rows = zip(FEEDER["branches"], (0.05, 0.2, 0.9), strict=True)
+    network = FEEDER | {"branches": [branch | {"r": r} for branch, r in rows]}
+    assert load(network=network).network.r_over_x == 2
+    for source in ("case33bw", pandapower.networks.case33bw()):
+        assert load_scenario(source).network.r_over_x == pytest.approx(1.273, abs=0.001)
 
 
 def test_best_and_stages():

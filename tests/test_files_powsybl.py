@@ -7,6 +7,7 @@ import zipfile
 
 import pytest
 
+from benchmarks import readers
 from placement.errors import InputError
 from placement.files import load_scenario
 
@@ -209,6 +210,18 @@ def test_zips_of_zips(tmp_path):
     inner = [(f"a/{name}.zip", zipped([(name, text)])) for name, text in Cgmes().files()]
     (tmp_path / "set.zip").write_bytes(zipped([*inner, ("copy.zip", inner[0][1])]))
     assert load_scenario(tmp_path / "set.zip").network.branch_names == ("A-B", "B-C")
+
+
+def test_the_comparison_completes_a_variant_from_its_whole_set(tmp_path):
+    whole, variant = dict(Cgmes().files()), dict(Cgmes().line("A", "C").files())
+    for folder, files in (("base", whole), ("variant", variant)):
+        (tmp_path / folder).mkdir()
+        for name, text in files.items():
+            (tmp_path / folder / name).write_text(text)
+    (tmp_path / "variant" / "own_SSH.xml").unlink()
+    sets = {place.name: {f.name for f in files} for place, files in readers.networks(tmp_path)}
+    assert sets == {"base": set(whole), "variant": set(whole)}
+    assert readers.main(tmp_path) == {("CGMES", "agree"): 2}
 
 
 def test_cgmes_measurements(read, tmp_path):

@@ -59,7 +59,7 @@ _BRANCH_ROW = Record(
         "from": (_BUS, "The bus at one end."),
         "to": (_BUS, "The bus at the other end."),
         "x": (Exact(), "Reactance in per unit. Leave it out for a generic one."),
-        "r": (Exact(), "Resistance. With x = 0 it keeps the two buses from being fused."),
+        "r": (Exact(), "Resistance, which no model uses. With x = 0 it keeps the buses apart."),
         "tap": (Exact(), "Turns ratio. Default: 1."),
         "name": (_NAME, "It answers to this too, and results show it."),
         "ckt": (_NAME, "Its circuit id, which a meter list's 'ckt' column refers to."),

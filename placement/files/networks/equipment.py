@@ -6,6 +6,7 @@ equal on paper stay equal. A coincidence of reactances can make a critical tuple
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -37,6 +38,13 @@ def plain(number: Fraction | None) -> float | Fraction | None:
 def series_reactance(r: float | Fraction, x: float | Fraction | None) -> float | Fraction | None:
     """A branch with resistance alone still parts its buses, so it gets a generic reactance."""
     return None if x == 0 and r != 0 else x
+
+
+def r_over_x(r: float | Fraction | None, x: float | Fraction | None) -> float | None:
+    with suppress(ArithmeticError):
+        if r is not None and x and math.isfinite(ratio := float(r) / float(x)):
+            return abs(ratio)
+    return None
 
 
 def leakage(z: Fraction, r: Fraction) -> Fraction:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ckt_core import Grid
 from placement.files.common.log import Log, Node, did_you_mean, quoted
-from placement.files.networks.equipment import OUT_OF_SERVICE, series_reactance
+from placement.files.networks.equipment import OUT_OF_SERVICE, r_over_x, series_reactance
 from placement.files.networks.locations import bus_id
 from placement.network import Branch, Bus, Case
 
@@ -31,7 +31,8 @@ def read_inline(node: Node, name: str, log: Log) -> Case:
             x = series_reactance(row.get("r", 0), row.get("x"))
             out = "" if row.get("in_service", True) else OUT_OF_SERVICE
             names = {"name": row.get("name"), "circuit": row.get("ckt")}
-            branches.append(Branch(ends[0], ends[1], x, row.get("tap") or 1.0, out, **names))
+            branch = Branch(ends[0], ends[1], x, row.get("tap") or 1.0, out, **names)
+            branches.append(branch._replace(r_over_x=r_over_x(row.get("r"), x)))
     buses = tuple(listed.values()) or _ends_of(branches)
     return Case(name, buses, tuple(branches), base_mva=node.get("base_mva"))
 
@@ -86,6 +87,7 @@ def write_inline(case: Case) -> dict[str, Any]:
     branches = [
         {"from": bus_id(branch.from_bus), "to": bus_id(branch.to_bus)}
         | ({} if branch.x is None else {"x": _exact(branch.x)})
+        | ({} if branch.r_over_x is None else {"r": branch.r_over_x * abs(float(branch.x or 0))})
         | ({} if branch.tap == 1 else {"tap": _exact(branch.tap)})
         | ({"in_service": False} if branch.out else {})
         | ({"name": branch.name} if branch.name else {})

@@ -24,6 +24,7 @@ from placement.files.networks.equipment import (
     Winding,
     exact,
     leakage,
+    r_over_x,
     series_reactance,
     star,
     transformer,
@@ -198,7 +199,8 @@ class Net:
         scale = row.number("length_km") / row.positive("parallel", 1)
         scale *= self.base / self.kv(row, "from") ** 2
         r, x = row.number("r_ohm_per_km", 0) * scale, row.number("x_ohm_per_km") * scale
-        return self.branch(row, SIDES["line"], series_reactance(r, x))
+        branch = self.branch(row, SIDES["line"], series_reactance(r, x))
+        return branch._replace(r_over_x=r_over_x(r, x))
 
     def impedance(self, row: Row) -> Branch:
         x = row.number("xft_pu") * self.base / row.positive("sn_mva")

@@ -15,6 +15,7 @@ from placement.files.networks.equipment import (
     Winding,
     leakage,
     phasor_sigma,
+    r_over_x,
     series_reactance,
     star,
     transformer,
@@ -142,18 +143,18 @@ class _Model:
 
     def branch(self, row: Row) -> Branch:
         x: float | Fraction | None = 0.0 if row.table == "link" else None
-        tap = ONE
+        tap, ratio = ONE, None
         if row.table in ("line", "generic_branch"):
             ohm = BASE_VA / self.rated(row, "to_node") ** 2
             x = series_reactance(row.number("r1", 0), row.number("x1") * ohm)
-            tap = row.positive("k", 1)
+            tap, ratio = row.positive("k", 1), r_over_x(row.number("r1", 0), row.number("x1"))
         elif row.table == "transformer":
             ratios = self.ratio(row, 0, "from_node"), self.ratio(row, 1, "to_node")
             own = _reactance(row, "", row.positive("sn"))
             x, tap = transformer(None if _follows_tap(row) else own, *ratios)
         out = "" if row.flag("from_status") and row.flag("to_status") else SWITCHED_OFF
         a, b = self.node(row, "from_node"), self.node(row, "to_node")
-        return Branch(a, b, x, tap, out, row.key, **row.labels)
+        return Branch(a, b, x, tap, out, row.key, r_over_x=ratio, **row.labels)
 
     def three_winding(self, row: Row) -> tuple[Bus, list[Branch]]:
         windings = [

@@ -10,7 +10,13 @@ from placement.files.common.disk import MAX_NETWORK_BYTES, read_text
 from placement.files.common.log import Log, quoted, refusal
 from placement.files.common.names import cleaned
 from placement.files.networks.census import Census
-from placement.files.networks.equipment import OUT_OF_SERVICE, SWITCHED_OFF, series_reactance, tidy
+from placement.files.networks.equipment import (
+    OUT_OF_SERVICE,
+    SWITCHED_OFF,
+    r_over_x,
+    series_reactance,
+    tidy,
+)
 from placement.files.networks.table_rows import Row
 from placement.network import Appliance, Branch, Bus, Case
 
@@ -106,9 +112,8 @@ def _census(text: str, form: Any, title: str, name: str) -> Census:
         census.buses.append(bus._replace(slack=row["kind"] == "REF"))
     for row in net["branches"]:
         x, tap = series_reactance(row["r"], tidy(float(row["x"]))), tidy(float(row["tap"])) or 1.0
-        census.branches.append(
-            Branch(*_ends(row), x, tap, "" if row["in_service"] else OUT_OF_SERVICE)
-        )
+        out = "" if row["in_service"] else OUT_OF_SERVICE
+        census.branches.append(Branch(*_ends(row), x, tap, out, r_over_x=r_over_x(row["r"], x)))
     for row in net["switches"]:
         census.branches.append(Branch(*_ends(row), 0.0, out="" if row["closed"] else SWITCHED_OFF))
     kinds: dict[str, tuple[Any, ...]] = {

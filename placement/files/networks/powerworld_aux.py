@@ -21,6 +21,7 @@ from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     exact,
     plain,
+    r_over_x,
     series_reactance,
     transformer,
 )
@@ -180,7 +181,8 @@ class _Model:
             reactance = None
         out = "" if row.is_on("LineStatus Status") else OUT_OF_SERVICE
         circuit = row.text("LineCircuit Circuit") or "1"
-        return Branch(a, b, reactance, plain(tap) or tap, out, circuit=circuit)
+        ratio = r_over_x(row.number("LineR R"), row.number("LineX X")) if reactance else None
+        return Branch(a, b, reactance, plain(tap) or tap, out, circuit=circuit, r_over_x=ratio)
 
     def ratio(self, row: _Object, bus: str, nominal: str, fixed: str) -> Fraction:
         own, kv = row.number(nominal), self.buses[bus].kv

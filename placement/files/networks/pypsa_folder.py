@@ -13,7 +13,14 @@ from placement.files.common.disk import MAX_TABLE_BYTES, read_text
 from placement.files.common.log import Log, quoted, refusal
 from placement.files.common.sheets import csv_lines
 from placement.files.networks.census import Census, names_of
-from placement.files.networks.equipment import ONE, OUT_OF_SERVICE, exact, plain, series_reactance
+from placement.files.networks.equipment import (
+    ONE,
+    OUT_OF_SERVICE,
+    exact,
+    plain,
+    r_over_x,
+    series_reactance,
+)
 from placement.files.networks.locations import bus_id
 from placement.files.networks.table_rows import Row
 from placement.network import Appliance, Branch, Bus, Case
@@ -94,7 +101,8 @@ class _Folder:
             out = "its buses are not AC"
         reactance = None if row.get("type") else series_reactance(row.number("r", 0), x)
         a, b = self.key(row, "bus0"), self.key(row, "bus1")
-        return Branch(a, b, reactance, plain(tap) or tap, out, name=row.get("name") or None)
+        ratio, name = r_over_x(row.number("r", 0), row.number("x", 0)), row.get("name") or None
+        return Branch(a, b, reactance, plain(tap) or tap, out, name=name, r_over_x=ratio)
 
     def line(self, row: Row) -> Branch:
         return self.branch(row, 1 / self.bus(row, "bus0").positive("v_nom", 1) ** 2)

@@ -11,6 +11,7 @@ from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     SWITCHED_OFF,
     exact,
+    r_over_x,
     series_reactance,
 )
 from placement.files.networks.matpower.program import Program
@@ -88,7 +89,9 @@ def _add_branches(program: Program, census: Census) -> None:
     for a, b, r, x, tap, status in _rows(program, "branch", [0, 1, 2, 3, 8, 10]):
         reactance = series_reactance(r, x if scale == 1 or not abs(x) < 1e100 else exact(x) * scale)
         out = "" if status > 0 else OUT_OF_SERVICE
-        census.branches.append(Branch(_bus(a), _bus(b), reactance, tap or 1.0, out))
+        census.branches.append(
+            Branch(_bus(a), _bus(b), reactance, tap or 1.0, out, r_over_x=r_over_x(r, x))
+        )
     for a, b, state, status in _rows(program, "switch", [0, 1, 4, 6]):
         out = OUT_OF_SERVICE if not status > 0 else "" if state > 0 else SWITCHED_OFF
         census.branches.append(Branch(_bus(a), _bus(b), 0.0, out=out))

@@ -7,7 +7,14 @@ from typing import Any
 from placement.files.common.log import quoted, refusal
 from placement.files.common.names import cleaned
 from placement.files.networks.census import Census, names_of
-from placement.files.networks.equipment import ONE, OUT_OF_SERVICE, exact, plain, series_reactance
+from placement.files.networks.equipment import (
+    ONE,
+    OUT_OF_SERVICE,
+    exact,
+    plain,
+    r_over_x,
+    series_reactance,
+)
 from placement.files.networks.locations import bus_id
 from placement.files.networks.powsybl.buses import Buses, End, Notes
 from placement.files.networks.powsybl.library import Fields, Model
@@ -101,9 +108,11 @@ class Conversion:
         a, b = (*map(self.buses.at, ends), *star)
         is_out = any(equipment in self.notes.out for equipment, _ in ends)
         out = OUT_OF_SERVICE if is_out else self.buses.why_cut_off(*ends)
-        name = cleaned(row["name"]) or key
+        name, ratio = cleaned(row["name"]) or key, r_over_x(row.get("r"), row.get("x"))
         self.census.branches.append(
-            Branch(a, b, x, plain(tap) or tap, out, name=name, aliases=names_of(key))
+            Branch(
+                a, b, x, plain(tap) or tap, out, name=name, aliases=names_of(key), r_over_x=ratio
+            )
         )
 
     def _line(self, ends: tuple[End, End], parts: list[Fields]) -> float | Fraction | None:

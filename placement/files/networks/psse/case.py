@@ -7,7 +7,12 @@ from typing import Any
 from placement.files.common.disk import MAX_NETWORK_BYTES, read_text
 from placement.files.common.log import Log, quoted, refusal
 from placement.files.networks.census import USUAL_BASE_MVA, Census, names_of
-from placement.files.networks.equipment import OUT_OF_SERVICE, SWITCHED_OFF, series_reactance
+from placement.files.networks.equipment import (
+    OUT_OF_SERVICE,
+    SWITCHED_OFF,
+    r_over_x,
+    series_reactance,
+)
 from placement.files.networks.psse.raw_text import RawText
 from placement.files.networks.psse.records import Record, Sections
 from placement.files.networks.psse.substations import Substations
@@ -82,7 +87,8 @@ class _Model:
         transformers = Transformers(self.sections, self.substations, census)
         for row in self.sections["acline"]:
             x = series_reactance(row.number("rpu"), row.number("xpu", None))
-            census.branches.append(self.branch(row, OUT_OF_SERVICE)._replace(x=x))
+            ratio = r_over_x(row.number("rpu"), x)
+            census.branches.append(self.branch(row, OUT_OF_SERVICE)._replace(x=x, r_over_x=ratio))
         census.branches += [transformers.two_winding(row) for row in rows if not row.whole("kbus")]
         for star, legs in (transformers.three_winding(row) for row in rows if row.whole("kbus")):
             census.buses.append(star)
