@@ -62,14 +62,15 @@ class Inequalities:
     def seed(self, size: int) -> None:
         """Add the rows of single buses, under each outage too, and of sets that zero injections
         leave loose. From a `size` of 1, add those of the whole grid, its blocks, and its connected
-        sets of up to that many buses."""
-        size = 0 if self.in_lots else size
+        sets of up to that many buses. Once the job has stopped, it adds no more."""
+        size, runner = 0 if self.in_lots else size, self.certifier.runner
         for cuts in self.halves:
-            if self._seeded < 0:
+            if self._seeded < 0 and not runner.stopped:
                 cuts.seed_single_buses()
-            if self._seeded < 1 <= size:
-                cuts.seed_whole_grid(self.problem.price < level for level in self._price_levels())
-            if size > max(self._seeded, 1):
+            if self._seeded < 1 <= size and not runner.stopped:
+                prices = self.problem.price
+                cuts.seed_whole_grid(prices < x for x in self._price_levels() if not runner.stopped)
+            if size > max(self._seeded, 1) and not runner.stopped:
                 cuts.demand_of_all(cuts.separator.around_small_sets(size))
         self._seeded = max(self._seeded, size)
 

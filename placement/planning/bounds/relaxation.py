@@ -61,7 +61,7 @@ class Relaxation:
     def improve(self, goal: float, rounds: int, runner: Runner, seed: int) -> float:
         """Cut and solve again until the bound reaches `goal` or stalls, at most `rounds` times."""
         tighten, history = tightener(self.pool, runner, seed), [-math.inf] * STALLED_ROUNDS
-        while True:
+        while not runner.stopped:
             runner.report("Raising the lower bound", 0, 0)
             on_fees = self._fee_rows.of_pool() if self._fee_rows else []
             value = self._satisfy(self.pool.rows + self._links + on_fees, goal, runner)
@@ -69,7 +69,8 @@ class Relaxation:
             history.append(value)
             stalled = gain < 0.02 * (goal - value) or self._spent
             if rounds < 0 or self.bound >= goal or stalled or runner.stopped or not tighten(self.x):
-                return self.bound
+                break
+        return self.bound
 
     @property
     def _spent(self) -> bool:

@@ -57,6 +57,8 @@ def by_short_rows(task: Task) -> None:
     """
     pool, problem = task.pool, task.problem
     for _ in range(0 if len(problem.fee) else ROUNDS):
+        if task.over:
+            return
         task.runner.report("Covering cuts", 0, 0)
         gap, relaxed = task.gap, task.relaxation.x
         program = Highs(cost_vector(problem), pool.forced, pool.certifier.everything)
@@ -65,11 +67,13 @@ def by_short_rows(task: Task) -> None:
         if x is None:
             return
         task.note_bound(solver_bound(problem, bound))
+        if task.over:
+            return
         with contextlib.suppress(OutOfTimeError):
             pool.broken_near(x > 0, x > 0, task.runner)
             choice, _ = grow(task, cheapest_basis(pool, x > 0)[0])
             task.submit(task.thin(choice, task.dearest_first(choice)))
-        if task.over or task.gap > STALLED * gap:
+        if task.gap > STALLED * gap:
             return
         task.raise_bound(set_size=1, rounds=ROUNDS_OF_CUTS)
 
@@ -86,6 +90,8 @@ def _by_fees(task: Task) -> None:
     that will do, and as few of their meters."""
     pool, problem = task.pool, task.problem
     pool.seed(0)
+    if task.runner.stopped:
+        return
     paid, fees = None, 0.0
     for x, bound in _rounds(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP):
         paid, fees = items_paid_for(pool, x), solver_bound(problem, bound)
@@ -102,6 +108,8 @@ def _by_fees(task: Task) -> None:
 def with_channels(task: Task) -> Task:
     """The same task, with the PMUs that a good design wires among its items."""
     task.pool.seed(1)
+    if task.runner.stopped:
+        return task
     channels, runner = Channels(task.pool), task.runner
     rounds = list(_rounds(task, channels.cover(runner), "Wiring PMUs"))
     if not rounds:

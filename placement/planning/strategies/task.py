@@ -100,7 +100,8 @@ class Task:
 
     def raise_bound(self, set_size: int, rounds: int) -> None:
         """Solve the relaxation on sets of up to `set_size` buses, with `rounds` of cuts."""
-        self.note_bound(round_up(self.problem, self.basis[1]))
+        if not self.runner.stopped:
+            self.note_bound(round_up(self.problem, self.basis[1]))
         if self.cost > self.bound and not self.runner.stopped:
             self.pool.seed(set_size)
             goal = (1 - self.content) * self.cost
