@@ -20,7 +20,6 @@ from benchmarks.baseline import branch_cuts
 from ckt_core import Kind, Metering, Runner, indices
 from placement import Scenario
 from placement.model.meters import metering_of
-from placement.scenario import Requirement
 
 REPEATS, REPEAT_SECONDS = 5, 10
 
@@ -65,13 +64,6 @@ SETS: dict[str, Callable[[str], Scenario]] = {
 }
 
 
-def check_outages(scenario: Scenario, runner: Runner) -> object:
-    every = tuple(range(scenario.network.grid.branch_count))
-    return placement.check(
-        replace(scenario, target=(Requirement(2, outages=every),)), runner=runner
-    )
-
-
 def remove(scenario: Scenario, runner: Runner) -> None:
     if not placement.design(scenario, k=3, strategy="removal", runner=runner).met:
         raise RuntimeError(f"the design for {scenario.name} is not certified")
@@ -85,7 +77,6 @@ SOLVERS: dict[str, Callable[[Metering, Runner], object]] = {
 JOBS: dict[str, Callable[[Scenario, Runner], object]] = {
     "analyze": lambda s, runner: placement.analyze(s, runner=runner),
     "check": lambda s, runner: placement.check(s, k=3, runner=runner),
-    "outages": check_outages,
     "removal": remove,
 }
 
@@ -154,7 +145,6 @@ def rows(sizes: Sizes, cost: Callable[..., Cost]) -> Iterator[tuple[str, Cost, s
     yield f"`check` at k = 3, {largest}, full", check, ratio, "1"
     yield faster("removal", "none", "full", "3")
     yield growth("removal", tenfold, "none", "30")
-    yield faster("outages", "full", "full", "")
     yield faster("indices", "full, zero injections", "full", "")
     yield growth("indices", larger, "full, zero injections", "")
     yield growth("check", largest, "full, zero injections", "")
@@ -162,7 +152,6 @@ def rows(sizes: Sizes, cost: Callable[..., Cost]) -> Iterator[tuple[str, Cost, s
     yield cores("indices", larger, "less30")
     yield cores("indices", base, "full, zero injections")
     yield cores("mincut", larger, "full")
-    yield cores("outages", base, "full")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,4 +1,4 @@
-from benchmarks import cases, covers, designs, precision, speed
+from benchmarks import cases, covers, designs, outages, precision, speed
 from benchmarks.baseline import branch_cuts
 from ckt_core import indices
 
@@ -32,3 +32,10 @@ def test_the_precision_table_agrees_with_a_dense_inverse(capsys):
     precision.main(["--quick"])
     cells = capsys.readouterr().out.splitlines()[-1].strip("| ").split(" | ")
     assert cells[3] == cells[5] == "0.011045"
+
+
+def test_the_outage_table_times_the_certificate_and_the_whole_check(monkeypatch):
+    monkeypatch.setattr(outages, "REPEATS", 1)
+    rows = [row.strip("| ").split(" | ") for row in outages.rows("full", cases.scenario("case14"))]
+    assert [row[0] for row in rows] == ["certificate, full", "`check`, full"]
+    assert all(float(row[3]) > 0 for row in rows)
