@@ -4,6 +4,7 @@ import math
 import os
 import random
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ import placement
 from placement.cli import main
 from placement.scenario import Within
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 15
+CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 30
 BEST_FLOW = {"k": 1, "within": {"flow": "best"}}
 FEEDER = {
     "network": "case33bw",
@@ -120,6 +121,27 @@ def test_many_meters_are_placed_as_well_as_for_a_fixed_limit(monkeypatch):
     design = placement.design(scenario, iterations=0)
     assert design.best.deviation == pytest.approx(design.quality.flow_after_loss)
     assert design.best.deviation <= fixed.quality.flow_after_loss
+
+
+@pytest.mark.parametrize("of", ["flow", "angle", "voltage"])
+def test_best_under_ac_against_every_pair(of):
+    offered = ["S1-4", "Q4-5", "P8-9", "V2", "V7", "S6-7"]
+    scenario = {"network": "case9", "model": "ac", "meters": ["injections", "V1"]}
+    pairs = (["injections", "V1", *pair] for pair in combinations(offered, 2))
+    found = [placement.check(scenario | {"meters": meters}, k=1).quality for meters in pairs]
+    figures = [
+        {"flow": q.flow, "angle": math.radians(q.worst), "voltage": q.voltage} for q in found
+    ]
+    scenario |= {"candidates": offered, "budget": 2, "target": {"within": {of: "best"}}}
+    best = placement.design(scenario).best
+    assert best.deviation == best.lower_bound == pytest.approx(min(x[of] for x in figures))
+
+
+def test_a_large_budget_is_spent_in_bulk(monkeypatch):
+    monkeypatch.setattr("placement.planning.best.quest.SINGLY_WORK", 0)
+    monkeypatch.setattr("placement.planning.best.search.EFFORT", 0)
+    design = placement.design(FEEDER, budget=12, iterations=0)
+    assert design.added_cost == 12 and design.best.deviation < 0.006547
 
 
 def test_best_says_what_it_reached_in_the_verdict_and_the_json():

@@ -102,6 +102,18 @@ def test_half_the_cost_observes_most_of_the_grid():
     assert "critical pair" in design.steps[-1].reason and len(design.steps[-1].ends[0]) == 2
 
 
+def test_under_ac_a_bus_is_observed_if_it_is_in_both_halves():
+    ends = [(1, 2), (2, 3), (3, 4), (4, 5)]
+    network = {"branches": [{"from": u, "to": v, "x": 0.1} for u, v in ends]}
+    candidates = ["Q1-2", "Q2-3", "P3-4", {"at": "S4-5", "cost": 3}, "Q3-4", "V3"]
+    scenario = {"network": network, "model": "ac", "meters": ["P1-2", "P2-3"], "target": {"k": 1}}
+    design = placement.design(scenario | {"candidates": candidates})
+    for n, step in enumerate(design.steps, 1):
+        built = scenario | {"meters": [*scenario["meters"], *design.added[:n]]}
+        assert step.observed == max(map(len, placement.check(built).islands))
+    assert len({step.observed for step in design.steps}) > 3
+
+
 def test_pmus_come_in_order_of_the_buses_that_they_add():
     scenario = {"network": "case57", "meters": "none", "candidates": "pmus"}
     counts = [step.observed for step in placement.design(scenario, k=1).steps]

@@ -21,15 +21,23 @@ HEAT = 0.01  # a move that raises the deviations by this share is taken one time
 
 def fill(quest: Quest, choice: Mask, effort: float, runner: Runner) -> None:
     """Spend what a certified choice leaves of the budget: most of it in bulk, if it is much."""
-    poured = _pour(quest, choice, runner)
-    choice = choice if quest.detects and quest.broken(poured, runner) else poured
+    choice = _pour(quest, choice, quest.singly, runner)
     _rebuild(quest, choice, quest.spare, quest.objective.work + effort, 0, runner)
 
 
-def _pour(quest: Quest, choice: Mask, runner: Runner) -> Mask:
-    """Buy the items whose readings are the least well known, a share of the budget at a time. Where
-    meters can be lost, one that the others hardly check counts for little."""
-    problem, choice = quest.problem, choice.copy()
+def top_up(quest: Quest, runner: Runner) -> None:
+    """Spend all that the best choice leaves, with a single measurement."""
+    if ((choice := _pour(quest, quest.best, 0, runner)) != quest.best).any():
+        quest.measure(choice, runner)
+
+
+def _pour(quest: Quest, start: Mask, leave: float, runner: Runner) -> Mask:
+    """Buy the items whose readings are the least well known, until the budget pays for no more than
+    `leave` of them. Where meters can be lost, one that the others hardly check counts for little.
+
+    If the result would break ``detect``, it buys nothing.
+    """
+    problem, choice = quest.problem, start.copy()
     losses = any(sum(watch.limits.rule.allowance) for watch in quest.objective.watches)
     while not runner.stopped:
         price, news = problem.marginal_price(choice), np.zeros(len(choice))
@@ -46,10 +54,10 @@ def _pour(quest: Quest, choice: Mask, runner: Runner) -> Mask:
         offered = np.flatnonzero(quest.spare & ~choice & (price <= quest.room(choice)))
         offered = offered[np.argsort(-(news / price.clip(1e-9))[offered], kind="stable")]
         count = np.count_nonzero(np.cumsum(price[offered]) <= quest.room(choice))
-        if count <= quest.singly:
+        if count <= leave:
             break
         choice[offered[: max(count // POURS, 1)]] = True
-    return choice
+    return start if quest.detects and quest.broken(choice, runner) else choice
 
 
 def exchange(quest: Quest, effort: float, moves: float, runner: Runner) -> None:

@@ -7,7 +7,7 @@ from functools import partial
 
 from ckt_core import OutOfTimeError, Runner
 from placement.planning.best.branching import branch
-from placement.planning.best.exchange import exchange, fill
+from placement.planning.best.exchange import exchange, fill, top_up
 from placement.planning.best.floors import by_parts, by_shares
 from placement.planning.best.limits import tighten
 from placement.planning.best.quest import Quest
@@ -35,13 +35,14 @@ def most_precise(quest: Quest, iterations: int | None) -> None:
             quest.measure(everything, runner)
 
     attempt(with_everything, 0.3)
-    attempt(partial(fill, quest, quest.best, 4 * EFFORT), 0.6)
+    attempt(partial(top_up, quest), 0.5)
+    attempt(partial(fill, quest, quest.cheapest, 4 * EFFORT), 0.6)
     bought = int((quest.best & quest.spare).sum())
+    if math.comb(int(quest.spare.sum()), bought) <= MOST_WAYS:
+        attempt(partial(branch, quest, 2 * EFFORT), 0.5)
     if bought <= 2 * FEW_ITEMS:
         attempt(partial(by_parts, quest, 2 * EFFORT), 0.3)
     attempt(partial(by_shares, quest, EFFORT / 2), 0.2)
-    if math.comb(int(quest.spare.sum()), bought) <= MOST_WAYS:
-        attempt(partial(branch, quest, 2 * EFFORT), 0.5)
     if many := bought > max(FEW_ITEMS, FEW_SHARE * quest.spare.sum()):
         tries = min(max(TRIES_TIMES_ITEMS // len(everything), LEAST_TRIES), MOST_TRIES)
         attempt(partial(tighten, quest, tries), 0.7)
@@ -49,6 +50,7 @@ def most_precise(quest: Quest, iterations: int | None) -> None:
     if iterations is not None:
         effort, moves = math.inf, iterations
     attempt(partial(exchange, quest, effort, moves), 0.6)
+    attempt(partial(top_up, quest), 0.5)
     timed = math.isfinite(quest.runner.remaining) and iterations is None
     if timed and strategy in ("auto", "local-search"):
         attempt(partial(exchange, quest, math.inf, math.inf), 0.6 if strategy == "auto" else 1)
