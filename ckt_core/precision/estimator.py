@@ -16,6 +16,7 @@ from ckt_core.robustness.rules import Breach, Rule
 
 STIFFNESS = 1e3
 PROBE_FACTOR = 8.0  # a probe falls this far short of a matrix's norm at most one time in ten
+SOUND = 1e-3  # a pivot below this calls for a new factor, not a correction
 CACHE_BYTES = 2**27
 
 
@@ -125,6 +126,30 @@ class Estimator:
         c = self.covariances(readings, np.arange(len(readings.scale)), 0)
         kernels.load_block(c, 0)
         return c.stores[0, 1:].copy()
+
+    def reads(self, meter: int) -> tuple[Kind, int]:
+        """A meter's kind, and its bus or branch."""
+        return self.quantities.place(int(self.quantity[meter]))
+
+    def likeliest_error(
+        self, kind: Kind, place: int, rule: Rule, breach: Breach
+    ) -> tuple[Floats, float]:
+        """The change of angles that one estimate is likeliest to be off by after a loss: what each
+        meter that is not lost reads of it in sigmas, present or not, and what that quantity does."""
+        lost = breach.lost(self.metering, rule)
+        gone = lost[self.present[lost]]
+        columns = [self.weights(*self.reads(j)) * self.readings.scale[j] for j in gone.tolist()]
+        rows = np.reshape(columns, (len(gone), self.metering.size))
+        pivots = np.eye(len(gone)) - rows[:, gone]
+        if breach.outage == self.metering.outage and (np.linalg.eigvalsh(pivots) > SOUND).all():
+            left, weights = self, self.weights(kind, place)
+            shares = np.linalg.solve(pivots, weights[gone])
+            weights, more = weights + shares @ rows, shares @ weights[gone]
+        else:
+            left = self.after(rule, breach)
+            weights, more = left.weights(kind, place), 0.0
+        weights[lost] = 0
+        return weights, float(left.variance[self.quantities.first[kind] + place] + more)
 
     def _references(self, observable: bool) -> Mask:
         """By column."""

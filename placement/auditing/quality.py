@@ -17,6 +17,7 @@ from placement.results import Names, Quality
 from placement.scenario import FLAGGED, Scenario, Within
 
 ILL_CONDITIONED = 2.0  # degrees
+RESISTIVE = 0.75  # R over X, from which voltages can be a quarter worse than stated
 VAGUE_VOLTAGE = 0.03  # per unit
 USUAL_WITHIN, USUAL_DETECT = 3, 10  # in sigmas of a usual meter
 MANY_TIMES = 5
@@ -89,6 +90,13 @@ def quality_warnings(found: Quality | None, scenario: Scenario) -> tuple[str, ..
         warnings.append(
             f"The voltage at bus {found.voltage_bus} is known only to {found.voltage:.2g} pu. "
             "Add a limit to the target, such as within: {voltage: 0.01}"
+        )
+    ratio = scenario.network.r_over_x or 0
+    if found and found.voltage and ratio > RESISTIVE:
+        warnings.append(
+            f"The branches' resistance is {ratio:.2g} times their reactance, which the decoupled "
+            f"model leaves out. Voltages may deviate {math.hypot(1, ratio):.2g} times as much as "
+            "stated, or more."
         )
     return tuple(warnings)
 

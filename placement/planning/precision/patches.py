@@ -35,7 +35,7 @@ class Patches:
         """A patch around an item, large enough to hold it if that can be."""
         problem, size = self._problem, PATCH_BUSES
         rows = [*(half.present(choice) for half in problem.halves), self._references == 0]
-        estimator = Estimator(self._metering, self._sigma, np.concatenate(rows))
+        estimator = Estimator(self._metering, self._sigma, np.concatenate(rows), observable=True)
         centres = range(problem.bus[item], self._metering.grid.bus_count, problem.grid.bus_count)
         while True:
             patch = Patch(estimator, self._limits, self._leverage, self._items, centres, size)

@@ -19,7 +19,7 @@ from placement.planning.bounds.inequalities import Inequalities
 from placement.planning.precision.guard import PreciseGuard
 
 SCALE = 1000  # rows have whole weights, rounded so that they stay valid
-MOST_ROWS = 300  # for one choice; each takes a factorisation
+MOST_ROWS = 300  # for one choice; each takes a few solves
 
 
 class PrecisePool(Inequalities):
@@ -57,10 +57,8 @@ class PrecisePool(Inequalities):
 
     def _within_rows(self, estimator: Estimator, choice: Mask, found: TooVague) -> Iterator[Row]:
         (breach, kind, place, _), half = found.miss, found.half
-        left = estimator.after(found.limits.rule, breach)
-        squares = left.weights(kind, place) ** 2
-        squares[breach.lost(half.metering, found.limits.rule)] = 0
-        need = (left.deviation[kind][place] ** 2 / found.limit) ** 2
+        readings, change = estimator.likeliest_error(kind, place, found.limits.rule, breach)
+        squares, need = readings**2, (change / found.limit) ** 2
         yield self._row(half, squares, need, choice)
         if (whole := self._row(half, squares, need, self.forced)).shortfall(choice) > 0:
             yield whole
@@ -68,9 +66,7 @@ class PrecisePool(Inequalities):
     def _detect_row(self, estimator: Estimator, choice: Mask, found: Undetected) -> Row:
         """The others must know the meter's reading well enough, unless it is not chosen."""
         half, meter = found.half, found.meter
-        kind = Kind(half.metering.kind[meter])
-        place = half.metering.branch[meter] if kind == Kind.FLOW else half.metering.bus[meter]
-        squares = estimator.weights(kind, int(place)) ** 2
+        squares = estimator.weights(*estimator.reads(meter)) ** 2
         need = squares[meter] * (1 / self.certifier.precision.leverage[half][meter] - 1)
         squares[meter] = 0
         row, item = self._row(half, squares, need, choice), self.problem.item_of[meter]

@@ -12,7 +12,8 @@ from placement.planning.strategies.task import Task
 
 MOVES_PER_ITEM = 6  # in one visit to a patch
 HEAT = 0.2  # of a usual price: a move that costs this much more is taken one time in e
-PATCH_WORK = 5_000_000  # what a patch costs beyond its own count, in nanoseconds
+# What work on the whole grid costs beyond a patch's own count, in nanoseconds a bus:
+FACTOR_WORK, MEND_WORK = 15_000, 150_000
 
 
 def search(task: Task, effort: float, moves: float) -> None:
@@ -42,6 +43,7 @@ class _Walk:
         )
         self.effort, self.moves, self.seconds = effort, moves, math.inf
         self.work = self.moved = 0
+        self.buses = self.problem.grid.bus_count * len(self.problem.halves)
         prices = self.problem.marginal_price(self.problem.fixed)[self.movable]
         self.heat = HEAT * float(prices[prices > 0].min(initial=math.inf)) if prices.any() else 0.0
 
@@ -64,7 +66,8 @@ class _Walk:
             )
             seed = int(self.task.rng.integers(2**32))
             self.choice = patch.anneal(self.offer, self.choice, moves, heat, seed, runner)
-            self.work, self.moved = self.work + patch.work + PATCH_WORK, self.moved + moves
+            self.work += patch.work + FACTOR_WORK * self.buses
+            self.moved += moves
             runner.report("Exchanging meters", int(100 * min(self.progress, 1)), 100)
 
     def mend(self) -> None:
@@ -79,6 +82,7 @@ class _Walk:
                 if not picks:
                     self.choice = task.best.copy()
                 self.choice[picks] = True
+                self.work += MEND_WORK * self.buses
         except OutOfTimeError:
             pass
         task.submit(self.choice.copy())

@@ -9,12 +9,13 @@ from collections.abc import Callable
 
 from placement.planning.precision.search import search
 from placement.planning.strategies import BY_NAME
+from placement.planning.strategies.local_search import LARGE
 from placement.planning.strategies.optimal import prove
 from placement.planning.strategies.task import Task
 from placement.results import Stop
 
 # In steps of about a nanosecond:
-EFFORT_PER_ITEM, LEAST_EFFORT, MOST_EFFORT = 15e6, 6e9, 70e9
+EFFORT_PER_ITEM, LEAST_EFFORT, MOST_EFFORT = 10e6, 5e9, 30e9
 MOVES_PER_ITEM = 400
 SMALL, NODES, CALLS = 25, 1000, 400  # items, up to which `auto` tries for a proof; and its effort
 SEARCH_SHARE = 0.7  # of a time limit, at most, for the search that comes first
@@ -44,7 +45,7 @@ def optimal(task: Task) -> Stop:
 def _warm_up(task: Task) -> None:
     items = int((~task.pool.forced).sum())
     search(task, 1, 0)
-    task.raise_bound(set_size=2, rounds=3)
+    task.raise_bound(set_size=2, rounds=3 if items <= LARGE else 0)
     effort = min(max(EFFORT_PER_ITEM * items, LEAST_EFFORT), MOST_EFFORT)
     moves = min(MOVES_PER_ITEM, 3 * items) * items if task.iterations is None else task.iterations
     if not task.over:
