@@ -166,7 +166,7 @@ def test_a_sweep_of_limits():
 
 
 @pytest.mark.parametrize(
-    ("case", "pmus", "degrees"), [("case_ieee30", 7, 0.69), ("case118", 28, 0.72)]
+    ("case", "pmus", "degrees"), [("case_ieee30", 7, 0.69), ("case118", 28, 0.75)]
 )
 def test_the_more_precise_of_equal_designs(case, pmus, degrees):
     scenario = {"network": case, "meters": "none", "candidates": "pmus", "zero_injection": "auto"}

@@ -134,8 +134,8 @@ class Estimator:
     def likeliest_error(
         self, kind: Kind, place: int, rule: Rule, breach: Breach
     ) -> tuple[Floats, float]:
-        """The change of angles that one estimate is likeliest to be off by after a loss: what each
-        meter that is not lost reads of it in sigmas, present or not, and what that quantity does."""
+        """One estimate's likeliest error after a loss, as a change of angles. Returns what each
+        meter that is not lost reads of it, in sigmas, and how far it moves the quantity."""
         lost = breach.lost(self.metering, rule)
         gone = lost[self.present[lost]]
         columns = [self.weights(*self.reads(j)) * self.readings.scale[j] for j in gone.tolist()]
