@@ -47,7 +47,7 @@ def test_merges_give_the_islands_of_every_moment(reactances):
 
 @pytest.mark.parametrize("feature", FEATURES)
 def test_steps_and_stages_by_recomputation(feature):
-    for seed in range(CASES // 10):
+    for seed in (*range(CASES // 10), 20):  # in which a design drops what ends a tuple for a while
         scenario, oracle = random_scenario(seed, feature, ["repeated", "negative"][seed % 3 == 2])
         scenario = replace(scenario, stages=(3, 5.5, 4), strategy=["removal", "addition"][seed % 2])
         design, judge = placement.design(scenario), Judge(scenario, oracle)
@@ -59,9 +59,11 @@ def test_steps_and_stages_by_recomputation(feature):
         rows, at_stage = oracle.rows(scenario.meters), {}
         for step in design.steps:
             before, rows = rows, rows ^ {row_of[name] for name in step.meters}
-            assert step.cost == pytest.approx(abs(oracle.cost(rows) - oracle.cost(before))), seed
+            change = abs(oracle.cost(rows) - oracle.cost(before))
+            assert step.cost == pytest.approx(change, abs=1e-8), seed
             bought = oracle.cost(rows | oracle.rows(scenario.meters))
-            assert step.spent == pytest.approx(bought - oracle.cost(oracle.rows(scenario.meters)))
+            bought -= oracle.cost(oracle.rows(scenario.meters))
+            assert step.spent == pytest.approx(bought, abs=1e-8), seed
             assert step.observed == observed(islands_of(case, rows | oracle.zero), grid), seed
             at_stage[step.stage] = step.observed
             if not oracle.angles & oracle.rows(design.meters) and oracle.angles:

@@ -34,6 +34,7 @@ def listing_price(rule: Rule) -> int:
 class Ladder:
     """It lists the tuples of one until the design would end no more of them, then those of two,
     and so on, and last the breaches of the whole target. It stops at a rung above `most_price`.
+    The `design` still holds the meters that are to be dropped.
 
     Attributes:
         critical: how many tuples of one there are; None if that is not known.

@@ -76,7 +76,9 @@ class _RollOut:
         self._observed: int | None = None
         self._size = (problem.grid.bus_count + OVERHEAD) * len(problem.halves)
         self._effort = EFFORT
-        self._ladder = Ladder(problem, design, EFFORT / LEAST_LOOKS / self._size, runner)
+        self._ladder = Ladder(
+            problem, design | self.held, EFFORT / LEAST_LOOKS / self._size, runner
+        )
 
     @property
     def held(self) -> Mask:
