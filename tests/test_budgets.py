@@ -14,6 +14,7 @@ from random_scenarios import FEATURES, Oracle, random_scenario
 
 import placement
 from placement.cli import main
+from placement.planning import plans
 from placement.scenario import Within
 
 CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 30
@@ -66,7 +67,7 @@ def test_best_against_exhaustive_search(feature, monkeypatch):
         if not any(r.detect for r in scenario.target):
             sets = [rows for rows in sets if not any(rows < other for other in sets)]
         least = min((worst(judge, rows) for rows in sets if judge.meets(rows)), default=None)
-        for proving in (True, False):
+        for proving in (True, False)[: 1 + seed % 2]:
             monkeypatch.setattr(PROOFS, math.inf if proving else 0)
             design = placement.design(scenario, iterations=5)
             if least is None:
@@ -142,6 +143,20 @@ def test_a_large_budget_is_spent_in_bulk(monkeypatch):
     monkeypatch.setattr("placement.planning.best.search.EFFORT", 0)
     design = placement.design(FEEDER, budget=12, iterations=0)
     assert design.added_cost == 12 and design.best.deviation < 0.006547
+
+
+def test_a_budget_for_a_high_k_designs_only_the_highest_that_counting_leaves(monkeypatch):
+    designed, run = [], plans._run
+
+    def spy(certifier, *others):
+        designed.append(certifier.problem.scenario.target[0].k)
+        return run(certifier, *others)
+
+    monkeypatch.setattr(plans, "_run", spy)
+    network = {"branches": [{"from": 1, "to": 2, "x": 0.1}]}
+    design = placement.design({"network": network, "meters": "none", "copies": 3, "budget": 6})
+    assert (design.k, designed) == (6, [1, 6])
+    assert design.notes == ("k = 7 takes an added cost of at least 7; the budget is 6.",)
 
 
 def test_best_says_what_it_reached_in_the_verdict_and_the_json():

@@ -186,7 +186,8 @@ def _lot_notes(problem: Problem) -> tuple[str, ...]:
 def _plan_for_budget(
     certifier: Certifier, budget: float, runner: Runner, iterations: int | None
 ) -> tuple[Task | None, Plan]:
-    """Raise k while the design found for it is affordable, and then spend what is left."""
+    """Raise k while the design found for it is affordable, and then spend what is left. Where
+    counting leaves a highest k, that is tried first."""
     scenario, highest = certifier.problem.scenario, MAX_K
     k = scenario.target[0].k
     if scenario.target[0].as_possible:
@@ -194,26 +195,34 @@ def _plan_for_budget(
     task, stop = _run(certifier, runner, iterations)
     if task is None or not _fits(task, budget):
         return None, _unaffordable(task, k, stop, budget)
-    while k < highest:
+    why, ceiling = "", highest + 1  # the least k that the budget did not buy
+    jump = None
+    if not scenario.target[0].as_possible:  # whose bounds need the certificate of all the items
+        jump = _counted_k(task.problem.scenario, range(k + 1, ceiling), budget, runner)
+    if jump:
+        ceiling, why = (
+            jump[0],
+            f"takes an added cost of at least {jump[1]:g}; the budget is {budget:g}",
+        )
+    level = ceiling - 1 if jump else k + 1
+    while k + 1 < ceiling:
         share = runner.limited(runner.remaining / 2)
-        harder = certifier_for(with_k(task.problem.scenario, k + 1), share)
-        if k >= QUICK_K and (least := _counted_cost(harder, share)) > budget:
-            why = f"takes an added cost of at least {least:g}; the budget is {budget:g}"
-            break
+        harder = certifier_for(with_k(task.problem.scenario, level), share)
         attempt, stop = _run(harder, share, iterations)
-        if attempt is None or not _fits(attempt, budget):
-            why = (
-                "is out of reach of the candidates" if stop == Stop.OUT_OF_REACH else "is undecided"
-            )
-            why = _price_of(attempt, budget) if attempt else why
-            break
-        task, k = attempt, k + 1
-    else:
+        if attempt and _fits(attempt, budget):
+            task, k = attempt, level
+        elif attempt:
+            ceiling, why = level, _price_of(attempt, budget)
+        else:
+            reach = stop == Stop.OUT_OF_REACH
+            ceiling, why = level, "is out of reach of the candidates" if reach else "is undecided"
+        level = k + 1
+    if not why:
         chosen, note = np.flatnonzero(task.best).tolist(), f"No k above {k} was tried."
         return task, Plan(k, Stop.DONE, chosen, task.bound, notes=(note,))
-    note = f"k = {k + 1} {why}."
+    harder = certifier_for(with_k(task.problem.scenario, k + 1), runner)
     choice = strengthen(task.pool, harder, task.best, k, budget, runner)
-    stop = halted(runner) if runner.stopped else Stop.DONE
+    stop, note = halted(runner) if runner.stopped else Stop.DONE, f"k = {k + 1} {why}."
     return task, Plan(k, stop, np.flatnonzero(choice).tolist(), task.bound, notes=(note,))
 
 
@@ -237,11 +246,22 @@ def _plan_for_best(
     return task, Plan(k, stop, chosen, task.bound, deviation=deviation, least_deviation=least)
 
 
-def _counted_cost(certifier: Certifier, runner: Runner) -> float:
-    """A bound on the added cost that takes no certificate, which is slow for a high k."""
-    task = Task(Inequalities(certifier), runner.alone(), 0, None, 0)
-    task.raise_bound(set_size=1, rounds=0)
-    return _least_added_cost(task)
+def _counted_k(
+    scenario: Scenario, levels: range, budget: float, runner: Runner
+) -> tuple[int, float] | None:
+    """The first of the `levels` that counting alone puts beyond the budget, and its bound on the
+    added cost. This spares the slow designs of a high k, so a low one is left to its design."""
+    runner = runner.limited(runner.remaining / 5).alone()
+    for k in levels:
+        if runner.stopped:
+            break
+        task = Task(Inequalities(certifier_for(with_k(scenario, k), runner)), runner, 0, None, 0)
+        task.raise_bound(set_size=1, rounds=0)
+        if _least_added_cost(task) > budget:
+            return (k, _least_added_cost(task)) if k > QUICK_K else None
+        if task.bound >= task.cost:
+            break
+    return None
 
 
 def _fits(task: Task, budget: float) -> bool:
