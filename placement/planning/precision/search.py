@@ -11,6 +11,7 @@ from placement.planning.precision.patches import Patches
 from placement.planning.strategies.task import Task
 
 MOVES_PER_ITEM = 6  # in one visit to a patch
+PLENTY, LEAST_PLENTY = 100, 0.25  # moves for each item in all; and the least share that counts
 HEAT = 0.2  # of a usual price: a move that costs this much more is taken one time in e
 # What work on the whole grid costs beyond a patch's own count, in nanoseconds a bus:
 FACTOR_WORK, MEND_WORK = 15_000, 150_000
@@ -26,9 +27,14 @@ def search(task: Task, effort: float, moves: float) -> None:
     walk.seconds = time if math.isinf(effort) and math.isinf(moves) else math.inf
     for sweep in itertools.count():
         walk.sweep(exchange=sweep > 0)
-        walk.mend()
-        if task.over or walk.progress >= 1 or not walk.movable.any():
+        topped_up = walk.mend()
+        if task.over or not walk.movable.any():
             return
+        if walk.progress >= 1:
+            break
+    if topped_up:
+        walk.sweep(exchange=False)
+        walk.mend()
 
 
 class _Walk:
@@ -52,6 +58,12 @@ class _Walk:
         timed = 1 - self.task.runner.remaining / self.seconds if self.seconds < math.inf else 0
         return max(self.work / self.effort, (self.moved + 1) / (self.moves + 1), timed)
 
+    @property
+    def plenty(self) -> float:
+        """1 if the whole search has moves enough. With few, visits are short and cool."""
+        expected = self.moved / max(self.progress, 1e-9) / self.movable.sum()
+        return float(min(max(expected / PLENTY, LEAST_PLENTY), 1))
+
     def sweep(self, exchange: bool) -> None:
         """Visit patches until every item has been in one."""
         waiting, runner = self.movable.copy(), self.task.runner
@@ -59,20 +71,19 @@ class _Walk:
             item = int(self.task.rng.choice(np.flatnonzero(waiting)))
             patch = self.patches.at(self.choice, item)
             waiting[patch.items] = waiting[item] = False
-            wanted = MOVES_PER_ITEM * int(self.movable[patch.items].sum()) * exchange
-            moves, heat = (
-                int(min(wanted, self.moves - self.moved)),
-                self.heat * max(1 - self.progress, 0),
-            )
+            wanted = math.ceil(MOVES_PER_ITEM * self.plenty * self.movable[patch.items].sum())
+            moves = int(min(wanted * exchange, self.moves - self.moved))
+            heat = self.heat * self.plenty * max(1 - self.progress, 0)
             seed = int(self.task.rng.integers(2**32))
             self.choice = patch.anneal(self.offer, self.choice, moves, heat, seed, runner)
             self.work += patch.work + FACTOR_WORK * self.buses
             self.moved += moves
             runner.report("Exchanging meters", int(100 * min(self.progress, 1)), 100)
 
-    def mend(self) -> None:
-        """Patches miss what a change does far off, so the whole is certified and topped up."""
-        task = self.task
+    def mend(self) -> bool:
+        """Patches miss what a change does far off, so the whole is certified and topped up.
+        Returns whether that added any."""
+        task, before = self.task, self.choice.copy()
         try:
             while not task.runner.stopped and (
                 rows := task.pool.broken_by(self.choice, task.runner)
@@ -86,3 +97,4 @@ class _Walk:
         except OutOfTimeError:
             pass
         task.submit(self.choice.copy())
+        return bool((self.choice > before).any())
