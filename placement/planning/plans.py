@@ -27,7 +27,7 @@ from placement.planning.strategies.task import LEAST_GRACE, Task
 from placement.results import Stop
 from placement.scenario import Scenario
 
-CLOSING_PER_BUS = 5e-4  # seconds
+CLOSING_PER_BUS, CLOSING_PER_METER = 4e-4, 3e-5  # seconds
 SEARCHING = "auto", "local-search", "optimal"
 
 
@@ -81,6 +81,7 @@ def make_plan(certifier: Certifier, runner: Runner, iterations: int | None = Non
     """It ends early enough to leave time for the design's steps and figures."""
     problem, scenario = certifier.problem, certifier.problem.scenario
     closing = CLOSING_PER_BUS * problem.grid.bus_count * len(problem.halves)
+    closing += CLOSING_PER_METER * len(problem.meters)
     runner = runner.limited(runner.remaining - min(closing, runner.remaining / 5))
     if scenario.budget is not None and scenario.target[0].best:
         task, plan = _plan_for_best(certifier, scenario.budget, runner, iterations)

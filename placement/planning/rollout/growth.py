@@ -11,7 +11,7 @@ from placement.model.problem import Ints, Mask, Problem
 from placement.planning.rollout.coverage import island_labels, observed_counts
 from placement.planning.rollout.purse import Purse
 
-STARTS_TIMES_BUSES, MOST_STARTS = 900, 6
+STARTS_TIMES_BUSES, MOST_STARTS = 500, 6
 
 
 def observing_order(problem: Problem, start: Mask, wanted: Mask, runner: Runner) -> list[int]:

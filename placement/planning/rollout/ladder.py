@@ -44,10 +44,10 @@ class Ladder:
     def __init__(self, problem: Problem, design: Mask, most_price: float, runner: Runner) -> None:
         self._design, self._runner, self._most_price = design, runner, max(most_price, 1)
         self._rungs, self._height = _rungs(problem), -1
-        self._open: dict[Breach, Rule] = {}
-        self._lasting: dict[Breach, Rule] = {}
+        self._open: dict[Breach, None] = {}  # in the order found
+        self._lasting: dict[Breach, None] = {}
         self._complete = True
-        self._metering = problem.halves[0].metering
+        self._problem = problem
         self.critical: int | None = None
 
     @property
@@ -56,10 +56,10 @@ class Ladder:
 
     @property
     def weak(self) -> list[int]:
-        units = {(breach.units, rule) for breach, rule in self._open.items() if breach.units}
         rows = {row for breach in self._open for row in breach.meters}
-        rows.update(*(Breach((), lost).lost(self._metering, rule).tolist() for lost, rule in units))
-        return sorted(rows)
+        if units := [unit for breach in self._open for unit in breach.units]:
+            rows.update(self._problem.units[1].take(np.unique(units)).item.tolist())
+        return [row for row in rows if not self._problem.protected[row]]
 
     def climb(self, choice: Mask) -> list[Breach] | None:
         """Move on to a larger choice. Returns the tuples that it ends, or None if not known."""
@@ -83,15 +83,17 @@ class Ladder:
 
     def _list(self, choice: Mask) -> None:
         found, self._complete = self._breaches(choice)
-        self._open = {b: rule for b, rule in found.items() if b not in self._lasting}
+        self._open = (
+            dict.fromkeys(b for b in found if b not in self._lasting) if self._lasting else found
+        )
         if self._height == 0:
             self.critical = len(found) if self._complete else None
 
-    def _breaches(self, choice: Mask) -> tuple[dict[Breach, Rule], bool]:
-        found, complete = dict[Breach, Rule](), True
+    def _breaches(self, choice: Mask) -> tuple[dict[Breach, None], bool]:
+        found, complete = dict[Breach, None](), True
         for half, rule in self._rungs[self._height].rules:
             result = breaches(half.metering, rule, half.present(choice), runner=self._runner)
-            found |= dict.fromkeys(result.found, rule)
+            found |= dict.fromkeys(result.found)
             complete &= result.complete
         return found, complete
 

@@ -6,7 +6,7 @@ tuples and make it precise, and last the drops.
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -24,8 +24,9 @@ from placement.planning.rollout.purse import Change, Purse
 from placement.results import Step
 
 # A look at a set's tuples and precision costs about as much as the grid is large, plus `OVERHEAD`.
-EFFORT, OVERHEAD = 120_000, 400  # buses
-LEAST_LOOKS = 4  # where the effort does not last for a look after each step
+EFFORT, EFFORT_PER_BUS, OVERHEAD = 16_000, 4, 400  # buses
+KEEN = 5  # times more effort, where a scenario asks about precision, budgets or stages
+LEAST_LOOKS = 4  # that the effort must last for, if a kind of tuple is to be listed
 WEAK = 10  # in choosing the next item, a meter of a smallest tuple counts as this much vaguer
 MOST_ENDS = 20
 
@@ -75,9 +76,11 @@ class _RollOut:
         self._spent, self._flow = 0.0, math.inf
         self._observed: int | None = None
         self._size = (problem.grid.bus_count + OVERHEAD) * len(problem.halves)
-        self._effort = EFFORT
+        scenario = problem.scenario
+        keen = asks_for_precision(scenario) or scenario.stages or scenario.budget is not None
+        self._effort = (EFFORT + EFFORT_PER_BUS * problem.grid.bus_count) * (KEEN if keen else 1)
         self._ladder = Ladder(
-            problem, design | self.held, EFFORT / LEAST_LOOKS / self._size, runner
+            problem, design | self.held, self._effort / LEAST_LOOKS / self._size, runner
         )
 
     @property
@@ -162,18 +165,19 @@ class _RollOut:
         ended, before = self._ladder.climb(self.held) or [], self._flow
         self._flow = _worst_flow(self.problem, self.held)
         self._amend(critical=self._ladder.critical, flow=self._flow)
-        reasons = list(self._achieved(ended, before)) if explain else []
-        if reasons:
-            ends = tuple(self.problem.lost_names(b) for b in ended if b.outage < 0)
-            self._amend(ends=ends[:MOST_ENDS], reason="; ".join(reasons))
+        reason = explain and self._achieved(ended, before)
+        if reason:
+            ends = islice((b for b in ended if b.outage < 0), MOST_ENDS)
+            self._amend(ends=tuple(map(self.problem.lost_names, ends)), reason=reason)
 
-    def _achieved(self, ended: list[Breach], flow_before: float) -> Iterator[str]:
+    def _achieved(self, ended: list[Breach], flow_before: float) -> str:
         problem, scenario = self.problem, self.problem.scenario
         if ended:
-            yield _ends(ended, problem)
-        elif self._flow < 0.995 * flow_before:
+            return _ends(ended, problem)
+        if self._flow < 0.995 * flow_before:
             flows = (power(flow, scenario.network) for flow in (flow_before, self._flow))
-            yield "lowers the worst flow deviation from {} to {}".format(*flows)
+            return "lowers the worst flow deviation from {} to {}".format(*flows)
+        return ""
 
     def _note(self, change: Change, action: str, reason: str) -> None:
         self.steps[change.item] = {
