@@ -78,6 +78,13 @@ def test_a_row_in_doubt_is_a_question(read, row, message):
         read(f"{BY_NAME}7,{row}")
 
 
+def test_a_station_may_be_named_like_a_type_of_device(read):
+    buses = [{"id": 1, "name": "Tie Creek"}, {"id": 2, "name": "Creek"}, {"id": 3, "name": "Elm"}]
+    network = {"buses": buses, "branches": [{"from": 1, "to": 3}, {"from": 2, "to": 3}]}
+    rows = "Station,Device\nElm,Tie Creek-Elm\nElm,LINE Creek-Elm"
+    assert places(read(rows, network)) == ["P3-1", "P3-2"]
+
+
 def test_a_name_that_two_buses_share_lists_them(read):
     assert places(read("at\nPelm-oak\nAash 115\nP(Oak)")) == ["P2-1", "A4", "P1"]
     with pytest.raises(InputError, match=r"Choose from 3 \(ASH, 230 kV\), 4 \(ASH, 115 kV\)"):

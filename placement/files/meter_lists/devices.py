@@ -80,7 +80,8 @@ class Devices:
         if (typed := _TYPED.fullmatch(text)) and DEVICES.get(typed[1].lower()) == (
             kind or DEVICES.get(typed[1].lower(), "")
         ):
-            if not kind and (found := self._by_ends(text, here, circuit)):
+            may_be_a_name = not kind and typed[1].lower() in self._directory.first_words
+            if may_be_a_name and (found := self._by_ends(text, here, circuit)):
                 return found
             kind, text = DEVICES[typed[1].lower()], typed[2]
             if found := self._named(text, kind, here, bare=True):

@@ -12,6 +12,7 @@ from placement.network import Appliance, Case
 T = TypeVar("T")
 
 _LEVEL = re.compile(r"(.*?[^\d\s._-])[\s._-]*\d+(\.\d+)?\s*(kv)?")
+_WORD = re.compile("[a-z]+")
 _MOST_SHOWN = 8
 
 
@@ -59,6 +60,12 @@ class Directory:
         ids = (key for key, bus in self.buses.items() if not isinstance(bus.id, int))
         names = (name for bus in self._case.buses for name in (bus.name, bus.station) if name)
         return list(dict.fromkeys((*ids, *names)))
+
+    @cached_property
+    def first_words(self) -> set[str]:
+        """The letters that the name or the id of some bus or substation starts with."""
+        keys = (*map(folded, self.buses), *self._names, *self._aliases, *self._stations)
+        return {word[0] for key in keys if (word := _WORD.match(key))}
 
     @cached_property
     def _names(self) -> dict[str, list[str]]:
