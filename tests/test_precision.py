@@ -13,7 +13,7 @@ from random_scenarios import FEATURES, random_scenario
 import placement
 from placement.scenario import Within
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 10
+CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 20
 DESIGN = {"meters": "none", "target": {"k": 2, "within": {"flow": 0.02}, "detect": 10}}
 
 

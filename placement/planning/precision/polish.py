@@ -66,7 +66,8 @@ def _affordable_moves(task: Task, movable: Mask) -> int:
     outages = max(len(r.outages) for r in problem.scenario.target) * (pool.depth > 1)
     size = problem.grid.bus_count * (1 + outages // OUTAGES_PER_MOVE) + OVERHEAD
     moves = MOVES_TIMES_BUSES // (size * pool.depth * len(problem.halves))
-    return min(moves, MOVES_PER_ITEM * int(movable.sum())) if moves >= LEAST_MOVES else 0
+    items = int(movable.sum())
+    return min(moves, min(MOVES_PER_ITEM, items // 4 + 1) * items) if moves >= LEAST_MOVES else 0
 
 
 class _Rating:

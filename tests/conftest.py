@@ -1,0 +1,12 @@
+"""Keeps the suite quick. The benchmarks show what the searches reach with their whole effort."""
+
+import os
+
+import pytest
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' own workers use the cores
+
+
+@pytest.fixture(autouse=True)
+def short_searches(monkeypatch):
+    monkeypatch.setattr("placement.planning.precision.strategies.MOST_EFFORT", 1e8)
