@@ -1,4 +1,6 @@
 # Do the points in the EMS survive the loss of any one RTU, and what must be added if not?
+#   placement check scenarios/point_list.yaml  # exit 1
+#   placement design scenarios/point_list.yaml
 network:
   base_mva: 100
   buses:

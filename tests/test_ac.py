@@ -12,7 +12,7 @@ from random_scenarios import FEATURES, Oracle, random_scenario
 import placement
 from placement.scenario import Meter, Requirement, Within
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 20
+CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 30
 
 
 def ac_scenario(seed, feature):

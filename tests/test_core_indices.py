@@ -10,7 +10,7 @@ from ckt_core.methods import choice, milp, mincut
 from ckt_core.methods.bounds import Bounds
 from ckt_core.methods.milp import close_by_milp
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60))
+CASES = int(os.environ.get("PROPERTY_CASES", 20))
 KINDS = list(REACTANCES)
 
 

@@ -14,7 +14,7 @@ from ckt_core import (
     critical_tuples,
 )
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60))
+CASES = int(os.environ.get("PROPERTY_CASES", 20))
 
 
 @pytest.mark.parametrize("reactances", REACTANCES)

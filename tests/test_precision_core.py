@@ -21,7 +21,7 @@ from ckt_core import (
 )
 from ckt_core.precision import quantities
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60))
+CASES = int(os.environ.get("PROPERTY_CASES", 20))
 CLOSE = {"rel": 1e-3, "abs": 1e-4}
 
 

@@ -21,6 +21,7 @@ from placement.results import Result
 MOST_ROWS = 20
 MOST_ITEMS = 11
 MOST_WRAPPED_ROWS = 50
+LONGEST_WHOLE_WORD = 20
 _STYLES = {"good": "bold green", "bad": "bold red", "open": "bold yellow", "neutral": "bold"}
 
 
@@ -80,7 +81,7 @@ def _table(table: Table, view: View) -> Iterator[RenderableType]:
     cells = [[printable(cell_text(cell, most)) for cell in row] for row in rows]
     yield ""
     yield _text(table.title, "bold")
-    yield _wrapped(table, cells) if len(rows) <= MOST_WRAPPED_ROWS else _unwrapped(table, cells)
+    yield _laid_out(table, cells, view.width)
     if table.key:
         yield _text(table.key, "dim")
     if len(rows) < len(table.rows):
@@ -89,10 +90,19 @@ def _table(table: Table, view: View) -> Iterator[RenderableType]:
         yield _text(f"Long lists are cut. {view.hint}", "dim")
 
 
-def _wrapped(table: Table, cells: list[list[str]]) -> RenderableType:
+def _laid_out(table: Table, cells: list[list[str]], width: int) -> RenderableType:
+    """Cells wrap between words. A table that cannot fit that way runs past the edge instead."""
+    if len(cells) > MOST_WRAPPED_ROWS:
+        return _unwrapped(table, cells)
+    words = (" ".join(column).split() for column in zip(table.header, *cells, strict=True))
+    least = [min(max(map(len, each), default=1), LONGEST_WHOLE_WORD) for each in words]
+    if sum(least) + 2 * len(least) > width:
+        return _unwrapped(table, cells)
     grid = RichTable(box=None, pad_edge=False, padding=(0, 1), header_style="underline")
-    for name, numeric in zip(table.header, table.numeric(), strict=True):
-        grid.add_column(name, justify="right" if numeric else "left", overflow="fold")
+    for name, numeric, size in zip(table.header, table.numeric(), least, strict=True):
+        grid.add_column(
+            name, justify="right" if numeric else "left", overflow="fold", min_width=size
+        )
     for row in cells:
         grid.add_row(*map(_text, row))
     return Padding(grid, (0, 0, 0, 2), expand=False)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ckt_core import Estimator, Kind, Lists
+from ckt_core import Estimator, Kind, Lists, Runner, worst_loss
 from placement.model.problem import Ints, Mask, Problem
 from placement.planning.strategies.task import Draft, Task
 
@@ -15,6 +15,7 @@ OUTAGES_PER_MOVE = 50  # that cost as much again, if a meter may be lost on top
 LEAST_MOVES = 30  # fewer would not be worth a guard and a certificate
 NEARBY = 12  # buses
 AIMED = 0.6  # the share of moves that go for the weakest estimate
+FINALISTS, FINAL_EFFORT = 4, 1e7  # steps of about a nanosecond, for each one's worst loss
 WORST_ANGLE = 2.0  # its weight, beside the smooth figures
 HEAT = 0.1  # a move that raises the deviations by this share is taken one time in e
 
@@ -27,13 +28,13 @@ def polish(task: Task) -> None:
         return
     draft, cost, lost = Draft(task.pool, task.best), task.cost, task.pool.depth > 1
     items_at = Lists.grouped(problem.bus[movable], np.flatnonzero(movable), problem.grid.bus_count)
-    best = now = first = _Rating(problem, draft.choice, lost)
+    met = [first := _Rating(problem, draft.choice, lost)]
     for move in range(moves):
         if task.runner.stopped:
             return
         task.runner.report("Choosing among equal costs", move, moves)
         spare = np.flatnonzero(movable & ~draft.choice)
-        helpful = now.helpers(spare, rng) if rng.random() < AIMED else spare
+        helpful = met[-1].helpers(spare, rng) if rng.random() < AIMED else spare
         new = helpful[rng.integers(len(helpful), size=1)]
         near = items_at.take(problem.buses_near(int(problem.bus[new[0]]), NEARBY)).item
         held = rng.permutation(near[draft.choice[near]])
@@ -44,11 +45,17 @@ def polish(task: Task) -> None:
         if old is not None:
             rating = _Rating(problem, draft.choice, lost)
             allowed = -HEAT * (1 - move / moves) * math.log(1 - rng.random())
-            if rating.score <= now.score + allowed and problem.cost(draft.choice) <= cost:
-                now, best = rating, min(best, rating, key=lambda each: each.score)
+            if rating.score <= met[-1].score + allowed and problem.cost(draft.choice) <= cost:
+                met.append(rating)
                 continue
             draft.add(np.array([old]))
         draft.undo(new)
+    distinct = {each.choice.tobytes(): each for each in reversed(met)}
+    best, *others = sorted(distinct.values(), key=lambda each: each.score)
+    if task.pool.depth > 2:  # the score knows nothing of meters that are lost together
+        best = min(
+            (first, best, *others[:FINALISTS]), key=lambda each: each.worst_flow(task.runner)
+        )
     if best is not first and task.pool.certifier.certify(best.choice, task.runner).met:
         task.best = best.choice
 
@@ -88,6 +95,14 @@ class _Rating:
                 parts = np.log([np.linalg.norm(x, 8) + 1e-30 for x in (flow, angle, growth)])
                 score = parts.sum() + WORST_ANGLE * np.log(angle.max() + 1e-30)
             self.score += float(np.nan_to_num(score, nan=math.inf))
+
+    def worst_flow(self, runner: Runner) -> float:
+        """After the worst loss that a short search finds under the first requirement."""
+        found = (
+            worst_loss(e, half.rules[0][1], np.isfinite(e.deviation.flow), FINAL_EFFORT, runner)[0]
+            for half, e in self._halves
+        )
+        return max(miss.deviation for miss in found)
 
     def helpers(self, spare: Ints, rng: np.random.Generator) -> Ints:
         """The few of the `spare` items that would do most for one of the weakest estimates."""

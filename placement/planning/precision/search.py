@@ -12,7 +12,7 @@ from placement.planning.strategies.task import Task
 
 MOVES_PER_ITEM = 6  # in one visit to a patch
 PLENTY, LEAST_PLENTY = 100, 0.25  # moves for each item in all; and the least share that counts
-HEAT = 0.2  # of a usual price: a move that costs this much more is taken one time in e
+HEAT = 0.1  # of a usual price: a move that costs this much more is taken one time in e
 # What work on the whole grid costs beyond a patch's own count, in nanoseconds a bus:
 FACTOR_WORK, MEND_WORK = 15_000, 150_000
 
