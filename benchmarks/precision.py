@@ -89,17 +89,17 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small grid: a trial")
     quick = parser.parse_args(arguments).quick
-    warm_up = [("case14", "none", 2, 10)]
-    trial = list(design_rows(warm_up, 50))
-    for row in trial if quick else design_rows(QUESTIONS, None):
-        print(row, flush=True)
-    print("\n| Grid | Seconds | Peak MB | Worst flow | Dense inverse | Its worst flow |")
+    print("| Grid | Seconds | Peak MB | Worst flow | Dense inverse | Its worst flow |")
     print("| --- |" + " ---: |" * 5)
     if quick:
         print(check_row("case118"))
-    for case in () if quick else CHECKED:
+    for case in () if quick else CHECKED:  # first, since a process inherits its parent's peak
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             print(process.submit(check_row, case).result(), flush=True)
+    trial = list(design_rows([("case14", "none", 2, 10)], 50))  # loads the compiled code
+    print()
+    for row in trial if quick else design_rows(QUESTIONS, None):
+        print(row, flush=True)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def test_no_pmu_design_is_dearer_than_the_plain_cover(monkeypatch):
 
 def test_the_precision_table_agrees_with_a_dense_inverse(capsys):
     precision.main(["--quick"])
-    cells = capsys.readouterr().out.splitlines()[-1].strip("| ").split(" | ")
+    cells = capsys.readouterr().out.splitlines()[2].strip("| ").split(" | ")
     assert cells[3] == cells[5] == "0.011045"
 
 

@@ -154,7 +154,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, event: Any) -> None:
         if not self.given and event.data["dispatcher"].py_func.__module__.startswith("ckt_core"):
             self.given = True
-            _LOG.warning("Compiling the solvers. This happens once and takes up to a minute.")
+            _LOG.warning("Compiling the solvers. This happens once and takes a minute or two.")
 
     def on_end(self, event: Any) -> None:
         """Nothing to add."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ckt_core.arrays import Floats, Ints, Mask, ints
 from ckt_core.kernels import slack
-from ckt_core.kernels.least_squares import WORK
+from ckt_core.kernels.least_squares import BLOCK, WORK
 from ckt_core.kernels.slack import COUNT, DOUBTS, LIST, RAISE_ALL_LIMITS, STOPPED, SURVEY
 from ckt_core.kernels.trail import DOUBTFUL, KEPT, METERS, OUTAGES, UNITS
 from ckt_core.model.equations import Kind
@@ -141,11 +141,14 @@ class _Run:
         self.study.error[alone] = error * np.sqrt(self.study.growth[alone])
 
     def _order_events(self, by_weakness: bool) -> None:
-        """Along the grid, so that neighbours share their covariances, or the weakest first."""
+        """Along the grid, so that neighbours share their covariances, or the weakest first. A few
+        of the weakest flow meters lead, since each is sure to harm its own flow."""
         order, lost = self.study.order, self.stage.events.lost
         first = np.append(lost.item, 0)[lost.start[order]]
         place = self.estimator.quantities.lead[self.stage.quantity[first]]
-        weakness = self.study.growth[order] * by_weakness
+        weakness, start = self.study.growth[order] * by_weakness, self.estimator.quantities.first
+        flow = np.searchsorted(start, self.stage.quantity[first], "right") - 1 == Kind.FLOW
+        weakness[np.argsort(-weakness * flow)[: BLOCK * by_weakness]] = slack.VAST
         order[:] = order[
             np.lexsort((place, -weakness, self.stage.events.account[order] != OUTAGES))
         ]
