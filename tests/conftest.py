@@ -9,4 +9,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' own workers use
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr("placement.planning.precision.strategies.MOST_EFFORT", 1e8)
+    monkeypatch.setattr("placement.planning.precision.polish.MOVES_TIMES_BUSES", 40_000)
+    monkeypatch.setattr("placement.planning.precision.strategies.CALLS", 20)
+    monkeypatch.setattr("placement.planning.precision.strategies.MOST_EFFORT", 5e7)

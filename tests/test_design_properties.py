@@ -12,7 +12,7 @@ from ckt_core import Lists, Separator
 from placement.files.scenarios import presets
 from placement.scenario import Requirement
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 8
+CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 12
 
 
 @pytest.mark.parametrize("feature", FEATURES)

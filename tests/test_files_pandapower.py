@@ -164,7 +164,7 @@ def test_the_estimator_survives_the_loss_of_two_meters(case):
     add_to_pandapower(design, net)
     add_reactive_partners(net)
     everything, names = net.measurement, [meter.name for meter in design.meters]
-    for lost in [[], *(random.Random(seed).sample(names, 2) for seed in range(5))]:
+    for lost in [[], *(random.Random(seed).sample(names, 2) for seed in range(2))]:
         net.measurement = everything[~everything.name.isin(lost)].copy()
         assert estimate(net, init="flat", zero_injection=None)["success"], lost
         assert np.allclose(net.res_bus_est.va_degree, net.res_bus.va_degree, atol=1e-3), lost

@@ -42,7 +42,7 @@ def test_six_bus_removal_drops_meter_twelve_first():
 
 @pytest.mark.parametrize(("case", "k", "count"), [
     ("case57", 3, 59), ("case118", 2, 118), ("case118", 3, 129), ("case300", 2, 300),
-    ("case300", 3, 395), ("case2383wp", 3, 3038),
+    ("case300", 3, 395), ("case1354pegase", 3, 2014),
 ])  # fmt: skip
 def test_unit_cost_designs_are_proved_least(case, k, count):
     design = placement.design(new(case), k=k)

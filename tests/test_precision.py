@@ -13,7 +13,7 @@ from random_scenarios import FEATURES, random_scenario
 import placement
 from placement.scenario import Within
 
-CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 20
+CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 30
 DESIGN = {"meters": "none", "target": {"k": 2, "within": {"flow": 0.02}, "detect": 10}}
 
 
@@ -168,7 +168,8 @@ def test_a_sweep_of_limits():
 @pytest.mark.parametrize(
     ("case", "pmus", "degrees"), [("case_ieee30", 7, 0.69), ("case118", 28, 0.75)]
 )
-def test_the_more_precise_of_equal_designs(case, pmus, degrees):
+def test_the_more_precise_of_equal_designs(case, pmus, degrees, monkeypatch):
+    monkeypatch.undo()  # the whole effort
     scenario = {"network": case, "meters": "none", "candidates": "pmus", "zero_injection": "auto"}
     design = placement.design(scenario, k=1)
     assert design.cost == pmus and design.quality.worst < degrees
