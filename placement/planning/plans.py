@@ -27,7 +27,7 @@ from placement.planning.strategies.task import LEAST_GRACE, Task
 from placement.results import Stop
 from placement.scenario import Scenario
 
-CLOSING_PER_BUS, CLOSING_PER_METER = 4e-4, 3e-5  # seconds
+CLOSING_PER_BUS, CLOSING_PER_METER = 4e-4, 1e-4  # seconds
 SEARCHING = "auto", "local-search", "optimal"
 
 
@@ -126,6 +126,8 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
     if task.problem.has_sites:
         task = with_channels(task)
     task.recall()
+    if math.isfinite(search.remaining) and not search.stopped:
+        task.bound_by_basis()
     stop = (PRECISE if precise else BY_NAME)[scenario.strategy](task)
     if not precise and scenario.strategy in SEARCHING and scenario.budget is None:
         polish(task)

@@ -98,10 +98,13 @@ class Task:
     def basis(self) -> tuple[Mask, float]:
         return cheapest_basis(self.pool, self.pool.forced)
 
+    def bound_by_basis(self) -> None:
+        self.note_bound(round_up(self.problem, self.basis[1]))
+
     def raise_bound(self, set_size: int, rounds: int) -> None:
         """Solve the relaxation on sets of up to `set_size` buses, with `rounds` of cuts."""
         if not self.runner.stopped:
-            self.note_bound(round_up(self.problem, self.basis[1]))
+            self.bound_by_basis()
         if self.cost > self.bound and not self.runner.stopped:
             self.pool.seed(set_size)
             goal = (1 - self.content) * self.cost
