@@ -127,7 +127,7 @@ def test_kernels_are_cached_outside_a_read_only_install(tmp_path, monkeypatch):
     assert jit._cache_home.__wrapped__() == tmp_path / "meter-placement"
 
 
-def test_only_a_first_run_says_that_it_is_compiling(tmp_path):
+def test_only_a_first_run_or_a_damaged_cache_compiles(tmp_path):
     code = """
         import os, sys
         os.environ["NUMBA_CACHE_DIR"] = sys.argv[1]
@@ -137,3 +137,7 @@ def test_only_a_first_run_says_that_it_is_compiling(tmp_path):
     first, second = python(code, tmp_path), python(code, tmp_path)
     assert "Compiling" in first.stderr
     assert (second.stdout, second.stderr) == ("[0, 1, 0]\n", "")
+    for file in tmp_path.rglob("*.kernel"):
+        file.write_bytes(file.read_bytes()[:-40] + bytes(40))
+    third = python(code, tmp_path)
+    assert "Compiling" in third.stderr and third.stdout == second.stdout
