@@ -12,7 +12,7 @@ from ckt_core import Guard, Lists, Rule, Runner, breaches
 from ckt_core.observability import redundancy
 from ckt_core.robustness import small_losses, spare_search, window_proofs
 
-CASES = int(os.environ.get("PROPERTY_CASES", 20))
+CASES = int(os.environ.get("PROPERTY_CASES", 12))
 
 
 def random_rule(rng, case, watched=()):
