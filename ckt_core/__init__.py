@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from ckt_core.observability.growth import merges
     from ckt_core.precision.bad_data import bad_data
     from ckt_core.precision.estimator import Estimator
-    from ckt_core.precision.influence import influence
     from ckt_core.precision.misses import Miss, misses, worst_loss
     from ckt_core.precision.patch import Offer, Patch
     from ckt_core.precision.quantities import ByKind
@@ -51,7 +50,6 @@ _HOMES = {
     "robustness.cuts": ["Cut", "Separator"],
     "precision.bad_data": ["bad_data"],
     "precision.estimator": ["Estimator"],
-    "precision.influence": ["influence"],
     "precision.misses": ["Miss", "misses", "worst_loss"],
     "precision.patch": ["Offer", "Patch"],
     "precision.quantities": ["ByKind"],
@@ -64,7 +62,7 @@ __all__ = [
     "BlindSpot", "Breach", "ByKind", "Cut", "Estimator", "Grid", "Guard", "Indices", "Kind",
     "Limits", "Lists", "Metering", "Miss", "Offer", "OutOfTimeError", "Patch", "Program", "Row",
     "Rule", "Runner", "Separator", "TooManyTuplesError", "bad_data", "blind_spot", "branch_and_cut",
-    "breaches", "critical_tuples", "indices", "influence", "merges", "misses", "worst_loss",
+    "breaches", "critical_tuples", "indices", "merges", "misses", "worst_loss",
 ]  # fmt: skip
 
 

@@ -121,15 +121,22 @@ class Estimator:
     def weights(self, kind: Kind, place: int) -> Floats:
         """How much of each meter's error, in sigmas, goes into one estimate. For a meter that is
         absent, it is what that meter would read of the estimate's likeliest error."""
-        readings = self.live.take(np.append(self.quantities.first[kind] + place, self.quantity))
-        readings.scale[1:] = self.readings.scale
-        c = self.covariances(readings, np.arange(len(readings.scale)), 0)
-        kernels.load_block(c, 0)
-        return c.stores[0, 1:].copy()
+        return np.asarray(self.influence(np.array([self.quantities.first[kind] + place]))[0])
 
-    def reads(self, meter: int) -> tuple[Kind, int]:
-        """A meter's kind, and its bus or branch."""
-        return self.quantities.place(int(self.quantity[meter]))
+    def influence(self, quantities: Ints) -> Floats:
+        """`weights` for many estimates, by their places in `variance`: a row each.
+
+        Adding one meter lowers an estimate's variance by ``weight**2 / (1 + leverage)``.
+        """
+        count = len(quantities)
+        readings = self.live.take(np.append(quantities, self.quantity))
+        readings.scale[count:] = self.readings.scale
+        blocks, size = -(-count // BLOCK), len(readings.scale)
+        cache = self.covariances(readings, np.arange(size), 8 * BLOCK * size * blocks)
+        for block in range(blocks):
+            kernels.load_block(cache, block)
+        rows = BLOCK * cache.store_of[np.arange(count) // BLOCK] + np.arange(count) % BLOCK
+        return np.asarray(cache.stores[rows, count:])
 
     def likeliest_error(
         self, kind: Kind, place: int, rule: Rule, breach: Breach
@@ -138,13 +145,12 @@ class Estimator:
         meter that is not lost reads of it, in sigmas, and how far it moves the quantity."""
         lost = breach.lost(self.metering, rule)
         gone = lost[self.present[lost]]
-        columns = [self.weights(*self.reads(j)) * self.readings.scale[j] for j in gone.tolist()]
-        rows = np.reshape(columns, (len(gone), self.metering.size))
+        rows = self.influence(self.quantity[gone]) * self.readings.scale[gone, None]
         pivots = np.eye(len(gone)) - rows[:, gone]
         if breach.outage == self.metering.outage and (np.linalg.eigvalsh(pivots) > SOUND).all():
             left, weights = self, self.weights(kind, place)
             shares = np.linalg.solve(pivots, weights[gone])
-            weights, more = weights + shares @ rows, shares @ weights[gone]
+            weights, more = weights + shares @ rows, float(shares @ weights[gone])
         else:
             left = self.after(rule, breach)
             weights, more = left.weights(kind, place), 0.0

@@ -11,8 +11,8 @@ def asks_for_precision(scenario: Scenario) -> bool:
     return any(requirement.within or requirement.detect for requirement in scenario.target)
 
 
-def estimator_of(half: Half, choice: Mask) -> Estimator:
-    return Estimator(half.metering, half.sigma, half.present(choice))
+def estimator_of(half: Half, choice: Mask, observable: bool = False) -> Estimator:
+    return Estimator(half.metering, half.sigma, half.present(choice), observable=observable)
 
 
 def limits_of(half: Half, rule: Rule, within: Within) -> Limits:

@@ -57,6 +57,9 @@ class Problem:
     def units(self) -> tuple[list[str], Lists]:
         return failing_units(self.meters)
 
+    def is_observable(self, choice: Mask) -> bool:
+        return all(half.chosen(choice).observable for half in self.halves)
+
     def cost(self, choice: Mask) -> float:
         in_use = self.fee_items.sums(choice[self.fee_items.item]) > 0
         return round(math.fsum((*self.price[choice].tolist(), *self.fee[in_use].tolist())), 9)

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ckt_core import Estimator, Runner
+from placement.model.limits import estimator_of
 from placement.model.problem import Floats, Mask
 from placement.planning.best.objective import Outcome, by_item
 from placement.planning.best.quest import Quest
@@ -42,7 +43,7 @@ def _pour(quest: Quest, start: Mask, leave: float, runner: Runner) -> Mask:
     while not runner.stopped:
         price, news = problem.marginal_price(choice), np.zeros(len(choice))
         for half in problem.halves:
-            known = Estimator(half.metering, half.sigma, half.present(choice), observable=True)
+            known = estimator_of(half, choice, observable=True)
             if losses:
                 failing = known.present & ~half.metering.protected
                 checked = (1 - np.nan_to_num(known.leverage) * failing).clip(1e-3)

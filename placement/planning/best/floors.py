@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ckt_core import Estimator, OutOfTimeError, Runner, influence
+from ckt_core import Estimator, OutOfTimeError, Runner
 from placement.model.problem import Floats, Ints
 from placement.planning.best.objective import Watch, by_item
 from placement.planning.best.quest import Quest, knapsack
@@ -100,7 +100,7 @@ def _weigh(
     weight = (weight + 1e-9 * watch.counted) * variance / max(variance.max(), 1e-300)
     weight /= weight.sum() or 1
     top = np.argsort(-weight, kind="stable")[: min(WEIGHED_ESTIMATES, watch.counted.sum())]
-    squares = weight[top] @ influence(estimator, top) ** 2 * present / by_row
+    squares = weight[top] @ estimator.influence(top) ** 2 * present / by_row
     quest.objective.work += quest.objective.size * (1 + len(top) / 64)
     gives = by_item(problem, squares[:rows])[quest.spare]
     most = squares[half.present(quest.pool.forced)].sum()

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ckt_core import ByKind, Estimator, Limits, Miss, Runner, influence, misses
-from placement.model.limits import limits_for
+from ckt_core import ByKind, Estimator, Limits, Miss, Runner, misses
+from placement.model.limits import estimator_of, limits_for
 from placement.model.problem import Floats, Half, Ints, Mask, Problem
 from placement.scenario import Requirement, Within
 
@@ -41,7 +41,7 @@ class View(NamedTuple):
         """The largest variances, and the square of each meter's weight in each of them."""
         found = np.argsort(-self.variance, kind="stable")[:count]
         found = found[self.variance[found] > 0]
-        squares = influence(self.estimator, found)[:, : len(self.half.problem.meters)] ** 2
+        squares = self.estimator.influence(found)[:, : len(self.half.problem.meters)] ** 2
         useful = self.half.present(self.half.problem.allowed)
         useful[self.lost] = False
         return self.variance[found], squares * useful[: len(self.half.problem.meters)]
@@ -115,7 +115,7 @@ class Objective:
         worst, exact, views, total = 0.0, True, [], 0.0
         for watch in self.watches:
             half = watch.half
-            whole = Estimator(half.metering, half.sigma, half.present(choice), observable=True)
+            whole = estimator_of(half, choice, observable=True)
             variance = np.nan_to_num(whole.variance, nan=1e100, posinf=1e100) * watch.counted
             views.append(View(half, whole, variance, whole.meters[:0]))
             worst, self.work = max(worst, math.sqrt(variance.max())), self.work + self.size

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ckt_core import Estimator, Kind, Lists, Runner, worst_loss
+from ckt_core import Kind, Lists, Runner, worst_loss
+from placement.model.limits import estimator_of
 from placement.model.problem import Ints, Mask, Problem
 from placement.planning.strategies.task import Draft, Task
 
@@ -84,8 +85,7 @@ class _Rating:
     def __init__(self, problem: Problem, choice: Mask, lost: bool) -> None:
         self.choice, self.score = choice.copy(), 0.0
         self._halves = [
-            (half, Estimator(half.metering, half.sigma, half.present(choice), observable=True))
-            for half in problem.halves
+            (half, estimator_of(half, choice, observable=True)) for half in problem.halves
         ]
         for half, estimator in self._halves:
             _, flow, angle = estimator.deviation

@@ -66,7 +66,7 @@ class PrecisePool(Inequalities):
     def _detect_row(self, estimator: Estimator, choice: Mask, found: Undetected) -> Row:
         """The others must know the meter's reading well enough, unless it is not chosen."""
         half, meter = found.half, found.meter
-        squares = estimator.weights(*estimator.reads(meter)) ** 2
+        squares = estimator.influence(estimator.quantity[[meter]])[0] ** 2
         need = squares[meter] * (1 / self.certifier.precision.leverage[half][meter] - 1)
         squares[meter] = 0
         row, item = self._row(half, squares, need, choice), self.problem.item_of[meter]

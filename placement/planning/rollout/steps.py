@@ -57,8 +57,7 @@ def _worst_flow(problem: Problem, choice: Mask) -> float:
 
 
 def flow_if_observable(problem: Problem, choice: Mask) -> float | None:
-    observable = all(half.chosen(choice).observable for half in problem.halves)
-    return _worst_flow(problem, choice) if observable else None
+    return _worst_flow(problem, choice) if problem.is_observable(choice) else None
 
 
 def _estimator(half: Half, choice: Mask, weak: Sequence[int] = ()) -> Estimator:

@@ -184,7 +184,7 @@ class Task:
                 return
             before, choice, repairs = choice, choice.copy(), repairs + 1
             choice[added] = True
-            if repairs <= TRIMMED_REPAIRS and self._is_observable(choice):
+            if repairs <= TRIMMED_REPAIRS and self.problem.is_observable(choice):
                 choice = self.thin(choice, [*self.dearest_first(before), *added])
                 gone = np.flatnonzero(before & ~choice).tolist()
                 why = "needless once a weak place elsewhere was mended"
@@ -211,6 +211,3 @@ class Task:
 
         untouched = self.best is self.pool.certifier.everything
         return rank(choice) < rank(self.best) or (untouched and bool((choice < self.best).any()))
-
-    def _is_observable(self, choice: Mask) -> bool:
-        return all(half.chosen(choice).observable for half in self.problem.halves)
