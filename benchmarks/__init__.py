@@ -1,1 +1,1 @@
-"""Benchmarks. Run them from the root of a clone: see docs/benchmarks.md."""
+"""Benchmarks. Run them from the root of a clone: see docs/reference/benchmarks.md."""

@@ -12,7 +12,7 @@ import placement
 from placement.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -23,6 +23,10 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "120")
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def run(line):
     """Run a line of shell that calls the command. It may end in ``# exit N``."""
     expected = re.search(r"# exit (\d+)$", line)
@@ -31,7 +35,7 @@ def run(line):
     return done.output
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_page_runs(page, scratch):
     """An ``output`` block quotes lines that the command before it prints."""
     names, printed = {}, ""
@@ -50,7 +54,7 @@ def test_a_page_runs(page, scratch):
                 assert " ".join(line.split()) in " ".join(printed.split())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(
         r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")

@@ -227,7 +227,7 @@ def test_the_schema_refuses_what_the_reader_refuses():
 
 
 def test_the_manual_names_every_key():
-    manual = (Path(__file__).parents[1] / "docs" / "scenario.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[1] / "docs/reference/scenario.md").read_text(encoding="utf-8")
     assert [key for key in scenario_schema()["properties"] if f"`{key}`" not in manual] == []
 
 

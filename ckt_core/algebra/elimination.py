@@ -1,7 +1,8 @@
 """Exact linear algebra on the actual reactances, modulo the prime 2**61 - 1.
 
 A rank modulo the prime never exceeds the true rank, so "still observable" is a proof. "Blind" is
-wrong only if the prime divides a determinant or a random vector is unlucky: see docs/methods.md.
+wrong only if the prime divides a determinant or a random vector is unlucky: see
+docs/theory/methods.md.
 """
 
 import time
