@@ -13,9 +13,9 @@ from placement.files.common.log import Log, refusal
 from placement.files.common.sheets import save_table
 from placement.files.language.keys import FORMAT
 from placement.files.meter_lists.columns import SAVED, SAVED_IF_USED
-from placement.files.networks.inline import write_inline
 from placement.files.networks.pandapower_net import is_pandapower_json
 from placement.files.networks.topology import Topology
+from placement.files.saving.networks import write_network
 from placement.files.saving.pandapower_export import with_measurements
 from placement.files.saving.power_grid_model_export import network_components, to_power_grid_model
 from placement.files.saving.targets import write_requirement
@@ -82,16 +82,6 @@ def to_yaml(document: dict[str, Any], *, compact: bool | None = None) -> str:
     return text
 
 
-def network_reference(case: Case, folder: Path) -> str:
-    """How a scenario in `folder` names the source of a case."""
-    if not os.path.isabs(case.source):
-        return case.source
-    try:
-        return Path(os.path.relpath(case.source, os.path.realpath(folder))).as_posix()
-    except ValueError:  # on another Windows drive
-        return case.source
-
-
 def _document(design: Design, folder: Path) -> dict[str, Any]:
     scenario, case = design.scenario, design.scenario.network.case
     if case is None:
@@ -106,7 +96,7 @@ def _document(design: Design, folder: Path) -> dict[str, Any]:
     target = [write_requirement(each, scenario.network) for each in scenario.target]
     document = {
         "format": FORMAT,
-        "network": network_reference(case, folder) if case.source else write_inline(case),
+        "network": write_network(case, folder),
         "model": scenario.model == "ac" and "ac",
         "target": target if len(target) > 1 else target[0],
         "zero_injection": _zero_injection(scenario, case),

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from placement.files.language.keys import FORMAT
-from placement.files.saving.designs import network_reference, to_yaml
+from placement.files.saving.designs import to_yaml
+from placement.files.saving.networks import network_reference
 from placement.files.scenarios.reader import load_scenario
 from placement.network import Network
 
