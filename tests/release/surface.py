@@ -1,13 +1,15 @@
 """What a program can rely on: public names, their arguments and fields, and the options.
 
-Run this file at a release to record its surface: ``python surface.py > surface.json``.
+Run this file at a release to record what is new in it: ``python surface.py surface3.json``.
 """
 
 import dataclasses
 import enum
 import inspect
 import json
+import sys
 from importlib import import_module
+from pathlib import Path
 
 import ckt_core
 import placement
@@ -30,8 +32,9 @@ RETURNED_TYPES = {
     "placement.network": ["Ignored", "Network"],
     "placement.results": [
         *("BlindSpot", "MeterIndex", "Quality", "Result", "Shortfall", "Step", "Violation"),
+        *("BadData", "Best", "Excess", "Stage"),
     ],
-    "placement.scenario": ["Meter", "Requirement", "Unit"],
+    "placement.scenario": ["Meter", "Requirement", "Unit", "Within"],
 }
 
 
@@ -76,6 +79,14 @@ def surface():
     return found
 
 
+def recorded():
+    """Each name of each release, with its arguments."""
+    files = sorted(Path(__file__).parent.glob("surface*.json"))
+    return [entry for file in files for entry in json.loads(file.read_text()).items()]
+
+
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(given)}" for name, given in surface().items())
-    print("{\n" + ",\n".join(lines) + "\n}")
+    known = recorded()
+    new = (entry for entry in surface().items() if entry not in known)
+    lines = (f"{json.dumps(name)}: {json.dumps(given)}" for name, given in new)
+    Path(sys.argv[1]).write_text("{\n" + ",\n".join(lines) + "\n}\n")
