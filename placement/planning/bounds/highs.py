@@ -1,5 +1,10 @@
-"""HiGHS, for programs whose rows are written down. Its effort is counted in steps that repeat."""
+"""HiGHS, for programs whose rows are written down. Its effort is counted in steps that repeat.
 
+HiGHS keeps a pool of workers for each thread that calls it, and refuses a run that asks for another
+size. So every run has a new thread: it neither meets the user's own pool nor fixes its size.
+"""
+
+import logging
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,6 +24,10 @@ SLOW_ON_COVERS = (
     "mip_heuristic_run_feasibility_jump",
     "mip_heuristic_run_root_reduced_cost",
 )
+# After any other end of a run, such as a numerical failure, the solver's bound means nothing.
+SOUND_ENDS = ("kOptimal", "kSolutionLimit", "kIterationLimit", "kTimeLimit", "kInterrupt")
+
+_LOG = logging.getLogger("placement")
 
 
 class Solution(NamedTuple):
@@ -37,13 +46,14 @@ class Highs:
         self.entries = self.iterations = 0
         self._model = highspy.Highs()
         self._set(output_flag=False, threads=1)
-        self._model.addVars(len(cost), self.lower, self.upper)
-        self._model.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        _require(self._model.addVars(len(cost), self.lower, self.upper), "the variables")
+        _require(self._model.changeColsCost(len(cost), np.arange(len(cost)), cost), "the costs")
 
     def add(self, rows: Sequence[Row]) -> None:
         columns, weights, least = as_matrix(rows)
         most = np.full(len(rows), np.inf)
-        self._model.addRows(len(rows), least, most, len(weights), *columns, weights)
+        status = self._model.addRows(len(rows), least, most, len(weights), *columns, weights)
+        _require(status, "the constraints")
         self.rows += rows
         self.entries += len(weights)
 
@@ -51,7 +61,8 @@ class Highs:
         """A fractional x, and a bound that is worked out from the prices of the rows. Any prices
         that are not negative give one, however inexact the solver and wherever it stopped."""
         self._set(simplex_iteration_limit=iterations, presolve="off")
-        self._run(self._model.cbSimplexInterrupt, lambda _: runner.stopped)
+        run = partial(self._run, self._model.cbSimplexInterrupt, lambda _: runner.stopped)
+        runner.supervise(run, lambda: None)
         self.iterations += max(self._model.getInfo().simplex_iteration_count, 0)
         solution = self._model.getSolution()
         x = np.array(solution.col_value) if solution.value_valid else self.lower
@@ -93,7 +104,8 @@ class Highs:
         except OutOfTimeError:
             return so_far[0]
         info = model.getInfo()
-        if info.primal_solution_status != 2:  # none is feasible
+        is_feasible = info.primal_solution_status == 2
+        if not is_feasible or model.getModelStatus().name not in SOUND_ENDS:
             return Solution(None, -np.inf)
         return Solution(_whole(model.getSolution().col_value), info.mip_dual_bound)
 
@@ -102,12 +114,20 @@ class Highs:
             event.interrupt(enough(event.data_out))
 
         hook.subscribe(ask)
-        self._model.run()
+        status = self._model.run()
         hook.unsubscribe(ask)
+        if status.name == "kError":
+            reason = self._model.modelStatusToString(self._model.getModelStatus())
+            _LOG.warning("HiGHS failed (%s), so the cost and its bound may lie far apart.", reason)
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
             self._model.setOptionValue(name, value)
+
+
+def _require(status: Any, what: str) -> None:
+    if status.name == "kError":
+        raise RuntimeError(f"HiGHS refused {what} of a program")
 
 
 def _whole(values: Sequence[float]) -> Ints:
