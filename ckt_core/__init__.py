@@ -3,6 +3,7 @@
 Build a `Grid` and a `Metering`, then ask for `indices`, `critical_tuples` or a `blind_spot`.
 `Rule`, `breaches`, `Guard`, `Separator` and `branch_and_cut` are the parts of a design method.
 `Estimator`, `misses` and `Patch` say how precisely a set estimates, also after losses.
+A `Circuit` is the AC model of a grid, and `power_flow` finds its voltages.
 Names load on first use, so that importing this package does not import Numba or SCIP.
 """
 
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     from ckt_core.model.metering import Metering
     from ckt_core.observability.blind_spots import BlindSpot, blind_spot
     from ckt_core.observability.growth import merges
+    from ckt_core.powerflow.circuit import Circuit
+    from ckt_core.powerflow.newton import power_flow
+    from ckt_core.powerflow.start import flat_start
     from ckt_core.precision.bad_data import bad_data
     from ckt_core.precision.estimator import Estimator
     from ckt_core.precision.misses import Miss, misses, worst_loss
@@ -48,6 +52,9 @@ _HOMES = {
     "robustness.breaches": ["breaches"],
     "robustness.guard": ["Guard"],
     "robustness.cuts": ["Cut", "Separator"],
+    "powerflow.circuit": ["Circuit"],
+    "powerflow.start": ["flat_start"],
+    "powerflow.newton": ["power_flow"],
     "precision.bad_data": ["bad_data"],
     "precision.estimator": ["Estimator"],
     "precision.misses": ["Miss", "misses", "worst_loss"],
@@ -59,10 +66,40 @@ _HOMES = {
 }
 
 __all__ = [
-    "BlindSpot", "Breach", "ByKind", "Cut", "Estimator", "Grid", "Guard", "Indices", "Kind",
-    "Limits", "Lists", "Metering", "Miss", "Offer", "OutOfTimeError", "Patch", "Program", "Row",
-    "Rule", "Runner", "Separator", "TooManyTuplesError", "bad_data", "blind_spot", "branch_and_cut",
-    "breaches", "critical_tuples", "indices", "merges", "misses", "worst_loss",
+    "BlindSpot",
+    "Breach",
+    "ByKind",
+    "Circuit",
+    "Cut",
+    "Estimator",
+    "Grid",
+    "Guard",
+    "Indices",
+    "Kind",
+    "Limits",
+    "Lists",
+    "Metering",
+    "Miss",
+    "Offer",
+    "OutOfTimeError",
+    "Patch",
+    "Program",
+    "Row",
+    "Rule",
+    "Runner",
+    "Separator",
+    "TooManyTuplesError",
+    "bad_data",
+    "blind_spot",
+    "branch_and_cut",
+    "breaches",
+    "critical_tuples",
+    "flat_start",
+    "indices",
+    "merges",
+    "misses",
+    "power_flow",
+    "worst_loss",
 ]  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from statistics import median
 from typing import Literal, NamedTuple
 
@@ -31,6 +32,7 @@ class Bus(NamedTuple):
         merged_into: the bus that closed switches join it to, and that has all its equipment.
         slack: it makes up the balance of power, as an external grid does.
         compensator: it has equipment in service that exchanges reactive power only.
+        voltage: the one that the input holds for it, solved or not, in per unit.
     """
 
     id: int | str
@@ -49,19 +51,30 @@ class Bus(NamedTuple):
     merged_into: str | None = None
     slack: bool = False
     compensator: bool = False
+    voltage: complex | None = None
 
 
 class Branch(NamedTuple):
     """A line, a transformer winding or a switch as the input gives it.
 
+    Its AC model is an ideal transformer at the from end, of ratio `tap` and angle `shift`, and
+    then a pi circuit. All is in per unit and radians.
+
     Attributes:
-        x: in per unit. None is a generic reactance, and 0 fuses the two buses.
+        x: its series or leakage reactance. None is a generic one, and 0 fuses the two buses.
         out: why it carries nothing; empty if it is in service.
         element: the table and the index that it came from, where the input has them.
         circuit: the input's own id for it among the branches between its buses.
         aliases: what it answers to beside its name, such as its id in the file.
         via: the boundary point where the two halves of a tie line meet.
-        r_over_x: its resistance over its reactance, where the reader works that out.
+        impedance: the pi circuit's, with NaN for a reactance that is not known. None if the input
+            gives no resistance, and then `x` serves.
+        from_shunt, to_shunt: the pi circuit's admittances to earth: charging and magnetising.
+        shift: the angle by which the to end lags.
+        rating: the current that it may carry at its from end, if the input gives that.
+        reverse_impedance: as the to end sees it, if that is another.
+        hangs_from: the bus that keeps it live while its other end is cut off.
+        switches: the names of the switches at its ends.
     """
 
     from_bus: str
@@ -74,7 +87,14 @@ class Branch(NamedTuple):
     circuit: str | None = None
     aliases: tuple[str, ...] = ()
     via: str | None = None
-    r_over_x: float | None = None
+    impedance: complex | None = None
+    from_shunt: complex = 0j
+    to_shunt: complex = 0j
+    shift: float = 0.0
+    rating: float | None = None
+    reverse_impedance: complex | None = None
+    hangs_from: str | None = None
+    switches: tuple[str, ...] = ()
 
 
 class Appliance(NamedTuple):
@@ -84,7 +104,11 @@ class Appliance(NamedTuple):
         kind: ``other`` may exchange any power, as a DC terminal does. A ``compensator``
             exchanges reactive power only, and a ``shunt`` is a fixed admittance.
         names: what it answers to, the best first; empty if the input names none.
-        power: P + jQ in per unit, of either sign; None if the input does not give it.
+        power: P + jQ in per unit at nominal voltage, that a load or a shunt draws and that any
+            other kind feeds. None if the input does not give it.
+        setpoint: the voltage that it holds, in per unit. A slack's has an angle.
+        behind: the impedance between its bus and that voltage.
+        by_voltage: the parts of `power` that go with the voltage, and with its square.
     """
 
     bus: str
@@ -92,6 +116,15 @@ class Appliance(NamedTuple):
     names: tuple[str, ...] = ()
     power: complex | None = None
     in_service: bool = True
+    setpoint: complex | None = None
+    behind: complex = 0j
+    by_voltage: tuple[complex, complex] = (0j, 0j)
+
+    @property
+    def is_unknown(self) -> bool:
+        """Whether a power flow needs a power of it that the input does not give."""
+        follows = self.kind == "switch" or (self.kind == "compensator" and self.setpoint)
+        return self.power is None and not follows
 
     def is_summed(self, *, reactive: bool) -> bool:
         """Whether a bus's active or reactive injection needs its reading."""
@@ -134,6 +167,7 @@ class Case:
         base_mva: the power of 1 per unit, if the input gives it.
         appliances: None if the input does not list them.
         warnings: what had to be assumed to read it, in whole sentences.
+        totals: the power at the buses of an input that lists no appliances.
     """
 
     name: str
@@ -146,6 +180,12 @@ class Case:
     base_mva: float | None = None
     appliances: tuple[Appliance, ...] | None = None
     warnings: tuple[str, ...] = ()
+    totals: tuple[Appliance, ...] = ()
+
+    @property
+    def equipment(self) -> tuple[Appliance, ...]:
+        """All that draws or feeds power at the buses."""
+        return self.totals if self.appliances is None else self.appliances
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +203,8 @@ class Network:
         ignored: what the file holds that `grid` leaves out.
         case: the rows that `grid` was made from.
         bus_names, branch_labels: the file's own names, for those that have one.
+        bus_numbers: the number of each of the case's buses that `grid` holds, by ``str(id)``.
+        rows: the place in `Case.branches` of each branch of `grid`.
     """
 
     name: str
@@ -176,6 +218,13 @@ class Network:
     case: Case | None = field(default=None, repr=False)
     bus_names: Mapping[int, str] = field(default_factory=dict)
     branch_labels: Mapping[int, str] = field(default_factory=dict)
+    bus_numbers: Mapping[str, int] = field(default_factory=dict, repr=False)
+    rows: tuple[int, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def branch_numbers(self) -> Mapping[int, int]:
+        """The number of each row of `Case.branches` that `grid` holds."""
+        return {row: number for number, row in enumerate(self.rows)}
 
     @property
     def base_mva(self) -> float | None:
@@ -186,5 +235,6 @@ class Network:
     def r_over_x(self) -> float | None:
         """The median over the branches in service; None if the input gives no resistances."""
         branches = self.case.branches if self.case else ()
-        ratios = [each.r_over_x for each in branches if each.r_over_x is not None and not each.out]
+        series = (each.impedance for each in branches if each.x and not each.out)
+        ratios = [abs(z.real / z.imag) for z in series if z is not None and abs(z.imag) > 0]
         return median(ratios) if ratios else None

@@ -1,9 +1,39 @@
 """The keys of a network that is written out in the scenario."""
 
-from placement.files.language.value_types import Amount, Either, Exact, Flag, Many, Record, Text
+from placement.files.language.value_types import (
+    Amount,
+    Either,
+    Exact,
+    Flag,
+    Many,
+    Record,
+    Text,
+    Word,
+)
 
 _BUS = Text("a bus")
 _NAME = Text("a name")
+
+_SETPOINT = Amount(positive=True), "The voltage that it holds, in per unit."
+_SETPOINT_ANGLE = Exact(), "For a slack, the angle that it holds, in degrees. Default: 0."
+
+_EQUIPMENT = Record(
+    {
+        "kind": (Word("load", "generator", "shunt", "compensator", "other"), "What it is."),
+        "p": (Exact(), "In per unit. A load or a shunt draws it, and other kinds feed it."),
+        "q": (Exact(), "Its reactive power, likewise. With neither, its power is not known."),
+        **{
+            f"{part}_{law}": (Exact(), f"The part of '{part}' that is a constant {law}.")
+            for law in ("current", "impedance")
+            for part in "pq"
+        },
+        "setpoint": _SETPOINT,
+        "setpoint_angle": _SETPOINT_ANGLE,
+        "r": (Exact(), "The resistance between the bus and the voltage that it holds."),
+        "x": (Exact(), "The reactance between them."),
+    },
+    required=("kind",),
+)
 
 _BUS_ROW = Record(
     {
@@ -18,10 +48,17 @@ _BUS_ROW = Record(
         "station": (_NAME, "The substation that it stands in."),
         "kv": (Amount(positive=True), "Its nominal voltage."),
         **{
-            part + side: (Exact(), f"The size of its {part}{side}, in per unit.".replace("_", " "))
+            part + side: (Exact(), f"Its {part}{side}, in per unit.".replace("_", " "))
             for side in ("load", "generation")
             for part in ("", "reactive_")
         },
+        "setpoint": _SETPOINT,
+        "setpoint_angle": _SETPOINT_ANGLE,
+        "g": (Exact(), "The conductance of its fixed shunt, in per unit."),
+        "b": (Exact(), "The susceptance of that shunt. A capacitor's is above 0."),
+        "equipment": (Many(_EQUIPMENT), "What else stands at it, piece by piece."),
+        "voltage": (Amount(positive=True), "Its solved voltage, in per unit."),
+        "angle": (Exact(), "The angle of that voltage, in degrees."),
         "x": (Exact(), "Its place in diagrams, from left to right."),
         "y": (Exact(), "Its place in diagrams, from bottom to top."),
     },
@@ -33,14 +70,27 @@ _BRANCH_ROW = Record(
         "from": (_BUS, "The bus at one end."),
         "to": (_BUS, "The bus at the other end."),
         "x": (Exact(), "Reactance in per unit. Leave it out for a generic one."),
-        "r": (Exact(), "Resistance, which no model uses. With x = 0 it keeps the buses apart."),
+        "r": (Exact(), "Resistance in per unit. With x = 0 it keeps the buses apart."),
         "tap": (Exact(), "Turns ratio. Default: 1."),
+        "shift": (Exact(), "The angle by which the 'to' end lags, in degrees."),
+        "b": (Exact(), "Charging susceptance in per unit, of which each end has half."),
+        **{
+            f"{part}_{end}": (Exact(), f"A further {word} to earth at the '{end}' end.")
+            for end in ("from", "to")
+            for part, word in (("g", "conductance"), ("b", "susceptance"))
+        },
+        "rating": (Amount(positive=True), "Its rated current, or power, in per unit."),
+        "x_ac": (Exact(), "The reactance of its pi circuit, if that is not 'x'."),
+        "r_reverse": (Exact(), "The resistance that the 'to' end sees, if that is another."),
+        "x_reverse": (Exact(), "The reactance that it sees."),
+        "switches": (Many(_NAME), "The names of the switches at its ends."),
+        "hangs_from": (_BUS, "The end that keeps it live while it is not in service."),
         "name": (_NAME, "It answers to this too, and results show it."),
         "ckt": (_NAME, "Its circuit id, which a meter list's 'ckt' column refers to."),
         "in_service": (Flag(), "Default: true."),
     },
     required=("from", "to"),
-    blanks=("x", "r", "tap"),
+    blanks=("x", "r", "tap", "shift", "b", "rating"),
 )
 
 INLINE_NETWORK = Record(

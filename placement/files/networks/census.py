@@ -31,8 +31,8 @@ class Census:
         power = complex(mw, mvar) / self.base_mva
         return power if abs(power.real) + abs(power.imag) < 1e100 else None
 
-    def dc_line(self, label: str, ends: Iterable[str], names: tuple[str, ...] = ()) -> None:
-        self.appliances += [Appliance(bus, "other", names) for bus in ends]
+    def dc_line(self, label: str, terminals: Iterable[Appliance] = ()) -> None:
+        self.appliances += terminals
         self.ignored.append(Ignored("DC line", label, "it counts as an injection at each end"))
 
     def not_understood(self, what: str, buses: Iterable[str] | None, *, joins: bool) -> None:
@@ -63,7 +63,7 @@ class Census:
                 at_bus[appliance.bus].append(appliance)
         return Case(
             self.name,
-            tuple(_equipped(bus, at_bus.get(str(bus.id), ())) for bus in self.buses),
+            tuple(equipped(bus, at_bus.get(str(bus.id), ())) for bus in self.buses),
             tuple(self.branches),
             # A sum of appliances is numbered after the meters that stand alone.
             sensors=tuple(sorted(self.sensors, key=lambda sensor: sensor.appliance is not None)),
@@ -80,10 +80,12 @@ def names_of(*texts: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, map(cleaned, texts))))
 
 
-def _equipped(bus: Bus, appliances: Iterable[Appliance]) -> Bus:
+def equipped(bus: Bus, appliances: Iterable[Appliance]) -> Bus:
+    """The bus with the sum of what is in service at it."""
     injects = compensator = False
     sizes: dict[bool, complex | None] = {True: 0j, False: 0j}
-    for _, kind, _, power, _ in appliances:
+    for appliance in appliances:
+        kind, power = appliance.kind, appliance.power
         compensator |= kind == "compensator"
         if kind == "shunt" and power is not None:
             power = complex(power.real)

@@ -4,18 +4,21 @@ Reactances are worked out in fractions of the file's own decimals, so that value
 equal on paper stay equal. A coincidence of reactances can make a critical tuple smaller.
 """
 
+import cmath
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from fractions import Fraction
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
-from placement.network import Branch, Bus
+from placement.network import Branch
 
 OUT_OF_SERVICE = "it is out of service"
 SWITCHED_OFF = "a switch is open"
 
 ONE = Fraction(1)
+
+Z = TypeVar("Z", Fraction, complex)
 
 
 def tidy(number: float) -> float:
@@ -24,6 +27,7 @@ def tidy(number: float) -> float:
     return short if math.isclose(short, number, rel_tol=2e-15) else number
 
 
+@lru_cache(maxsize=4096)
 def exact(number: float) -> Fraction:
     return Fraction(repr(tidy(float(number))))
 
@@ -40,13 +44,6 @@ def series_reactance(r: float | Fraction, x: float | Fraction | None) -> float |
     return None if x == 0 and r != 0 else x
 
 
-def r_over_x(r: float | Fraction | None, x: float | Fraction | None) -> float | None:
-    with suppress(ArithmeticError):
-        if r is not None and x and math.isfinite(ratio := float(r) / float(x)):
-            return abs(ratio)
-    return None
-
-
 def leakage(z: Fraction, r: Fraction) -> Fraction:
     """The reactance of an impedance of signed size `z` and resistance `r`."""
     if r == 0:
@@ -54,43 +51,62 @@ def leakage(z: Fraction, r: Fraction) -> Fraction:
     return z * exact(math.sqrt(1 - (r / z) ** 2)) if abs(z) > abs(r) else Fraction(0)
 
 
+def phasor(magnitude: float | None, degrees: float | None) -> complex | None:
+    """None unless the magnitude is above 0 and both are finite."""
+    if magnitude is None or degrees is None or not (magnitude > 0 and abs(degrees) < 1e9):
+        return None
+    return cmath.rect(magnitude, math.radians(degrees)) if magnitude < 1e9 else None
+
+
+def rated(limit: float) -> float | None:
+    """Formats write 0, or no finite number, for a branch that has no rating."""
+    return limit if 0 < limit < math.inf else None
+
+
+def magnetising(current: float, losses: float) -> complex:
+    """The admittance that draws this no-load current and these iron losses."""
+    return complex(losses, -math.sqrt(max(current**2 - losses**2, 0)))
+
+
+class Pi(NamedTuple):
+    """A series impedance, and an admittance to earth at each of its ends."""
+
+    impedance: complex
+    from_shunt: complex = 0j
+    to_shunt: complex = 0j
+
+    @classmethod
+    def of_tee(cls, near: complex, shunt: complex, far: complex) -> "Pi":
+        """The equivalent of two impedances with an admittance to earth between them."""
+        if not (series := near + far + near * far * shunt):
+            return cls(series, shunt / 2, shunt / 2)
+        return cls(series, far * shunt / series, near * shunt / series)
+
+
 def transformer(
-    x: Fraction | None, from_ratio: Fraction, to_ratio: Fraction
-) -> tuple[Fraction | None, Fraction]:
-    """Reactance and tap, from each winding's voltage over the rated voltage of its bus."""
-    return (x * to_ratio**2 if x else None), from_ratio / to_ratio
+    branch: Branch, x: Fraction | None, pi: Pi, from_ratio: Fraction, to_ratio: Fraction
+) -> Branch:
+    """The branch with an ideal transformer at each end, and `pi` between them.
 
-
-class Winding(NamedTuple):
-    """One leg of a three-winding transformer, with its ratio at the bus and at the star point."""
-
-    bus: str
-    out: str
-    ratio: Fraction = ONE
-    star_ratio: Fraction = ONE
-
-
-def star(
-    name: str,
-    windings: Sequence[Winding],
-    pairs: Sequence[Fraction] | None,
-    /,
-    **labels: Any,
-) -> tuple[Bus, list[Branch]]:
-    """A three-winding transformer as a star point and a branch from each bus to it.
-
-    A leg whose reactance comes out as zero gets a generic one, so that its flow can be metered.
+    A reactance of 0 becomes a generic one, so that the buses stay apart.
 
     Args:
-        pairs: the reactances between windings 1-2, 2-3 and 3-1; None if they are not known.
-        labels: further fields of each branch.
+        x: the leakage reactance, exactly.
+        from_ratio, to_ratio: each winding's voltage over the nominal voltage of its bus.
     """
-    branches = []
-    for i, winding in enumerate(windings):
-        leg = None if pairs is None else (pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2
-        x, tap = transformer(leg, winding.ratio, winding.star_ratio)
-        branches.append(Branch(winding.bus, name, x, tap, winding.out, **labels))
-    return Bus(name, injects=False, star=True), branches
+    square = float(to_ratio) ** 2
+    return branch._replace(
+        x=x * to_ratio**2 if x else None,
+        tap=from_ratio / to_ratio,
+        impedance=pi.impedance * square,
+        from_shunt=pi.from_shunt / square,
+        to_shunt=pi.to_shunt / square,
+    )
+
+
+def star_legs(pairs: Sequence[Z]) -> list[Z]:
+    """From each of three windings to their star point, given the pairs 1-2, 2-3 and 3-1."""
+    return [(pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2 for i in range(3)]
 
 
 def phasor_sigma(kv: float, amperes: float, spread: float, radians: float) -> float:

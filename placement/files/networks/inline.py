@@ -1,23 +1,26 @@
 """Networks that come with no file: written out in the scenario, or given as a `Grid`."""
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 from ckt_core import Grid
 from placement.files.common.log import Log, Node, did_you_mean, quoted
-from placement.files.networks.equipment import OUT_OF_SERVICE, r_over_x, series_reactance
+from placement.files.networks.census import equipped
+from placement.files.networks.equipment import OUT_OF_SERVICE, phasor, series_reactance
 from placement.files.networks.locations import bus_id
-from placement.network import Branch, Bus, Case
+from placement.network import Appliance, Branch, Bus, Case
 
 
 def read_inline(node: Node, name: str, log: Log) -> Case:
     listed: dict[str, Bus] = {}
+    totals = []
     for row in node.get("buses", []):
         if not isinstance(row.value, dict):
             row = row.holding({"id": row})
         if "id" in row.value:
-            bus = _bus(row, log)
+            totals += (equipment := _equipment(row))
+            bus = _bus(row, equipment, log)
             if listed.setdefault(str(bus.id), bus) is not bus:
                 log.fault(row, f"Bus {quoted(bus.id)} is listed twice.", "Keep one of the two.")
     branches = []
@@ -28,22 +31,47 @@ def read_inline(node: Node, name: str, log: Log) -> Case:
             mend = did_you_mean(end, listed) or "Add it there."
             log.fault(row, f"Bus {quoted(end)} is not among the network's 'buses'.", mend)
         if len(ends) == 2 and not unknown:
-            x = series_reactance(row.get("r", 0), row.get("x"))
-            out = "" if row.get("in_service", True) else OUT_OF_SERVICE
-            names = {"name": row.get("name"), "circuit": row.get("ckt")}
-            branch = Branch(ends[0], ends[1], x, row.get("tap") or 1.0, out, **names)
-            branches.append(branch._replace(r_over_x=r_over_x(row.get("r"), x)))
-    buses = tuple(listed.values()) or _ends_of(branches)
-    return Case(name, buses, tuple(branches), base_mva=node.get("base_mva"))
+            branches.append(_branch(row, ends[0], ends[1], log))
+    buses = tuple(listed.values()) or ends_of(branches)
+    return Case(name, buses, tuple(branches), base_mva=node.get("base_mva"), totals=tuple(totals))
 
 
-def _bus(row: Node, log: Log) -> Bus:
+def _branch(row: Node, a: str, b: str, log: Log) -> Branch:
+    r, x, half = row.get("r"), row.get("x"), 0.5j * _real(row.get("b", 0))
+    impedance = complex(_real(r or 0), _real(row.get("x_ac", math.nan if x is None else x)))
+    hangs_from = str(bus_id(row.get("hangs_from"))) if "hangs_from" in row.value else None
+    if hangs_from not in (None, a, b):
+        log.fault(row, "'hangs_from' must be one of the branch's ends.", f"Write {a} or {b}.")
+    reverse = row.get("r_reverse", impedance.real), row.get("x_reverse", impedance.imag)
+    is_reciprocal = not row.value.keys() & {"r_reverse", "x_reverse"}
+    return Branch(
+        a,
+        b,
+        series_reactance(r or 0, x),
+        row.get("tap") or 1.0,
+        "" if row.get("in_service", True) else OUT_OF_SERVICE,
+        name=row.get("name"),
+        circuit=row.get("ckt"),
+        impedance=impedance if row.value.keys() & {"r", "x_ac"} else None,
+        from_shunt=half + (_pair(row, "g_from", "b_from") or 0),
+        to_shunt=half + (_pair(row, "g_to", "b_to") or 0),
+        shift=math.radians(_real(row.get("shift", 0))),
+        rating=row.get("rating"),
+        reverse_impedance=None if is_reciprocal else complex(*map(_real, reverse)),
+        hangs_from=hangs_from,
+        switches=tuple(name.value for name in row.get("switches", [])),
+    )
+
+
+def _bus(row: Node, equipment: list[Appliance], log: Log) -> Bus:
     x, y, star = row.get("x"), row.get("y"), row.get("star", False)
     if (x is None) != (y is None):
         log.fault(row, "A bus's place needs both 'x' and 'y'.")
-    load, generation = _size(row, "load"), _size(row, "generation")
-    if load is not None or generation is not None:
-        load, generation = load or 0j, generation or 0j
+    if ("voltage" in row.value) != ("angle" in row.value):
+        mend = "For the voltage that a generator or the slack holds, write 'setpoint'."
+        log.fault(row, "A solved voltage needs both 'voltage' and 'angle'.", mend)
+    sums = equipped(Bus(0), equipment)
+    is_sized = "equipment" in row.value or any(each.kind != "shunt" for each in equipment)
     return Bus(
         id=bus_id(row.get("id")),
         in_service=row.get("in_service", True),
@@ -54,19 +82,58 @@ def _bus(row: Node, log: Log) -> Bus:
         name=row.get("name"),
         station=row.get("station"),
         kv=row.get("kv"),
-        load=load,
-        generation=generation,
+        load=sums.load if is_sized else None,
+        generation=sums.generation if is_sized else None,
         slack=row.get("slack", False),
-        compensator=row.get("compensator", False),
+        compensator=row.get("compensator", False) or sums.compensator,
+        voltage=phasor(row.get("voltage"), _real(row.get("angle", 0))),
     )
 
 
-def _size(row: Node, key: str) -> complex | None:
-    parts = row.get(key), row.get(f"reactive_{key}")
-    return None if parts == (None, None) else complex(*(abs(part or 0) for part in parts))
+def _equipment(row: Node) -> list[Appliance]:
+    bus, found = str(bus_id(row.get("id"))), []
+    if (load := _pair(row, "load", "reactive_load")) is not None:
+        found.append(Appliance(bus, "load", (), load))
+    generation = _pair(row, "generation", "reactive_generation")
+    if generation or "setpoint" in row.value:
+        found.append(Appliance(bus, "generator", (), generation, setpoint=_setpoint(row)))
+    elif generation is not None and load is None:  # it says that the bus's power is known
+        found.append(Appliance(bus, "load", (), 0j))
+    if shunt := _pair(row, "g", "b"):
+        found.append(Appliance(bus, "shunt", (), shunt.conjugate()))
+    for piece in row.get("equipment", []):
+        by_current, by_impedance = (
+            _pair(piece, f"p_{law}", f"q_{law}") or 0j for law in ("current", "impedance")
+        )
+        found.append(
+            Appliance(
+                bus,
+                piece.get("kind", "other"),
+                power=_pair(piece, "p", "q"),
+                setpoint=_setpoint(piece),
+                behind=_pair(piece, "r", "x") or 0j,
+                by_voltage=(by_current, by_impedance),
+            )
+        )
+    return found
 
 
-def _ends_of(branches: list[Branch]) -> tuple[Bus, ...]:
+def _setpoint(row: Node) -> complex | None:
+    return phasor(row.get("setpoint"), _real(row.get("setpoint_angle", 0)))
+
+
+def _pair(row: Node, real: str, imaginary: str) -> complex | None:
+    if real not in row.value and imaginary not in row.value:
+        return None
+    return complex(_real(row.get(real, 0)), _real(row.get(imaginary, 0)))
+
+
+def _real(number: float | Fraction) -> float:
+    """A ratio of whole numbers may be too large for a float."""
+    return float(number) if -1e300 < number < 1e300 else math.inf
+
+
+def ends_of(branches: Sequence[Branch]) -> tuple[Bus, ...]:
     """Numbered buses in rising order, and named ones as they first appear."""
     ids = [bus_id(end) for end in dict.fromkeys(end for b in branches for end in b[:2])]
     return tuple(map(Bus, sorted(ids) if all(isinstance(i, int) for i in ids) else ids))
@@ -80,41 +147,3 @@ def read_grid(grid: Grid) -> Case:
         for a, b, x, tap in zip(*(column.tolist() for column in columns), strict=True)
     )
     return Case("grid", tuple(map(Bus, ids)), tuple(branches))
-
-
-def write_inline(case: Case) -> dict[str, Any]:
-    """The value of ``network`` that `read_inline` turns back into these rows."""
-    branches = [
-        {"from": bus_id(branch.from_bus), "to": bus_id(branch.to_bus)}
-        | ({} if branch.x is None else {"x": _exact(branch.x)})
-        | ({} if branch.r_over_x is None else {"r": branch.r_over_x * abs(float(branch.x or 0))})
-        | ({} if branch.tap == 1 else {"tap": _exact(branch.tap)})
-        | ({"in_service": False} if branch.out else {})
-        | ({"name": branch.name} if branch.name else {})
-        | ({"ckt": branch.circuit} if branch.circuit else {})
-        for branch in case.branches
-    ]
-    base = {"base_mva": case.base_mva} if case.base_mva else {}
-    if case.buses == _ends_of(list(case.branches)):
-        return base | {"branches": branches}
-    return base | {"buses": [_bus_row(bus) for bus in case.buses], "branches": branches}
-
-
-def _bus_row(bus: Bus) -> dict[str, Any]:
-    row = {k: v for k, v in bus._asdict().items() if k == "id" or v != Bus._field_defaults[k]}
-    row = {
-        key: value
-        for key, value in row.items()
-        if key not in ("aliases", "split_from", "merged_into")
-    }
-    for key in ("load", "generation"):
-        size = row.pop(key, None)
-        if bus.load is not None and bus.generation is not None:
-            row |= {key: size.real} | ({f"reactive_{key}": size.imag} if size.imag else {})
-    return row | dict(zip("xy", row.pop("position", ()), strict=False))
-
-
-def _exact(number: float | Fraction) -> float | str:
-    decimal = float(number)
-    inexact = isinstance(number, Fraction) and Fraction(repr(decimal)) != number
-    return str(number) if inexact else decimal

@@ -9,21 +9,11 @@ from typing import Any
 from placement.files.common.log import quoted, refusal
 from placement.files.common.names import cleaned
 from placement.files.networks.census import Census, names_of
-from placement.files.networks.equipment import (
-    ONE,
-    SWITCHED_OFF,
-    Winding,
-    leakage,
-    phasor_sigma,
-    r_over_x,
-    series_reactance,
-    star,
-    transformer,
-)
+from placement.files.networks.equipment import phasor, phasor_sigma
+from placement.files.networks.power_grid_model_branches import BASE_VA as BASE_VA
+from placement.files.networks.power_grid_model_branches import Branches
 from placement.files.networks.table_rows import Row, whole_number
-from placement.network import Appliance, Branch, Bus, Case, Sensor
-
-BASE_VA = 100_000_000
+from placement.network import Appliance, Bus, Case, Sensor
 
 _BRANCHES = ("line", "link", "transformer", "generic_branch", "asym_line")
 _THREE_WINDING = "three_winding_transformer"
@@ -39,6 +29,8 @@ _SENSORS = tuple(
 )
 _NO_MATTER = ("fault", "transformer_tap_regulator", "voltage_regulator")
 _GLOBAL_ANGLE = 1
+_CONSTANT_IMPEDANCE, _CONSTANT_CURRENT = 1, 2
+_USUAL_SHORT_CIRCUIT_VA, _USUAL_R_OVER_X = 1e10, 0.1
 _OUTVOTED = "power-grid-model uses no angle at a node where another voltage sensor has none"
 
 # For each measured_terminal_type: the components it goes with, and their field for the node.
@@ -102,6 +94,8 @@ class _Model:
         for row in rows.values():
             self.tables[row.table].append(row)
         self.nodes = {row.index: row for row in self.tables["node"]}
+        regulators = (row for row in self.tables["voltage_regulator"] if row.flag("status", True))
+        self.setpoints = {r.whole("regulated_object"): r.optional("u_ref") for r in regulators}
 
     def node(self, row: Row, column: str) -> str:
         return str(row.refers(column, self.nodes, "a node").index)
@@ -110,8 +104,9 @@ class _Model:
         return row.refers(column, self.nodes, "a node").positive("u_rated")
 
     def case(self) -> Case:
-        stars = [self.three_winding(row) for row in self.tables[_THREE_WINDING]]
-        branches = [self.branch(row) for row in self.rows.values() if row.table in _BRANCHES]
+        model = Branches(self.nodes)
+        stars = [model.three_winding(row) for row in self.tables[_THREE_WINDING]]
+        branches = [model.of(row) for row in self.rows.values() if row.table in _BRANCHES]
         branches += [leg for _, legs in stars for leg in legs]
         census = self.census
         census.branches += branches
@@ -133,54 +128,22 @@ class _Model:
         return census.case()
 
     def appliance(self, row: Row) -> Appliance:
-        power = None
-        if row.table == "shunt":
-            power = complex(row.number("g1", 0) * self.rated(row, "node") ** 2 / BASE_VA)
-        elif watts := _phases(row, "p_specified"):
-            power = self.census.power(sum(watts) / 1e6, sum(_phases(row, "q_specified")) / 1e6)
         bus, names = self.node(row, "node"), names_of(row.get("name"), row)
-        return Appliance(bus, _APPLIANCES[row.table], names, power, row.flag("status"))
-
-    def branch(self, row: Row) -> Branch:
-        x: float | Fraction | None = 0.0 if row.table == "link" else None
-        tap, ratio = ONE, None
-        if row.table in ("line", "generic_branch"):
-            ohm = BASE_VA / self.rated(row, "to_node") ** 2
-            x = series_reactance(row.number("r1", 0), row.number("x1") * ohm)
-            tap, ratio = row.positive("k", 1), r_over_x(row.number("r1", 0), row.number("x1"))
-        elif row.table == "transformer":
-            ratios = self.ratio(row, 0, "from_node"), self.ratio(row, 1, "to_node")
-            own = _reactance(row, "", row.positive("sn"))
-            x, tap = transformer(None if _follows_tap(row) else own, *ratios)
-        out = "" if row.flag("from_status") and row.flag("to_status") else SWITCHED_OFF
-        a, b = self.node(row, "from_node"), self.node(row, "to_node")
-        return Branch(a, b, x, tap, out, row.key, r_over_x=ratio, **row.labels)
-
-    def three_winding(self, row: Row) -> tuple[Bus, list[Branch]]:
-        windings = [
-            Winding(
-                self.node(row, f"node_{i}"),
-                "" if row.flag(f"status_{i}") else SWITCHED_OFF,
-                self.ratio(row, i - 1, f"node_{i}"),
-            )
-            for i in (1, 2, 3)
-        ]
-        pairs = [
-            _reactance(row, f"_{i}{j}", min(row.positive(f"sn_{i}"), row.positive(f"sn_{j}")))
-            for i, j in ("12", "23", "13")
-        ]
-        known = None if _follows_tap(row) else pairs
-        return star(f"star{row.index}", windings, known, element=row.key, **row.labels)
-
-    def ratio(self, row: Row, side: int, node: str) -> Fraction:
-        """A winding's voltage at its tap, over the rated voltage of its node."""
-        voltage = row.positive(f"u{side + 1}")
-        if row.get("tap_side") == side:
-            direction = 1 if row.number("tap_max", 0) > row.number("tap_min", 0) else -1
-            voltage += direction * _tap_steps(row) * row.number("tap_size", 0)
-        if voltage <= 0:
-            raise row.fault("tap_pos", "a position that leaves the winding some voltage")
-        return voltage / self.rated(row, node)
+        found = Appliance(bus, _APPLIANCES[row.table], names, None, row.flag("status"))
+        if row.table == "source":
+            slope = complex(row.real("rx_ratio", _USUAL_R_OVER_X), 1)
+            strength = row.optional("sk") or _USUAL_SHORT_CIRCUIT_VA
+            setpoint = phasor(row.real("u_ref", 1), math.degrees(row.real("u_ref_angle")))
+            return found._replace(setpoint=setpoint, behind=slope / abs(slope) * BASE_VA / strength)
+        if row.table == "shunt":
+            siemens = complex(row.real("g1"), -row.real("b1"))
+            return found._replace(power=siemens * float(self.rated(row, "node") ** 2 / BASE_VA))
+        if watts := _phases(row, "p_specified"):
+            power = self.census.power(sum(watts) / 1e6, sum(_phases(row, "q_specified")) / 1e6)
+            law, size = row.get("type"), power or 0j
+            parts = size * (law == _CONSTANT_CURRENT), size * (law == _CONSTANT_IMPEDANCE)
+            found = found._replace(power=power, by_voltage=parts)
+        return found._replace(setpoint=phasor(self.setpoints.get(row.index), 0))
 
     def add_sensors(self) -> None:
         census = self.census
@@ -238,23 +201,6 @@ class _Model:
         if measured.table not in tables:
             raise sensor.fault("measured_terminal_type", f"one that fits {measured}")
         return measured, self.node(measured, column)
-
-
-def _reactance(row: Row, pair: str, rating: Fraction) -> Fraction:
-    x = leakage(row.number(f"uk{pair}"), row.number(f"pk{pair}", 0) / rating)
-    return x * BASE_VA / rating
-
-
-def _tap_steps(row: Row) -> Fraction:
-    if row.get("tap_pos") is None:
-        return Fraction(0)
-    return row.number("tap_pos") - row.number("tap_nom", 0)
-
-
-def _follows_tap(row: Row) -> bool:
-    """Whether the impedance moves with the tap. Such a transformer is kept generic."""
-    limits = (key for key in row.fields if key.startswith("uk") and key.endswith(("min", "max")))
-    return _tap_steps(row) != 0 and any(row.get(key) is not None for key in limits)
 
 
 def _why_unused(sensor: Row, has_clock: bool) -> str:

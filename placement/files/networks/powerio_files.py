@@ -1,6 +1,7 @@
 """IEEE Common Data Format and PowerModels JSON. This is the only module that knows powerio."""
 
 import json
+import math
 import re
 from io import StringIO
 from pathlib import Path
@@ -13,7 +14,8 @@ from placement.files.networks.census import Census
 from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     SWITCHED_OFF,
-    r_over_x,
+    phasor,
+    rated,
     series_reactance,
     tidy,
 )
@@ -34,6 +36,14 @@ _TABLES = {
     "storage": ("status", ("storage_bus",)),
 }
 _TABLES_NO_MATTER = ("areas", "ne_branch", "area interchange", "zone", "owner")
+# powerio's tables, each with its kind, and the columns and signs of its MW and MVAr.
+_APPLIANCES: dict[str, tuple[Any, tuple[str, int], tuple[str, int]]] = {
+    "loads": ("load", ("p", 1), ("q", 1)),
+    "generators": ("generator", ("pg", 1), ("qg", 1)),
+    "storage": ("generator", ("ps", -1), ("qs", -1)),
+    "shunts": ("shunt", ("g", 1), ("b", -1)),
+}
+_DC_COLUMNS = ("pf", "pt", "qf", "qt", "vf", "vt")
 
 
 def is_cdf(path: Path) -> bool:
@@ -109,27 +119,52 @@ def _census(text: str, form: Any, title: str, name: str) -> Census:
     for row in net["buses"]:
         on, area, kv = row["kind"] != "ISOLATED", str(row["area"]), row["base_kv"] or None
         bus = Bus(row["id"], on, area=area, name=cleaned(row["name"]), kv=kv)
-        census.buses.append(bus._replace(slack=row["kind"] == "REF"))
-    for row in net["branches"]:
-        x, tap = series_reactance(row["r"], tidy(float(row["x"]))), tidy(float(row["tap"])) or 1.0
-        out = "" if row["in_service"] else OUT_OF_SERVICE
-        census.branches.append(Branch(*_ends(row), x, tap, out, r_over_x=r_over_x(row["r"], x)))
+        voltage = phasor(float(row["vm"]), float(row["va"]))
+        census.buses.append(bus._replace(slack=row["kind"] == "REF", voltage=voltage))
+    census.branches += (_branch(row, census.base_mva) for row in net["branches"])
     for row in net["switches"]:
         census.branches.append(Branch(*_ends(row), 0.0, out="" if row["closed"] else SWITCHED_OFF))
-    kinds: dict[str, tuple[Any, ...]] = {
-        "loads": ("load", "p", "q"),
-        "generators": ("generator", "pg", "qg"),
-        "storage": ("generator", "ps", "qs"),
-        "shunts": ("shunt", "g"),
+    _add_appliances(net, census)
+    return census
+
+
+def _branch(row: dict[str, Any], base_mva: float) -> Branch:
+    r, x, half = float(row["r"]), tidy(float(row["x"])), float(row["b"]) / 2
+    ends = row["charging"] or {"g_fr": 0, "b_fr": half, "g_to": 0, "b_to": half}
+    return Branch(
+        *_ends(row),
+        series_reactance(r, x),
+        tidy(float(row["tap"])) or 1.0,
+        "" if row["in_service"] else OUT_OF_SERVICE,
+        impedance=complex(r, x),
+        from_shunt=complex(float(ends["g_fr"]), float(ends["b_fr"])),
+        to_shunt=complex(float(ends["g_to"]), float(ends["b_to"])),
+        shift=math.radians(float(row["shift"])),
+        rating=rated(float(row["rate_a"]) / base_mva),
+    )
+
+
+def _add_appliances(net: dict[str, Any], census: Census) -> None:
+    angles = {  # that the generators of a bus hold their voltage at
+        row["id"]: float(row["va"]) if row["kind"] == "REF" else 0.0
+        for row in net["buses"]
+        if row["kind"] in ("REF", "PV")
     }
-    for table, (kind, *columns) in kinds.items():
+    for table, (kind, (mw, p_sign), (mvar, q_sign)) in _APPLIANCES.items():
         for row in net[table]:
-            power = census.power(*(float(row[column]) for column in columns))
-            census.appliances.append(Appliance(str(row["bus"]), kind, (), power, row["in_service"]))
+            power = census.power(p_sign * float(row[mw]), q_sign * float(row[mvar]))
+            setpoint = phasor(float(row.get("vg", 0)), angles.get(row["bus"]))
+            bus, on = str(row["bus"]), row["in_service"]
+            census.appliances.append(Appliance(bus, kind, (), power, on, setpoint))
     for row in net["hvdc"]:
         if row["in_service"]:
-            census.dc_line("-".join(_ends(row)), _ends(row))
-    return census
+            sent, received, qf, qt, vf, vt = (float(row[column]) for column in _DC_COLUMNS)
+            ends = zip(_ends(row), (-sent, received), (qf, qt), (vf, vt), strict=True)
+            terminals = (
+                Appliance(bus, "other", (), census.power(p, q), setpoint=phasor(vm, 0))
+                for bus, p, q, vm in ends
+            )
+            census.dc_line("-".join(_ends(row)), terminals)
 
 
 def _ends(row: dict[str, Any]) -> tuple[str, str]:

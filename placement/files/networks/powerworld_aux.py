@@ -21,9 +21,7 @@ from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     exact,
     plain,
-    r_over_x,
     series_reactance,
-    transformer,
 )
 from placement.network import Appliance, Branch, Bus, Case
 
@@ -171,7 +169,7 @@ class _Model:
             x = row.number("LineX:1 Xxfbase") * base / (row.number("XFMVABase") or base)
             near = self.ratio(row, a, "XFNominalKV XFNomkVbaseFrom", "XFFixedTap TapFixedFrom")
             far = self.ratio(row, b, "XFNominalKV:1 XFNomkVbaseTo", "XFFixedTap:1 TapFixedTo")
-            x, tap = transformer(x, near + row.number("LineTap:1 Tapxfbase", 1) - 1, far)
+            x, tap = x * far**2, (near + row.number("LineTap:1 Tapxfbase", 1) - 1) / far
         reactance = series_reactance(row.number("LineR R LineR:1 Rxfbase"), plain(x) or 0.0)
         device = row.text("BranchDeviceType").lower()
         is_switch = bool(re.search("breaker|disconnect|fuse|zbr", device))
@@ -181,8 +179,7 @@ class _Model:
             reactance = None
         out = "" if row.is_on("LineStatus Status") else OUT_OF_SERVICE
         circuit = row.text("LineCircuit Circuit") or "1"
-        ratio = r_over_x(row.number("LineR R"), row.number("LineX X")) if reactance else None
-        return Branch(a, b, reactance, plain(tap) or tap, out, circuit=circuit, r_over_x=ratio)
+        return Branch(a, b, reactance, plain(tap) or tap, out, circuit=circuit)
 
     def ratio(self, row: _Object, bus: str, nominal: str, fixed: str) -> Fraction:
         own, kv = row.number(nominal), self.buses[bus].kv
@@ -192,7 +189,7 @@ class _Model:
         ends = [[v for f, v in row.items() if _BUS_FIELD.fullmatch(f)] for row in rows]
         buses = [bus for each in ends for bus in each if bus in self.buses]
         if _DC.fullmatch(kind) and buses:
-            self.census.dc_line(kind, buses)
+            self.census.dc_line(kind, (Appliance(bus, "other") for bus in buses))
         elif any(ends):
             joins = any(len(each) > 1 for each in ends)
             self.census.not_understood(f"the {kind} data", buses or None, joins=joins)

@@ -18,7 +18,6 @@ from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     exact,
     plain,
-    r_over_x,
     series_reactance,
 )
 from placement.files.networks.locations import bus_id
@@ -101,8 +100,8 @@ class _Folder:
             out = "its buses are not AC"
         reactance = None if row.get("type") else series_reactance(row.number("r", 0), x)
         a, b = self.key(row, "bus0"), self.key(row, "bus1")
-        ratio, name = r_over_x(row.number("r", 0), row.number("x", 0)), row.get("name") or None
-        return Branch(a, b, reactance, plain(tap) or tap, out, name=name, r_over_x=ratio)
+        name = row.get("name") or None
+        return Branch(a, b, reactance, plain(tap) or tap, out, name=name)
 
     def line(self, row: Row) -> Branch:
         return self.branch(row, 1 / self.bus(row, "bus0").positive("v_nom", 1) ** 2)
@@ -123,7 +122,8 @@ class _Folder:
             mw = row.number("g", 0) * self.bus(row, "bus").positive("v_nom", 1) ** 2
             self.add(row, "shunt", census.power(float(mw)))
         for row in filter(_is_active, self.rows("links")):
-            census.dc_line(row.get("name"), self.ends(row), names_of(row.get("name")))
+            names = names_of(row.get("name"))
+            census.dc_line(row.get("name"), (Appliance(b, "other", names) for b in self.ends(row)))
 
     def add(self, row: Row, kind: Any, power: complex | None) -> None:
         bus, names = self.key(row, "bus"), names_of(row.get("name"))

@@ -15,6 +15,8 @@ from placement.files.networks.equipment import exact
 
 T = TypeVar("T")
 
+_NUMBER = (float, int, np.floating, np.integer)
+
 
 @dataclass(frozen=True, slots=True)
 class Row:
@@ -46,6 +48,20 @@ class Row:
         if not isinstance(value, int | float | np.number) or not _in_range(value):
             raise self.fault(column, "a number")
         return exact(float(value))
+
+    def real(self, column: str, default: float | None = 0.0) -> float:
+        """As `number`, where it need not be exact."""
+        value = self.get(column)
+        if value is None and default is not None:
+            return default
+        if (number := self.optional(column)) is None:
+            raise self.fault(column, "a number")
+        return number
+
+    def optional(self, column: str) -> float | None:
+        """A result or a limit, which is None unless it is a finite number."""
+        value = self.fields.get(column)
+        return float(value) if isinstance(value, _NUMBER) and -1e100 < value < 1e100 else None
 
     def positive(self, column: str, default: int | None = None) -> Fraction:
         if (number := self.number(column, default)) <= 0:

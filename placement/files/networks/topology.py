@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import replace
 
 import rustworkx as rx
 
 from ckt_core import Grid
 from placement.errors import Fault, InputError
 from placement.files.common.log import quoted, refusal
-from placement.files.networks.equipment import OUT_OF_SERVICE
+from placement.files.networks.equipment import OUT_OF_SERVICE, SWITCHED_OFF
 from placement.files.networks.locations import Location, Locator
 from placement.network import Branch, Bus, Case, Ignored, Network
 from placement.scenario import Reads
@@ -19,6 +21,33 @@ _SMALLEST, _LARGEST = 1e-100, 1e100
 def same_buses(one: Case, other: Case) -> bool:
     """Whether a location in one case can be taken to mean the same in the other."""
     return {bus.id for bus in one.buses} == {bus.id for bus in other.buses}
+
+
+def switched(network: Network, open: Collection[int] = (), close: Collection[int] = ()) -> Network:
+    """The network with some rows of its case opened at both ends, and others closed.
+
+    Its buses and branches are numbered anew: see `Network.bus_numbers` and `branch_numbers`.
+
+    Raises:
+        InputError: if no branch is left, or a branch that is closed has no usable reactance.
+    """
+    if network.case is None or not (open or close):
+        return network
+    branches = list(network.case.branches)
+    for rows, out in ((close, ""), (open, SWITCHED_OFF)):
+        for row in rows:
+            if out or branches[row].out:
+                branches[row] = branches[row]._replace(out=out, hangs_from=None)
+    after = Topology(replace(network.case, branches=tuple(branches))).network
+    moved = defaultdict(list)
+    for bus, number in network.bus_numbers.items():
+        if bus in after.bus_numbers:
+            moved[number].append(after.bus_numbers[bus])
+    areas = {
+        area: tuple(dict.fromkeys(new for old in numbers for new in moved[old]))
+        for area, numbers in network.areas.items()
+    }
+    return replace(after, areas=areas)
 
 
 class Topology:
@@ -147,6 +176,8 @@ class Topology:
             case=self.case,
             bus_names=bus_names,
             branch_labels={i: branch.name for i, branch in enumerate(branches) if branch.name},
+            bus_numbers=self.bus_number,
+            rows=tuple(self.branch_number),
         )
 
 

@@ -85,7 +85,7 @@ class _Converter:
                 yield "shunt", {"node": int(bus), "status": 1, **siemens, "g0": 0.0, "b0": 0.0}
 
     def appliances(self) -> Iterator[tuple[str, Component]]:
-        for bus, kind, _, power, on in self.case.appliances or ():
+        for bus, kind, _, power, on, *_ in self.case.appliances or ():
             if kind != "shunt":
                 watts = (power or 0j) * self.watts
                 size = {"p_specified": watts.real, "q_specified": watts.imag}

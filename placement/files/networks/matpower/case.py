@@ -1,5 +1,6 @@
 """The tables of a MATPOWER case, with the switches and storage that PowerModels adds to them."""
 
+import math
 import re
 from pathlib import Path
 
@@ -11,14 +12,15 @@ from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     SWITCHED_OFF,
     exact,
-    r_over_x,
+    phasor,
+    rated,
     series_reactance,
 )
 from placement.files.networks.matpower.program import Program
 from placement.files.networks.matpower.syntax import STRING
 from placement.network import Appliance, Branch, Bus, Case
 
-_SLACK, _ISOLATED = 3, 4
+_HOLDS_VOLTAGE, _SLACK, _ISOLATED = 2, 3, 4
 _STORAGE_STATUS = 16
 # Costs, limits, solutions, labels, further columns of a table, and lines that are only proposed.
 _NO_MATTER = re.compile(
@@ -66,45 +68,77 @@ def _bus(number: float) -> str:
 
 
 def _add_buses(program: Program, census: Census) -> None:
-    rows = _rows(program, "bus", [0, 1, 2, 3, 4, 6, 9])
+    rows = _rows(program, "bus", [0, 1, 2, 3, 4, 5, 6, 7, 8, 9])
     written = re.findall(STRING, program.others.get("bus_name", ""))
     names = [cleaned(name[1:-1].replace("''", "'")) for name in written]
     if len(names) != len(rows):
         if names:
             census.warnings.append(f"In {census.name}, mpc.bus_name does not name each bus once.")
         names = [None] * len(rows)
-    for (number, kind, p, q, g, area, kv), name in zip(rows, names, strict=True):
-        bus, on = _bus(number), kind != _ISOLATED
+    is_stated = not program.changed & {"VM", "VA"}
+    for (number, kind, p, q, g, b, area, vm, va, kv), name in zip(rows, names, strict=True):
+        bus = _bus(number)
         census.buses.append(
-            Bus(int(bus), on, area=f"{area:.15g}", name=name, kv=kv or None, slack=kind == _SLACK)
+            Bus(
+                int(bus),
+                in_service=kind != _ISOLATED,
+                area=f"{area:.15g}",
+                name=name,
+                kv=kv or None,
+                slack=kind == _SLACK,
+                voltage=phasor(vm, va) if is_stated else None,
+            )
         )
         if p or q:
             census.appliances.append(Appliance(bus, "load", (), census.power(p, q)))
-        if g:
-            census.appliances.append(Appliance(bus, "shunt", (), census.power(g)))
+        if g or b:
+            census.appliances.append(Appliance(bus, "shunt", (), census.power(g, -b)))
 
 
 def _add_branches(program: Program, census: Census) -> None:
-    scale = program.impedance_scale
-    for a, b, r, x, tap, status in _rows(program, "branch", [0, 1, 2, 3, 8, 10]):
-        reactance = series_reactance(r, x if scale == 1 or not abs(x) < 1e100 else exact(x) * scale)
-        out = "" if status > 0 else OUT_OF_SERVICE
-        census.branches.append(
-            Branch(_bus(a), _bus(b), reactance, tap or 1.0, out, r_over_x=r_over_x(r, x))
+    scale, factor = program.impedance_scale, float(program.impedance_scale)
+    is_scaled, per_mva = scale != 1, 0 if "RATE_A" in program.changed else 1 / census.base_mva
+    rows = _rows(program, "branch", [0, 1, 2, 3, 4, 5, 8, 9, 10])
+    for a, b, r, x, charging, mva, tap, shift, status in rows:
+        half = complex(0, charging / 2)
+        branch = Branch(
+            _bus(a),
+            _bus(b),
+            series_reactance(r, exact(x) * scale if is_scaled and abs(x) < 1e100 else x),
+            tap or 1.0,
+            "" if status > 0 else OUT_OF_SERVICE,
+            impedance=complex(r * factor, x * factor),
+            from_shunt=half,
+            to_shunt=half,
+            shift=math.radians(shift),
+            rating=rated(mva * per_mva),
         )
+        census.branches.append(branch)
     for a, b, state, status in _rows(program, "switch", [0, 1, 4, 6]):
         out = OUT_OF_SERVICE if not status > 0 else "" if state > 0 else SWITCHED_OFF
         census.branches.append(Branch(_bus(a), _bus(b), 0.0, out=out))
 
 
 def _add_appliances(program: Program, census: Census) -> None:
-    for bus, p, q, status in _rows(program, "gen", [0, 1, 2, 7]):
-        power = None if program.dispatch_changed else census.power(p, q)
-        census.appliances.append(Appliance(_bus(bus), "generator", (), power, status > 0))
-    for a, b, status in _rows(program, "dcline", [0, 1, 2]):
+    angles = {  # that the generators of a bus hold their voltage at
+        number: va if kind == _SLACK else 0.0
+        for number, kind, va in _rows(program, "bus", [0, 1, 8])
+        if kind in (_HOLDS_VOLTAGE, _SLACK)
+    }
+    for bus, p, q, vg, status in _rows(program, "gen", [0, 1, 2, 5, 7]):
+        power = None if program.changed & {"PG", "QG"} else census.power(p, q)
+        setpoint = phasor(vg, angles.get(bus))
+        census.appliances.append(Appliance(_bus(bus), "generator", (), power, status > 0, setpoint))
+    for row in program.tables["dcline"].tolist() if "dcline" in program.tables else ():
+        a, b, status, sent, received, qf, qt, vf, vt = (*row, *[math.nan] * 6)[:9]
         if status > 0:
-            census.dc_line(f"{_bus(a)}-{_bus(b)}", (_bus(a), _bus(b)))
+            ends = ((a, -sent, qf, vf), (b, received, qt, vt))
+            terminals = (
+                Appliance(_bus(bus), "other", (), census.power(p, q), setpoint=phasor(vm, 0))
+                for bus, p, q, vm in ends
+            )
+            census.dc_line(f"{_bus(a)}-{_bus(b)}", terminals)
     for row in program.tables["storage"].tolist() if "storage" in program.tables else ():
         on = len(row) <= _STORAGE_STATUS or row[_STORAGE_STATUS] > 0
-        power = census.power(row[1], row[2])
+        power = census.power(-row[1], -row[2])
         census.appliances.append(Appliance(_bus(row[0]), "generator", (), power, on))

@@ -46,7 +46,7 @@ class Program:
         tables: those of `COLUMNS`, as numbers.
         others: the text that is assigned to each other field.
         impedance_scale: what the code multiplies every impedance by, as from ohms to per unit.
-        dispatch_changed: code sets the output of generators, which is then not known.
+        changed: the columns that code sets, such as ``PG``, and that are then not known.
     """
 
     def __init__(self, text: str) -> None:
@@ -54,7 +54,7 @@ class Program:
         self.others: dict[str, str] = {}
         self.base_mva: Fraction | None = None
         self.impedance_scale = ONE
-        self.dispatch_changed = False
+        self.changed: set[str] = set()
         self._known: dict[str, Fraction] = {}
         self._depth, self._may_have_returned = 0, False
         for i, (self._line, statement) in enumerate(statements(text)):
@@ -137,7 +137,7 @@ class Program:
             match = re.fullmatch(harmless, cells, re.DOTALL) if len(cells) < 500 else None
             if not match or re.fullmatch(r"""\[\s*\]|''|\"\"""", value):
                 raise self._not_understood()
-            self.dispatch_changed |= bool(re.search("[PQ]G", match[1]))
+            self.changed.update(re.findall(r"\w+", match[1]))
 
     def _factor(self, steps: str) -> Fraction:
         """What steps such as ``/ 1e3`` multiply by."""

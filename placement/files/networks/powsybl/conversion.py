@@ -12,7 +12,6 @@ from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     exact,
     plain,
-    r_over_x,
     series_reactance,
 )
 from placement.files.networks.locations import bus_id
@@ -108,11 +107,9 @@ class Conversion:
         a, b = (*map(self.buses.at, ends), *star)
         is_out = any(equipment in self.notes.out for equipment, _ in ends)
         out = OUT_OF_SERVICE if is_out else self.buses.why_cut_off(*ends)
-        name, ratio = cleaned(row["name"]) or key, r_over_x(row.get("r"), row.get("x"))
+        name = cleaned(row["name"]) or key
         self.census.branches.append(
-            Branch(
-                a, b, x, plain(tap) or tap, out, name=name, aliases=names_of(key), r_over_x=ratio
-            )
+            Branch(a, b, x, plain(tap) or tap, out, name=name, aliases=names_of(key))
         )
 
     def _line(self, ends: tuple[End, End], parts: list[Fields]) -> float | Fraction | None:

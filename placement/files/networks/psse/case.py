@@ -10,7 +10,6 @@ from placement.files.networks.census import USUAL_BASE_MVA, Census, names_of
 from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     SWITCHED_OFF,
-    r_over_x,
     series_reactance,
 )
 from placement.files.networks.psse.raw_text import RawText
@@ -87,8 +86,8 @@ class _Model:
         transformers = Transformers(self.sections, self.substations, census)
         for row in self.sections["acline"]:
             x = series_reactance(row.number("rpu"), row.number("xpu", None))
-            ratio = r_over_x(row.number("rpu"), x)
-            census.branches.append(self.branch(row, OUT_OF_SERVICE)._replace(x=x, r_over_x=ratio))
+            z = complex(row.number("rpu"), row.number("xpu"))
+            census.branches.append(self.branch(row, OUT_OF_SERVICE)._replace(x=x, impedance=z))
         census.branches += [transformers.two_winding(row) for row in rows if not row.whole("kbus")]
         for star, legs in (transformers.three_winding(row) for row in rows if row.whole("kbus")):
             census.buses.append(star)
@@ -156,7 +155,8 @@ class _Model:
                 ends = converters[name] if code == "N" else [(row, field) for field in fields]
                 if row.whole("mdc", 1 if code == "V" else 0):
                     buses = [bus for end, f in ends for bus in self.place(end, code, name, f)]
-                    self.census.dc_line("-".join(buses) or name, buses, names_of(name))
+                    terminals = (Appliance(bus, "other", names_of(name)) for bus in buses)
+                    self.census.dc_line("-".join(buses) or name, terminals)
 
     def add_controllers(self) -> None:
         for row in self.sections["facts"]:

@@ -13,7 +13,6 @@ from placement.files.networks.equipment import (
     leakage,
     plain,
     series_reactance,
-    transformer,
 )
 from placement.files.networks.psse.records import Record, Sections
 from placement.files.networks.psse.substations import Substations
@@ -40,7 +39,8 @@ class Transformers:
     def two_winding(self, row: Record) -> Branch:
         a, b, circuit = row.bus(), row.bus("jbus"), row.text("ckt", "1")
         r, x = self._corrected(self._impedance(row, "1_2"), row, 1, a)
-        scaled, tap = transformer(x, self._ratio(row, 1, a), self._ratio(row, 2, b))
+        scaled = x * self._ratio(row, 2, b) ** 2
+        tap = self._ratio(row, 1, a) / self._ratio(row, 2, b)
         near, near_out = self._substations.end("2", a, circuit, [b])
         far, far_out = self._substations.end("2", b, circuit, [a])
         out = near_out or far_out if row.on else OUT_OF_SERVICE

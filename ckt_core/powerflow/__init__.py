@@ -1,0 +1,1 @@
+"""The AC network as admittances, and its power flow."""
