@@ -1,10 +1,17 @@
 """Keeps the suite quick. The benchmarks show what the searches reach with their whole effort."""
 
+import inspect
 import os
 
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' own workers use the cores
+
+
+def pytest_itemcollected(item):
+    """Mark each test that uses its module's `CASES`, for ``pytest -m property``."""
+    if "CASES" in vars(item.module) and "CASES" in inspect.getsource(item.function):
+        item.add_marker("property")
 
 
 @pytest.fixture(autouse=True)
