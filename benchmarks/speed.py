@@ -76,6 +76,7 @@ SOLVERS: dict[str, Callable[[Metering, Runner], object]] = {
 }
 JOBS: dict[str, Callable[[Scenario, Runner], object]] = {
     "analyze": lambda s, runner: placement.analyze(s, runner=runner),
+    "analyze, bad data": lambda s, runner: dict(placement.analyze(s, runner=runner).bad_data),
     "check": lambda s, runner: placement.check(s, k=3, runner=runner),
     "removal": remove,
 }
@@ -108,6 +109,10 @@ def in_own_process(job: str, case: str, meters: str, jobs: int = 1) -> Cost:
         return process.submit(measure, job, case, meters, jobs).result()
 
 
+def _label(job: str) -> str:
+    return "`analyze` with bad data" if job == "analyze, bad data" else f"`{job}`"
+
+
 def rows(sizes: Sizes, cost: Callable[..., Cost]) -> Iterator[tuple[str, Cost, str, str]]:
     """The work, its cost, the ratio measured and the target."""
     base, larger, tenfold, largest = sizes
@@ -116,7 +121,7 @@ def rows(sizes: Sizes, cost: Callable[..., Cost]) -> Iterator[tuple[str, Cost, s
         mine, theirs = cost(job, base, meters), cost("baseline", base, against)
         times = theirs.seconds / mine.seconds
         ratio = f"{times:.1f} times the speed of the baseline ({theirs.seconds:.1f} s)"
-        return f"`{job}`, {base}, {meters}", mine, ratio, target
+        return f"{_label(job)}, {base}, {meters}", mine, ratio, target
 
     def growth(job: str, case: str, meters: str, target: str) -> tuple[str, Cost, str, str]:
         large, small = cost(job, case, meters), cost(job, base, meters)
@@ -133,6 +138,7 @@ def rows(sizes: Sizes, cost: Callable[..., Cost]) -> Iterator[tuple[str, Cost, s
 
     yield faster("indices", "full", "full", "150")
     yield faster("analyze", "full", "full", "")
+    yield faster("analyze, bad data", "full", "full", "")
     for meters in ("less30", "less50", "few flows"):
         yield faster("indices", meters, meters, "5")
     yield faster("mincut", "full", "full", "20")

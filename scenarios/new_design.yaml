@@ -6,6 +6,6 @@ meters: none
 candidates: full
 costs: {injection: 3, flow: 1}
 # With k alone, two lost meters could leave a flow known only to thousands of MW, from meters good
-# to 1 MW. `within` holds every flow to 3 MW after any such loss, and `detect` makes a gross error
-# of 10 sigmas show in every meter.
+# to 1 MW. `within` holds every flow to one standard deviation of 3 MW after any such loss, and
+# `detect` makes a gross error of 10 sigmas show in every meter.
 target: {k: 3, within: {flow: 3 MW}, detect: 10}
