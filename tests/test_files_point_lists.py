@@ -2,6 +2,7 @@
 
 import math
 
+import openpyxl
 import pytest
 from test_files_psse import line, raw
 
@@ -151,6 +152,15 @@ def test_a_current_phasor_is_a_flow(read):
         ("Disabled", "", "x"),
         ("Out of service", "no", "out of service"),
         ("Status", "", "Failed"),
+        ("State", "In service", "Disabled"),
+        ("État", "En service", "Hors service"),
+        ("Zustand", "Ein", "Aus"),
+        ("Lage", "in Betrieb", "außer Betrieb"),
+        ("Состояние", "в работе", "выведен"),
+        ("Telemetry Failed", "0", "1"),
+        ("Failed", "N", "Y"),
+        ("Failed", "OK", "Bad"),
+        ("Disabled", "0.0", "-1"),
     ],
 )
 def test_a_point_that_is_out_of_service_is_left_out(read, heading, on, off):
@@ -193,7 +203,7 @@ def test_sigma_in_engineering_units(read):
     ("heading", "cell", "likeness"),
     [
         ("Telemetry state", "7", "a status"),
-        ("Zustand", "Failed", "a status"),
+        ("Bemerkung", "Failed", "a status"),
         ("Einheit", "MVAr", "a quantity"),
         ("Description", "Oak line MVAR", "a quantity"),
         ("Source", "RTU-4", "an RTU"),
@@ -246,3 +256,166 @@ def test_names_and_sizes_are_saved_with_an_inline_network(tmp_path):
     saved = load_scenario(tmp_path / "design.yaml").network
     assert (saved.bus_names, saved.branch_labels) == ({0: "Oak"}, {0: "L1"})
     assert saved.case.buses == design.scenario.network.case.buses
+
+
+def test_a_point_listed_twice_is_one_meter(read):
+    row = "OAK,LINE OAK-ASH,MW,R,on"
+    for text in (
+        f"{BY_NAME}X1,{row}\nX1,{row}",
+        f"{BY_NAME.strip()},Read at\nX1,{row},noon\nX1,{row},night",
+        f"{BY_NAME.replace('Point', 'Signal ID')}X1,{row}\nX1,{row}",
+        f"{BY_NAME.removeprefix('Point,')}{row}\n{row}",
+    ):
+        scenario = read(text)
+        assert places(scenario) == ["P1-3"]
+        assert any("repeats line 2" in each.reason for each in scenario.ignored)
+    for other in (row.replace("OAK-", ""), row.replace(",R", ",S"), row.replace("on", "off")):
+        with pytest.raises(InputError, match=r"m.csv:3: The point 'X1' is also on line 2"):
+            read(f"{BY_NAME}X1,{row}\nX1,{other}")
+    with pytest.raises(InputError, match="is also on line 2"):
+        read(f"ID,{BY_NAME}1,X1,{row}\n2,X1,{row}")
+
+
+def test_rows_that_are_two_meters(read):
+    row = "OAK,LINE OAK-ASH,MW,R,on"
+    for text in (
+        f"{BY_NAME}X1,{row}\nX2,{row}",
+        f"{BY_NAME}1,{row}\n1,{row.replace(',R', ',S')}",
+        "at\nP1-3\nP1-3",
+        "Bus,To\n1,3\n1,3",
+    ):
+        assert places(read(text)) == ["P1-3", "P1-3"]
+    shared = f"{BY_NAME}X1,{row}\nX1,{row.replace('MW', 'MVAr')}"
+    assert places(read(shared, top={"model": "ac"})) == ["P1-3", "Q1-3"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [
+        ("Merker", "0", "1"),
+        ("Merker", "", "1"),
+        ("Merker", "0", "-1"),
+        ("Comms error", "1", "1"),
+        ("Alarm state", "Inactive", "Active"),
+        ("Durum", "etkin", "pasif etkin"),
+        ("Stav", "zap", "vyp"),
+        ("Remark", "new in 2019", "CT broken since May"),
+    ],
+)
+def test_a_column_that_may_be_a_status_is_a_question(read, heading, first, second):
+    with pytest.raises(InputError, match=f"looks like a status.*{heading}: disabled"):
+        read(f"at,{heading}\nP1,{first}\nP2,{second}")
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [("Owner", "North", "South"), ("Scale", "1", "1"), ("", "0", "1"), ("ID", "0", "1")],
+)
+def test_a_column_that_is_no_status_needs_no_question(read, heading, first, second):
+    assert places(read(f"{heading},at\n{first},P1\n{second},P2")) == ["P1", "P2"]
+
+
+def test_no_advice_turns_a_flag_round(read):
+    text = "at,Comms fault\nP1,N\nP2,Y"
+    with pytest.raises(InputError, match="Comms fault: disabled") as error:
+        read(text)
+    assert ": status" not in str(error.value)
+    assert places(read(text, columns={"Comms fault": "disabled"})) == ["P1"]
+    assert "disabled" in read(text, columns={"Comms fault": "status"}).warnings[0]
+    for text in ("at,Status\nP1,kaputt", "at,Failed\nP1,Active", "at,Type\nP1,Blindleistung"):
+        with pytest.raises(InputError, match=r"words: \{\w+: \.\.\.\}"):
+            read(text)
+
+
+@pytest.mark.parametrize(
+    "footer", ["2 rows selected.", "(2 rows)", "Total,,2", "Checked by J. Smith", "Page 1 of 1"]
+)
+def test_a_footer_is_no_point(read, footer):
+    scenario = read(f"Tag,at,Status\n---,---,---\na,P1,on\nb,P2,on\n\n{footer}\n")
+    assert places(scenario) == ["P1", "P2"]
+    assert [(each.kind, each.name[-2:]) for each in scenario.ignored] == [("row", ":6")]
+
+
+def test_a_heading_among_the_rows_is_a_question(read):
+    with pytest.raises(InputError, match=r"m.csv:3: This row is no point: it holds only 'Retired'"):
+        read("Tag,at,Status\na,P1,on\nRetired\nb,P2,on")
+
+
+@pytest.mark.parametrize(
+    ("upper", "lower", "merged"),
+    [
+        (["Bus", "To", "Status", "Sigma"], [None, None, None, "(MW)"], "ABC"),
+        (["Bus", "To", "Status", "Sigma"], [None, None, None, "MW"], ""),
+        (["Bus", "Far end", "Status", "Sigma"], [None, "To", None, "[MW]"], "AC"),
+    ],
+)
+def test_a_header_of_two_rows(tmp_path, upper, lower, merged):
+    book = openpyxl.Workbook()
+    for row in (["Points"], upper, lower, [1, 2, "Active", 2], [3, 2, "Failed", 2]):
+        book.active.append(row)
+    for column in merged:
+        book.active.merge_cells(f"{column}2:{column}3")
+    book.save(tmp_path / "m.xlsx")
+    scenario = load_scenario({"network": CHAIN, "meters": tmp_path / "m.xlsx"})
+    assert [(meter.at, meter.sigma) for meter in scenario.meters] == [("P1-2", 0.02)]
+
+
+def test_pf_with_a_far_end_is_a_flow_unless_another_word_is(read):
+    text = "Type,From,To\nPF,1,2\nPT,2,3\nQF,2,3\nPF,3,"
+    assert places(read(text, CHAIN, {"model": "ac"})) == ["P1-2", "P3-2", "Q2-3"]
+    assert places(read("Type,From,To\nMW,1,2\nPF,1,2", CHAIN)) == ["P1-2"]
+
+
+def test_a_far_end_of_zero_is_none(read):
+    text = "Type,From,To,Circuit\nPinj,1,0,0\nP,2,0,\nPinj,3,3,\nV,2,0.0,0\nPflow,2,3,1"
+    assert places(read(text, CHAIN, {"model": "ac"})) == ["P1", "P2", "P3", "V2", "P2-3"]
+    from_zero = {"branches": [{"from": 0, "to": 1, "x": 0.1}]}
+    assert places(read("Type,From,To\nP,1,0\nPinj,1,0", from_zero)) == ["P1-0", "P1"]
+    with pytest.raises(InputError, match="'0'"):
+        read("Type,From,To\nPflow,1,0", CHAIN)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("Variance", "4e-4"), ("variance (MW^2)", "4"), ("Variance MW²", "4"), ("sigma^2", "4 MW2")],
+)
+def test_a_variance_is_the_square_of_sigma(read, heading, cell):
+    assert read(f"at,{heading}\nP1,{cell}").meters[0].sigma == pytest.approx(0.02)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_pandapowers_measurement_table_reads_as_in_its_net(tmp_path, suffix):
+    import pandapower as pp
+
+    net = pp.create_empty_network(sn_mva=10)
+    high, middle, low, far = (
+        pp.create_bus(net, kv, index=i) for i, kv in ((7, 110), (3, 20), (5, 10), (0, 20))
+    )
+    pp.create_ext_grid(net, high)
+    pp.create_transformer3w(net, high, middle, low, "63/25/38 MVA 110/20/10 kV")
+    pp.create_transformer(net, high, far, "25 MVA 110/20 kV", index=4)
+    for index, name in ((1, "line 2"), (2, "line 1")):
+        pp.create_line(net, middle, far, index, "NA2XS2Y 1x95 RM/25 12/20 kV", name, index)
+    pp.create_load(net, low, 1, index=6)
+    for *row, side, name in (
+        ("q", "line", 1.0, 0.3, 2, "to", "cable"),
+        ("p", "line", 1.0, 0.2, 2, "to", "cable"),
+        ("p", "line", 0.0, 0.2, 1, middle, None),
+        ("p", "trafo", 1.0, 0.4, 4, "lv", None),
+        ("p", "trafo3w", 0.0, 0.5, 0, "mv", None),
+        ("p", "bus", 0.0, 0.1, far, None, None),
+        ("p", "load", 1.0, 0.1, 6, None, None),
+        ("v", "bus", 1.0, 0.004, low, None, None),
+        ("va", "bus", 0.0, 0.5, high, None, None),
+    ):
+        pp.create_measurement(net, *row, side=side, name=name)
+    table = tmp_path / f"m{suffix}"
+    net.measurement.to_csv(table) if suffix == ".csv" else net.measurement.to_excel(table)
+    listed, own = (
+        load_scenario({"network": net, "model": "ac", "meters": each}) for each in (table, net)
+    )
+    sigmas = {meter.at: meter.sigma for meter in own.meters}
+    assert {m.at: m.sigma for m in listed.meters} == pytest.approx(sigmas) and len(sigmas) == 9
+    assert [meter.name for meter in listed.meters[:2]] == ["cable~2", "cable"]
+    with pytest.raises(InputError, match="by pandapower's indices"):
+        load_scenario({"network": "case14", "meters": table})

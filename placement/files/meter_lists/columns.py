@@ -8,14 +8,15 @@ from placement.files.common.log import Log, Node, did_you_mean, quoted
 from placement.files.common.names import folded
 from placement.files.common.sheets import Line
 from placement.files.language.keys import BLANKS
+from placement.files.meter_lists.statuses import is_answer, is_status, may_be_status, names_failure
 from placement.files.meter_lists.vocabulary import (
     PHYSICAL_UNITS,
     QUANTITIES,
     signs_of,
     squeezed,
-    status_of,
     tokens,
 )
+from placement.files.networks.table_rows import whole_number
 
 _ROLES = {
     "at": "at location",
@@ -36,10 +37,11 @@ _ROLES = {
     "unit": "unit rtu rtuname rtuid rtuno rtunumber",
     "protected": "protected",
     "sigma": "sigma stddev standarddeviation",
+    "variance": "variance errorvariance sigma2 sigma\N{SUPERSCRIPT TWO} sigmasquared",
     "reactive_sigma": "reactivesigma",
     "part_of": "partof",
     "status": "status pointstatus inservice enabled active",
-    "disabled": "disabled outofservice inactive offscan",
+    "disabled": "disabled outofservice notinservice inactive offscan failed telemetryfailed faulty",
 }
 # These count only where no heading above has their role.
 _SECOND_BEST = {
@@ -48,7 +50,7 @@ _SECOND_BEST = {
     "name": "pointname point pointid",
     "device": "branch line branchname linename",
 }
-_REPEATABLE = ("kind", "quantity", "status", "disabled", "sigma")
+_REPEATABLE = ("kind", "quantity", "status", "disabled", "sigma", "variance")
 _SPELT_ALIKE = [role for role in _ROLES if len(role) > 2 and role != "side"]
 _ALIASES = {"rtu": "unit", "substation": "station", "tag": "name"}
 _RESULT_HEADINGS = (
@@ -68,7 +70,14 @@ _LOOKS_LIKE = {
 }
 _NAMED = {"status": "a status", "quantity": "a quantity", "unit": "an RTU", "device": "a device"}
 _RTU = re.compile(r"(rtu|ied|pmu)([\W_\d].*)?", re.IGNORECASE)
-_SIGMA_UNIT = re.compile(r"(?:sigma|stddev|standarddeviation)(?:in)?(mw|kw|mvar|kv|pu|deg|rad)")
+_SPREAD = re.compile(
+    r"(sigma|stddev|standarddeviation|variance)(?:in)?(mw|kw|mvar|kv|pu|deg|rad)[2\u00b2]?"
+)
+_POINT_ID = re.compile(
+    r"(point|tag|meter|signal|measurement|meas|analog|scada)(name|id|no|number|key|ref)?|"
+    r"id|key|ioa|address|mrid|uuid"
+)
+_PANDAPOWER = {"measurement_type", "element_type", "element", "std_dev", "side"}
 
 # The columns of a saved design, whose cells are read back just as they are.
 SAVED = ("number", "name", "at", "cost", "unit", "protected", "sigma")
@@ -101,12 +110,15 @@ class Headings:
     def role(self, cell: object) -> str | None:
         if stated := self.stated.get(folded(str(cell))):
             return stated[0]
-        heading = squeezed(cell)
-        return "sigma" if _SIGMA_UNIT.fullmatch(heading) else _HEADINGS.get(heading)
+        return _spread_role(squeezed(cell)) or _HEADINGS.get(squeezed(cell))
+
+    def any_role(self, cell: object) -> str | None:
+        """The role, even if it is one that a better heading would take."""
+        return self.role(cell) or _WEAK_HEADINGS.get(squeezed(cell))
 
     def count(self, line: Line) -> int:
         """How well a line would serve as the header."""
-        roles = {self.role(cell) or _WEAK_HEADINGS.get(squeezed(cell)) for cell in line.cells}
+        roles = set(map(self.any_role, line.cells))
         placed = roles & {"at", "bus"} or (
             roles & {"station", "device"} and len(roles - {None}) > 1
         )
@@ -118,14 +130,28 @@ class Headings:
         for text in (stated[1] if stated else "", str(cell)):
             if unit := re.search(r"[(\[](.*?)[)\]]|(%)", text):
                 return (unit[1] or unit[2] or "").replace(".", "").strip().casefold()
-            if unit := _SIGMA_UNIT.fullmatch(squeezed(text)):
-                return unit[1]
+            if unit := _SPREAD.fullmatch(squeezed(text)):
+                return unit[2]
         return ""
+
+
+def is_pandapower_table(header: Line, body: list[Line]) -> bool:
+    """Whether this is pandapower's ``net.measurement``, which gives elements by their index."""
+    if not _PANDAPOWER.issubset(header.cells) or {"at", "bus", "station"} & set(header.cells):
+        return False
+    column = header.cells.index("element")
+    return all(whole_number(line.cell(column)) is not None for line in body)
+
+
+def _spread_role(heading: str) -> str | None:
+    """Of a heading that ends in a unit, such as ``sigma_mw``."""
+    spread = _SPREAD.fullmatch(heading)
+    return spread and ("variance" if spread[1] == "variance" else "sigma")
 
 
 def _role(text: str) -> str:
     word = squeezed(text)
-    word = "sigma" if _SIGMA_UNIT.fullmatch(word) else _ALIASES.get(word, word)
+    word = _spread_role(word) or _ALIASES.get(word, word)
     return next((role for role in (*_ROLES, "ignore") if squeezed(role) == word), "")
 
 
@@ -134,6 +160,8 @@ class Columns:
     Attributes:
         of: the columns that have each role.
         verbatim: the list is a saved design, in which no text means anything but itself.
+        by_index: the list is pandapower's measurement table. Its ``element_type`` is the `table`.
+        ids: the columns that may identify a point.
     """
 
     def __init__(
@@ -143,13 +171,21 @@ class Columns:
         self._place = Node(None, file, header.number)
         self.of: dict[str, list[int]] = defaultdict(list)
         self.verbatim = tuple(c for c in header.cells if c not in SAVED_IF_USED) == SAVED
+        self.by_index = is_pandapower_table(header, body)
+        own = {"element_type": "table", "value": "ignore"} if self.by_index else {}
         unknown = []
         for i, cell in enumerate(header.cells):
-            if role := headings.role(cell):
+            if role := own.get(str(cell)) or headings.role(cell):
                 self._assign(role, i)
+            elif is_status(cell, self.values(i)):
+                self._assign("status", i)
             else:
                 unknown.append(i)
+        self.ids = self.of.get("name", []) + [
+            i for i in unknown if _POINT_ID.fullmatch(squeezed(header.cells[i]))
+        ]
         self._settle_unit()
+        self._warn_of_reversed_flags()
         for heading, role in _WEAK_HEADINGS.items():
             for i in [i for i in unknown if squeezed(header.cells[i]) == heading]:
                 if role not in self.of and (role != "name" or self._all_differ(i)):
@@ -172,14 +208,16 @@ class Columns:
             log.fault(self._place, message, mend)
 
     def values(self, column: int) -> set[str]:
-        cells = {line.cell(column) for line in self._body if line.cells != self.header.cells}
+        cells = {line.cell(column) for line in self._body}
         return {text for text in map(str, cells) if text and text.lower() not in BLANKS}
 
     def _heading(self, column: int) -> str:
         return quoted(self.header.cells[column])
 
     def _all_differ(self, column: int) -> bool:
-        cells = [line.cell(column) for line in self._body if line.cells != self.header.cells]
+        """Rows that are repeated whole count once."""
+        rows = {tuple(line.cells): line for line in self._body}
+        cells = [line.cell(column) for line in rows.values()]
         return len(set(cells) - {""}) == len(cells) - cells.count("")
 
     def _assign(self, role: str, column: int) -> None:
@@ -225,6 +263,15 @@ class Columns:
         if len(self.of.get("unit", ())) > 1:
             self._twice("unit", *self.of["unit"][:2])
 
+    def _warn_of_reversed_flags(self) -> None:
+        for i in self.of.get("status", ()):
+            cell = self.header.cells[i]
+            if names_failure(cell) and any(map(is_answer, self.values(i))):
+                self._log.warnings.append(
+                    f"In {self._place.file}, yes under {quoted(cell)} is read as a point that "
+                    f"works. If it is one that does not, write columns: {{{cell}: disabled}}."
+                )
+
     def _question(self, column: int) -> None:
         cell, values = self.header.cells[column], self.values(column)
         heading, name = squeezed(cell), str(cell) or f"number {column + 1}"
@@ -234,22 +281,25 @@ class Columns:
         if not is_telling and (mend := did_you_mean(heading, _SPELT_ALIKE, cutoff=0.8)):
             mend += f" If not, write columns: {{{cell}: ignore}} in the scenario."
             self._log.fault(self._place, f"Unknown column {quoted(cell)}.", mend)
-        elif values and (role := self._likeness(heading, values)):
+        elif values and (role := self._likeness(column, values)):
             self._log.fault(
                 self._place,
                 f"The column {quoted(name)} looks like {_NAMED[role]}.",
-                f"Say what it is in the scenario: columns: {{{cell or 'HEADING'}: "
-                f"{role.replace('unit', 'rtu')}}}, or ignore.",
+                f"Say what it is in the scenario: {_advice(cell or 'HEADING', role)}, or ignore.",
             )
         elif values:
             self._log.ignore("column", name, f"it means nothing in {self._place.file}")
 
-    def _likeness(self, heading: str, values: set[str]) -> str | None:
-        if role := next((r for r, form in _LOOKS_LIKE.items() if form.search(heading)), None):
+    def _likeness(self, column: int, values: set[str]) -> str | None:
+        cell = self.header.cells[column]
+        if role := next((r for r, x in _LOOKS_LIKE.items() if x.search(squeezed(cell))), None):
             return role
+        cells = [line.cell(column) for line in self._body]
+        counts_rows = column in self.ids or (cell == "" and len(values) == len(cells))
+        if not counts_rows and may_be_status(cell, values, has_blanks="" in cells):
+            return "status"
         words = sorted(value for value in values if not value.replace(".", "").isdecimal())[:500]
         tests: dict[str, Callable[[str], object]] = {
-            "status": lambda word: status_of(word) is not None,
             "quantity": lambda word: squeezed(word) in PHYSICAL_UNITS,
             "unit": _RTU.fullmatch,
         }
@@ -265,3 +315,15 @@ class Columns:
         """Whether only free text tells the MW points from the others."""
         telling = {"mvar", "mvars", "kvar", "amps", "hz"}
         return not self._says_quantity and any(telling.intersection(tokens(v)) for v in values)
+
+
+def _advice(heading: object, role: str) -> str:
+    """A flag can run either way, so no advice picks a way that the heading does not show."""
+    if role != "status":
+        return f"columns: {{{heading}: {role.replace('unit', 'rtu')}}}"
+    disabled = (
+        f"columns: {{{heading}: disabled}} if yes or 1 there marks a point that does not work"
+    )
+    if names_failure(heading):
+        return disabled
+    return f"{disabled}; {{{heading}: status}} if it marks one that works, or words say which"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from placement.files.common.log import quoted, refusal
@@ -10,6 +10,8 @@ from placement.files.common.names import folded
 from placement.files.meter_lists.vocabulary import DEVICES
 from placement.files.networks.directory import listing
 from placement.files.networks.locations import Locator
+from placement.files.networks.pandapower_measurements import SIDES
+from placement.files.networks.table_rows import whole_number
 from placement.network import Appliance, Case
 
 _TYPED = re.compile(r"([a-z]+)(?:[\s_.:#-]+|(?=\d)|$)(.*)", re.IGNORECASE | re.DOTALL)
@@ -95,6 +97,35 @@ class Devices:
         if sided := _SIDE.fullmatch(text):
             return self.on_side(self.find(sided[1], kind, here, circuit), sided[2])
         return []
+
+    def by_index(self, table: str, index: int, side: str | None) -> Spot:
+        """An element as pandapower gives it. `side` is one of its words, or a bus's index."""
+        if not self._rows_of:
+            mend = "Name the pandapower network that it belongs to as 'network'."
+            raise refusal("This table gives elements by pandapower's indices.", mend)
+        label = f"{table} {index}"
+        if table == "bus" and str(index) in self._directory.buses:
+            return Spot(str(index))
+        if table in SIDES and (rows := self._rows_of.get((table, index))):
+            stars = self._directory.buses
+            ends = [Spot(b, r) for r in rows for b in self._branches[r][:2] if not stars[b].star]
+            for word, spot in zip(SIDES[table], ends, strict=True):
+                if folded(side or "") == word or str(whole_number(side)) == spot.bus:
+                    return spot
+            mend = f"Write {' or '.join(SIDES[table])}."
+            raise refusal(f"{quoted(side or '')} is no side of {label}.", mend)
+        for each in self._directory.appliances_named(label):
+            if each.names[-1] == label:  # and not one that the user has named so
+                return Spot(each.bus, appliance=each)
+        raise refusal(f"The network has no {quoted(label)} that could hold a measurement.")
+
+    @cached_property
+    def _rows_of(self) -> dict[tuple[str, int], list[int]]:
+        rows: dict[tuple[str, int], list[int]] = {}
+        for row, branch in enumerate(self._branches):
+            if branch.element:
+                rows.setdefault(branch.element, []).append(row)
+        return rows
 
     def on_side(self, spots: list[Spot], side: str) -> list[Spot]:
         """The spots at one side of their branches, or of their three-winding transformers."""

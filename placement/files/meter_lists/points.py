@@ -9,25 +9,27 @@ from typing import Any
 
 from placement.errors import Fault, InputError
 from placement.files.common.log import Log, Node, quoted, refusal
-from placement.files.common.names import folded
+from placement.files.common.names import Names, folded
 from placement.files.common.sheets import UNSAVED_FORMULA, Line
 from placement.files.language.keys import BLANKS, METER_KEYS
 from placement.files.meter_lists.columns import Columns
 from placement.files.meter_lists.printed_numbers import decimal_mark, plain_number
+from placement.files.meter_lists.statuses import is_answer, status_of, status_under_failure
 from placement.files.meter_lists.vocabulary import (
     DEVICES,
     QUANTITIES,
     quantity_of,
     signs_of,
     squeezed,
-    status_of,
 )
+from placement.files.networks.table_rows import whole_number
 
 PLACE_KEYS = ("at", "bus", "to", "circuit", "ckt", "station", "kv", "device", "side")
 
 _MAY_BE_DASHED = (*PLACE_KEYS[2:], "protected", "part_of", "unit")  # as a cost, a dash may mean 0
 _ERROR_CELL = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA!|#+)")
-_WITH_UNIT = re.compile(r"(.*\d)\s*([a-df-z]\w*|%)", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"(.*\d)\s*([a-df-z][\w^]*|%)", re.IGNORECASE)
+_SQUARED = re.compile(r"\s*(\^?2|\*\*2|\u00b2|squared)$")
 # For each unit of a sigma: the quantities that it suits, and its size in MW, kV or radians.
 _SIGMA_UNITS = {
     **dict.fromkeys(("mw", "mvar", "mw/mvar"), (("active", "reactive", "both"), 1.0)),
@@ -39,6 +41,9 @@ _SIGMA_UNITS = {
     "%": (("voltage",), 0.01),
 }
 _SAID_BY_LETTER = {"Q": {"reactive"}, "S": {"both"}, "V": {"voltage"}}
+_PANDAPOWER_UNITS = {"active": "mw", "reactive": "mvar", "angle": "deg"}
+# MATPOWER's words for the flows at a branch's from and to ends.
+_BRANCH_ENDS = {"pf": "P flow", "pt": "P flow", "qf": "Q flow", "qt": "Q flow"}
 _LARGEST_LIKELY_SIGMA = 0.25
 
 
@@ -53,6 +58,8 @@ class Point:
         of_voltage: an angle is known to be a voltage's.
         physical_sigma: its sigma is in MW, MVAr or kV, not yet in per unit.
         fault: what is wrong with its row, which matters only if the model uses its quantity.
+        identity: what its list calls it; empty if nothing does.
+        element: the table and the index of its element in a pandapower network.
     """
 
     entry: Node
@@ -62,6 +69,8 @@ class Point:
     of_voltage: bool = True
     physical_sigma: bool = False
     fault: tuple[Fault, ...] = ()
+    identity: tuple[str, ...] = ()
+    element: tuple[str, int] | None = None
 
 
 class PointReader:
@@ -76,14 +85,17 @@ class PointReader:
         self._used = [i for role, each in columns.of.items() if role != "ignore" for i in each]
         self._sigmas = {
             i: columns.headings.sigma_unit(columns.header.cells[i])
-            for i in columns.of.get("sigma", ())
+            for role in ("sigma", "variance")
+            for i in columns.of.get(role, ())
         }
+        self._ends_column = self._column_of_branch_ends()
         self._statuses = [
             (i, role == "status", self._blank_is_clear(i))
             for role in ("status", "disabled")
             for i in columns.of.get(role, ())
         ]
-        amounts = [i for role in ("cost", "sigma", "kv") for i in columns.of.get(role, ())]
+        amounts = [i for role in ("cost", "kv") for i in columns.of.get(role, ())]
+        amounts += self._sigmas
         texts = {c for i in amounts for line in body if isinstance(c := line.cell(i), str)}
         stated = {"point": ".", "comma": ","}.get(options.get("decimal"))
         self._marks = stated or decimal_mark(_split_unit(text)[0] for text in texts), usual
@@ -93,11 +105,13 @@ class PointReader:
 
     def read(self) -> list[Point]:
         points = []
-        for line in self._lines():
+        for line in self._without_repeats(self._lines()):
             try:
                 points.append(self._point(line))
             except InputError as error:
-                self.log.adopt(Node(None, self.file, line.number), error)
+                self.log.adopt(Node(None, self.file, line.number), self._cause(line, error))
+        if self.columns.by_index:
+            _name_apart(points)
         _pair_phasors(points)
         self._warn(points)
         return points
@@ -107,9 +121,6 @@ class PointReader:
         width = max(i + 1 for i, heading in enumerate(header) if heading != "")
         for line in self.body:
             cells, place = line.cells, Node(None, self.file, line.number)
-            filled = [cell for cell in cells if cell != ""]
-            if cells == header or (len(filled) == 1 and str(filled[0]).startswith("# ")):
-                continue
             odd = [c for c in map(line.cell, self._used) if isinstance(c, str) and _is_odd(c)]
             errors = [cell for cell in odd if _ERROR_CELL.fullmatch(cell)]
             if any(cell != "" for cell in cells[width:]):
@@ -131,8 +142,46 @@ class PointReader:
             else:
                 yield line
 
+    def _without_repeats(self, lines: Iterator[Line]) -> Iterator[Line]:
+        """A point that is listed twice is one meter. A bare location that is, is two."""
+        of, seen = self.columns.of, dict[tuple[object, ...], Line]()
+        for line in lines:
+            identity = self._identity(line)
+            key = (identity, *map(line.cell, self._used)) if identity else tuple(line.cells)
+            is_point = identity or (of.keys() & {"station", "device"} and not self.columns.by_index)
+            if is_point and (first := seen.setdefault(key, line)) is not line:
+                name = identity[0] if identity else f"{self.file}:{line.number}"
+                reason = f"line {line.number} of {self.file} repeats line {first.number}"
+                self.log.ignore("row", name, reason)
+            else:
+                yield line
+
+    def _identity(self, line: Line) -> tuple[str, ...]:
+        if self.columns.verbatim or self.columns.by_index:
+            return ()
+        cells = (str(line.cell(i)) for i in self.columns.ids)
+        return tuple(cell for cell in cells if cell and cell.lower() not in BLANKS)
+
+    def _cause(self, line: Line, error: InputError) -> InputError:
+        """Advice on the other cells would only mislead, where a row is a stray text."""
+        filled = [i for i, cell in enumerate(line.cells) if cell != ""]
+        if len(filled) > 1 or filled == self.columns.of.get("at"):
+            return error
+        message = f"This row is no point: it holds only {quoted(line.cells[filled[0]])}."
+        return refusal(message, "Fill it in, remove it, or start it with '# '.")
+
+    def _column_of_branch_ends(self) -> int | None:
+        """Where ``PF`` is a flow. In a list with another word for flows it is a power factor."""
+        of = self.columns.of
+        if len(self._telling) != 1 or not of.keys() >= {"bus", "to"}:
+            return None
+        column = self._telling[0]
+        branches = (line for line in self.body if _has_far_end(line.cell(of["to"][0])))
+        said = {self._words.get(folded(w), w) for w in {str(b.cell(column)) for b in branches}}
+        return None if any("active" in (signs_of(word) or ()) for word in said) else column
+
     def _point(self, line: Line) -> Point:
-        point = Point(Node({}, self.file, line.number))
+        point = Point(Node({}, self.file, line.number), identity=self._identity(line))
         point.unused = next(
             filter(None, (self._status(line.cell(s[0]), *s) for s in self._statuses)), ""
         )
@@ -147,6 +196,8 @@ class PointReader:
     def _fill(self, point: Point, line: Line) -> None:
         entry = point.entry
         said = tuple(str(line.cell(i)) for i in self._telling)
+        end = self._branch_end(line)
+        said = (_BRANCH_ENDS[end],) if end else said
         at = str(line.cell(self.columns.of["at"][0])) if "at" in self.columns.of else ""
         signs, point.quantity, unused = self._meaning(said, at[:1].upper())
         kind, point.device = _kinds(signs, point.quantity)
@@ -154,11 +205,30 @@ class PointReader:
         point.unused = point.unused or unused
         if kind:
             entry.value["kind"] = Node(kind)
+        is_at_bus = not any(_has_far_end(line.cell(i)) for i in self.columns.of.get("to", ()))
         for key, i in self._plain:
+            if key in ("circuit", "ckt") and is_at_bus and self._is_filler(line, i):
+                continue
             if (cell := line.cell(i)) != "" and (value := self._value(key, cell)) is not None:
                 entry.value[key] = value
+        if end in ("pt", "qt") and "bus" in entry.value:
+            entry.value["bus"], entry.value["to"] = entry.value["to"], entry.value["bus"]
+        if self.columns.by_index:
+            table, index = (line.cell(self.columns.of[role][0]) for role in ("table", "device"))
+            point.element = str(table).lower(), whole_number(index) or 0
         if self._sigmas:
             self._add_sigma(point, line)
+
+    def _is_filler(self, line: Line, column: int) -> bool:
+        """A table of numbers writes 0 for the far end and the circuit that a bus does not have."""
+        return "to" in self.columns.of and whole_number(line.cell(column)) == 0
+
+    def _branch_end(self, line: Line) -> str:
+        """One of `_BRANCH_ENDS` if the row has that word and a far end, or else empty."""
+        if self._ends_column is None or not _has_far_end(line.cell(self.columns.of["to"][0])):
+            return ""
+        word = folded(str(line.cell(self._ends_column)))
+        return word if word in _BRANCH_ENDS and word not in self._words else ""
 
     def _read_meaning(self, cells: tuple[str, ...], letter: str) -> tuple[frozenset[str], str, str]:
         """What the cells say, the quantity that this makes, and why it is of no use."""
@@ -171,7 +241,7 @@ class PointReader:
                 word = "angle"
             if word and word.lower() not in BLANKS:
                 if (own := signs_of(word)) is None:
-                    mend = f"Write MW, flow, angle, MVAr, kV or A, or {_mapping(cell, 'MW')}."
+                    mend = f"Write MW, flow, angle, MVAr, kV or A, or {_mapping(cell)}."
                     raise refusal(f"Unknown quantity or kind {quoted(cell)}.", mend)
                 signs |= own
         said = " ".join(filter(None, (letter if letter in _SAID_BY_LETTER else "", *cells)))
@@ -205,16 +275,20 @@ class PointReader:
 
     def _add_sigma(self, point: Point, line: Line) -> None:
         quantity = "angle" if point.entry.get("at", "")[:1] in ("A", "a") else point.quantity
-        given: list[tuple[Any, str]] = []
+        given: list[tuple[Any, str, bool]] = []
         for i, heading_unit in self._sigmas.items():
-            if (cell := line.cell(i)) != "":
-                number, unit = _split_unit(cell) if isinstance(cell, str) else (cell, "")
-                given.append((number, unit or heading_unit))
-        for number, unit in given:
+            if (cell := line.cell(i)) == "" or (point.element and whole_number(cell) == 0):
+                continue
+            number, unit = _split_unit(cell) if isinstance(cell, str) else (cell, "")
+            unit = unit or (_PANDAPOWER_UNITS.get(quantity, "") if point.element else heading_unit)
+            is_squared = i in self.columns.of.get("variance", ())
+            given.append((number, _SQUARED.sub("", unit) if is_squared else unit, is_squared))
+        for number, unit, is_squared in given:
             quantities, size = _SIGMA_UNITS.get(unit, ((), 1.0))
             if quantity in quantities or unit in ("", "pu", "per unit"):
-                if (sigma := self._value("sigma", number)) is not None:
-                    point.entry.value["sigma"] = Node(sigma.value * size)
+                if (spread := self._value("sigma", number)) is not None:
+                    sigma = math.sqrt(spread.value) if is_squared else spread.value
+                    point.entry.value["sigma"] = Node(sigma * size)
                     point.physical_sigma = bool(quantities) and quantity != "angle" and unit != "%"
                 return
         if given:
@@ -233,14 +307,12 @@ class PointReader:
         word = self._words.get("blank" if is_blank else folded(text))
         if is_blank and not word and blank_ok:
             return ""
-        if (is_on := status_of(word or text)) is None:
-            mend = (
-                f"Write 'in service' or 'out of service', or {_mapping(text or 'blank', 'active')}."
-            )
+        is_spelt_out = word and not is_answer(word)
+        read = status_of if means_on or is_spelt_out else status_under_failure
+        if (works := read(word or text)) is None:
+            mend = f"Write 'in service' or 'out of service', or {_mapping(text or 'blank')}."
             raise refusal(f"It is unclear what {quoted(text)} means under {quoted(heading)}.", mend)
-        if not means_on and (word or len(squeezed(text)) > 5 or squeezed(text) in ("out", "oos")):
-            is_on = not is_on  # the cell spells the status out, and is no answer to the heading
-        return "" if is_on == means_on else f"it is out of service: {heading} is {quoted(text)}"
+        return "" if works else f"it is out of service: {heading} is {quoted(text)}"
 
     def _warn(self, points: list[Point]) -> None:
         words = {squeezed(word) for i in self._telling for word in self.columns.values(i)}
@@ -276,15 +348,28 @@ def _split_unit(text: str) -> tuple[str, str]:
     return (parts[1], parts[2].casefold()) if parts else (text, "")
 
 
-def _mapping(word: str, meaning: str) -> str:
-    return f"map it in the scenario: {{file: ..., words: {{{word[:40]}: {meaning}}}}}"
+def _has_far_end(cell: str | float) -> bool:
+    return cell != "" and str(cell).lower() not in BLANKS and whole_number(cell) != 0
+
+
+def _mapping(word: str) -> str:
+    """It suggests no meaning: to follow a wrong one would give a false verdict."""
+    return f"say which it means in the scenario: {{file: ..., words: {{{word[:40]}: ...}}}}"
+
+
+def _name_apart(points: list[Point]) -> None:
+    """pandapower's names need not differ. A P keeps the one that it may share with its Q."""
+    names = Names()
+    for point in sorted(points, key=lambda point: point.quantity != "active"):
+        if name := point.entry.get("name"):
+            point.entry.value["name"] = Node(names.claim(name))
 
 
 def _pair_phasors(points: list[Point]) -> None:
     """A current's angle gives the flow, if its magnitude comes from the same place and RTU."""
 
     def source(point: Point) -> tuple[Any, ...]:
-        return tuple(map(point.entry.get, (*PLACE_KEYS, "unit")))
+        return (point.element, *map(point.entry.get, (*PLACE_KEYS, "unit")))
 
     def working(quantity: str) -> list[Point]:
         return [point for point in points if point.unused == f"it measures {QUANTITIES[quantity]}"]

@@ -1,6 +1,5 @@
 """Lists of meters in CSV, Excel and result files."""
 
-import re
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -12,14 +11,12 @@ from placement.files.common.log import Log, Node, quoted, refusal
 from placement.files.common.sheets import Line, csv_lines, workbook_lines
 from placement.files.language.keys import FORMAT, METER
 from placement.files.language.nodes import from_python
-from placement.files.meter_lists.columns import Columns, Headings
+from placement.files.meter_lists.columns import Columns, Headings, is_pandapower_table
+from placement.files.meter_lists.layout import LOCATION, MAX_TITLE_ROWS, find_table
 from placement.files.meter_lists.points import Point, PointReader
-
-MAX_TITLE_ROWS = 50
 
 _RESULT_KEYS = ("at", "name", "cost", "unit", "protected", "sigma")
 _USUAL_MARK = {",": ".", ";": ",", "\t": ".", "|": "."}
-_LOCATION = re.compile(r"[PpAa]\s*\d[\d\s#-]*|[QqSsVv]\s*\d+(\s*-\s*\d[\d\s#]*)?")
 _NO_HEADER = (
     "Head the columns 'at', or 'bus' and 'to', or 'station' and 'device'; "
     "or map your own headings under 'columns'."
@@ -52,8 +49,10 @@ def read_workbook(path: Path, options: Node, log: Log) -> list[Point]:
         if not titles:
             raise refusal(f"There is no sheet {quoted(wanted)}.", f"The sheets: {names}.", path)
     else:
-        titles = [title for title, lines in sheets.items() if _split(lines, headings)]
-        titles = titles or list(sheets)[:1]
+        found = {title: t for title, lines in sheets.items() if (t := find_table(lines, headings))}
+        # In pandapower's workbook, the other sheets are the network.
+        own = [title for title, t in found.items() if is_pandapower_table(t.header, t.body)]
+        titles = own or list(found) or list(sheets)[:1]
     if len(titles) != 1:
         mend = f"Choose one in the scenario: {{file: {path.name}, sheet: ...}}."
         raise refusal(f"Meters could be on any of the sheets {names}.", mend, path)
@@ -76,25 +75,18 @@ def read_result(data: dict[str, Any], path: Path, log: Log) -> list[Point]:
     return [Point(entry) for entry in entries if entry]
 
 
-def _split(lines: list[Line], headings: Headings) -> tuple[list[Line], Line, list[Line]] | None:
-    """The title, the header and the body. One column of locations needs no header."""
-    head = lines[:MAX_TITLE_ROWS]
-    if head and headings.count(header := max(head, key=headings.count)):
-        return lines[: lines.index(header)], header, lines[lines.index(header) + 1 :]
-    if head and _LOCATION.fullmatch(str(head[0].cells[0])):
-        return [], Line(0, ["at"]), lines
-    return None
-
-
 def _points(
     lines: list[Line], headings: Headings, file: str, options: Node, usual: str, log: Log
 ) -> list[Point]:
-    if (table := _split(lines, headings)) is None:
+    if (table := find_table(lines, headings)) is None:
         raise refusal("No row names a location column or a bus column.", _NO_HEADER, file)
-    title, header, body = table
+    title, header, body, asides = table
     for line in title:
-        if any(_LOCATION.fullmatch(str(cell)) for cell in line.cells):
+        if any(LOCATION.fullmatch(str(cell)) for cell in line.cells):
             log.fault(Node(None, file, line.number), "This meter is above the header.", "Move it.")
+    for line in asides:
+        text = " ".join(str(cell) for cell in line.cells if cell != "")
+        log.ignore("row", f"{file}:{line.number}", f"{quoted(text)} is no point")
     if not body:
         log.warnings.append(f"{file} has a header and no meters.")
     columns = Columns(header, body, headings, file, log)

@@ -50,16 +50,6 @@ PHYSICAL_UNITS = frozenset(
         *("a", "ka", "amp", "amps", "hz", "pu", "deg", "degrees", "rad", "tap"),
     )
 )
-_STATUSES = _table(
-    {
-        "in": "active inservice in is on online enabled ok good valid normal available yes y true "
-        "1 10 x onscan inscan telemetered installed commissioned operational wahr ja",
-        "out": "inactive outofservice notinservice out oos off offline disabled bad invalid failed "
-        "faulty suspect stale unavailable no n false 0 00 offscan outofscan manual substituted "
-        "inhibited blocked retired removed decommissioned deleted spare planned future test "
-        "falsch nein",
-    }
-)
 QUANTITIES = {
     "active": "active power",
     "reactive": "reactive power",
@@ -79,14 +69,6 @@ def squeezed(cell: object) -> str:
 def tokens(cell: object) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", str(cell)[:200])
     return re.findall(r"[^\W_]+", spaced.casefold().replace("\N{DEGREE SIGN}", " deg"))
-
-
-def status_of(cell: object) -> bool | None:
-    """Whether a status says that the point is in service; None if it is no known word."""
-    word = "".join(tokens(cell))
-    if word in ("10", "00") and "." not in str(cell) and "," not in str(cell):
-        return None
-    return {"in": True, "out": False}.get(_STATUSES.get(word, ""))
 
 
 @lru_cache(maxsize=1000)

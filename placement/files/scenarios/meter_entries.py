@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from placement.errors import InputError
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
@@ -11,6 +12,7 @@ from placement.files.meter_lists.points import Point
 from placement.files.meter_lists.vocabulary import QUANTITIES
 from placement.files.networks.census import USUAL_BASE_MVA
 from placement.files.networks.locations import Location, Locator
+from placement.files.networks.table_rows import whole_number
 from placement.files.networks.topology import Topology, same_buses
 from placement.files.scenarios.meter_drafts import Draft, summed
 from placement.files.scenarios.meter_places import Placer
@@ -90,11 +92,14 @@ class EntryReader:
 
     def _list(self, points: list[Point]) -> list[Draft]:
         """A point that the model could not use is placed if it can be, and is never a fault."""
-        drafts = []
+        drafts, first = [], dict[tuple[object, ...], Draft]()
         with self.log.by_cause() as log:
             for point in points:
                 try:
-                    drafts.append(self._draft(point))
+                    drafts.append(draft := self._draft(point))
+                    earlier = first.setdefault(_point_key(point, draft), draft)
+                    if point.identity and earlier is not draft:
+                        self._refuse_twice(point, draft, earlier, log)
                 except InputError as error:
                     if self._takes_part(point):
                         log.adopt(point.entry, error)
@@ -102,6 +107,15 @@ class EntryReader:
                     reason = point.unused or f"it measures {QUANTITIES[point.quantity]}"
                     log.ignore("meter", _label(point), f"{reason}, and its place is unclear")
         return drafts
+
+    def _refuse_twice(self, point: Point, draft: Draft, earlier: Draft, log: Log) -> None:
+        """Two rows that differ, for one point. Those that do not differ were read as one."""
+        if self._takes_part(point) or self._takes_part(replace(point, unused=earlier.unused)):
+            message = (
+                f"The point {quoted(point.identity[0])} is also on line {earlier.origin.line}, "
+                f"with other entries for {draft.location.at}."
+            )
+            log.fault(point.entry, message, "Keep one row, or give each meter its own name.")
 
     def _takes_part(self, point: Point) -> bool:
         is_reactive = point.quantity in ("reactive", "voltage")
@@ -158,6 +172,13 @@ def sensor_location(sensor: Sensor, locator: Locator) -> Location:
     is_flow = sensor.kind == "flow"
     place = locator.flow(sensor.row, sensor.bus) if is_flow else locator.injection(sensor.bus)
     return place.reading("reactive") if sensor.reactive else place
+
+
+def _point_key(point: Point, draft: Draft) -> tuple[object, ...]:
+    """The same for two rows of one point. A bare number may count the points of each RTU."""
+    texts = (each for each in point.identity if whole_number(each) is None)
+    identity = next(texts, (point.identity, draft.unit))
+    return identity, point.quantity, draft.location, draft.appliance
 
 
 def _label(point: Point) -> str:

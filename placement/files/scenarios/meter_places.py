@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from placement.errors import InputError
@@ -10,6 +11,7 @@ from placement.files.common.log import Node, quoted, refusal
 from placement.files.meter_lists.devices import Devices, Spot
 from placement.files.meter_lists.points import PLACE_KEYS, Point
 from placement.files.networks.locations import Location
+from placement.files.networks.table_rows import whole_number
 from placement.files.networks.topology import Topology
 from placement.network import Appliance
 
@@ -32,6 +34,10 @@ class Placer:
         self._anonymous: Counter[tuple[Appliance, str]] = Counter()
 
     def place(self, point: Point) -> Place:
+        if self._far_end_is_filler(point.entry):
+            rest = {key: node for key, node in point.entry.value.items() if key != "to"}
+            kind = {} if {"at", "device"} & rest.keys() else {"kind": Node("injection")}
+            point = replace(point, entry=point.entry.holding(kind | rest))
         entry = point.entry
         if "at" not in entry.value:
             return self._by_columns(point)
@@ -47,6 +53,16 @@ class Placer:
             found = self._by_columns(Point(there, quantity, device=point.device))
             return found._replace(locations=[found.locations[0].reading(first.reads)])
         return Place(places)
+
+    def _far_end_is_filler(self, entry: Node) -> bool:
+        """Tables of numbers give a meter at a bus the far end 0, or that bus again."""
+        far, kind = entry.get("to"), entry.get("kind")
+        if far is None or kind == "flow":
+            return False
+        is_zero = far == "-1" or whole_number(far) == 0
+        if kind is None:
+            return is_zero and self.locator.find_bus(far) is None
+        return bool(is_zero or far == entry.get("bus"))
 
     def _parsed(self, entry: Node) -> list[Location]:
         at, locator = entry.get("at"), self.locator
@@ -76,8 +92,10 @@ class Placer:
 
     def _by_columns(self, point: Point) -> Place:
         entry, locator = point.entry, self.locator
-        key = (*map(entry.get, PLACE_KEYS), point.device)
-        if key not in self._spots:
+        key = (*map(entry.get, PLACE_KEYS), point.device, point.element)
+        if point.element:
+            self._spots[key] = [self.devices.by_index(*point.element, entry.get("side"))]
+        elif key not in self._spots:
             self._spots[key] = self._find(entry, point.device)
         kind = entry.get("kind")
         bus, row, appliance = self._only(self._spots[key], entry)
