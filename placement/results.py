@@ -166,16 +166,20 @@ class Excess:
 
     Attributes:
         of: ``flow``, ``injection`` or ``angle`` for a standard deviation, in per unit or radians;
-            under ``ac`` also ``reactive flow``, ``reactive injection`` or ``voltage``; ``detect``
-            for the least gross error that shows, in sigmas.
+            under ``ac`` also ``reactive flow``, ``reactive injection`` or ``voltage``;
+            ``loading`` for one as a share of a rating; ``detect`` for the least gross error that
+            shows, in sigmas.
         at: the branch, the bus or the meter.
-        figure: infinite for an error that never shows.
+        figure: infinite for a quantity that is unknown, and for an error that never shows.
+        limit: the requirement's, as a standard deviation too.
+        confidence: the requirement's.
     """
 
     of: str
     at: Hashable
     figure: float
     limit: float
+    confidence: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -187,6 +191,7 @@ class Violation:
         outage: the name of the branch that is out, if any.
         excess: if the loss leaves the grid observable, the limit that it breaks the most. For
             ``detect``, `lost` is the meter whose error stays hidden.
+        condition: the one in which that happens, if the scenario names any.
     """
 
     lost: Names
@@ -194,6 +199,7 @@ class Violation:
     outage: str | None = None
     excess: Excess | None = None
     hides: Hidden = "angles"
+    condition: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -343,11 +349,14 @@ class Shortfall:
     outage: str | None = None
     excess: Excess | None = None
     hides: Hidden = "angles"
+    condition: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Quality:
     """How precisely the set estimates, from its meters' accuracies. It is floating point.
+
+    Every figure is one standard deviation, and the worst over the conditions.
 
     Attributes:
         worst, mean: the standard deviations of the angles, in degrees.
@@ -361,6 +370,14 @@ class Quality:
         advice: the keys to add to the target, if the set is fragile or hides large errors.
         voltage: the worst standard deviation of a voltage magnitude with nothing lost, in per
             unit; None under ``dc``.
+        loading: the same of a current, as a share of its rating; None if no branch has a rating,
+            and under ``dc`` unless the target asks about it.
+        voltage_after_loss, loading_after_loss: after the loss that is worst for each; None if that
+            ends observability.
+        conditions: by the name of a figure, such as ``flow_after_loss``, the condition that has
+            it. Empty if the scenario names none.
+        currents: by the name of each current meter, the conditions in which it counts. That of a
+            scenario which names none is the empty name.
     """
 
     worst: float
@@ -380,6 +397,32 @@ class Quality:
     advice: str | None = None
     voltage: float | None = None
     voltage_bus: Hashable = None
+    voltage_after_loss: float | None = None
+    loading: float | None = None
+    loading_branch: str | None = None
+    loading_after_loss: float | None = None
+    conditions: Mapping[str, str] = field(default_factory=dict, hash=False)
+    currents: Mapping[str, Names] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Substation:
+    """A grid behind its own transformers, or an island, in a design for several.
+
+    Attributes:
+        name: the file's own for its substation, or else the id of the bus that feeds it.
+        added, added_cost: what the design buys there.
+        flow, voltage, loading: the worst standard deviations there with nothing lost, as in
+            `Quality`.
+    """
+
+    name: str
+    buses: Buses = field(repr=False)
+    added: Names
+    added_cost: float
+    flow: float | None = None
+    voltage: float | None = None
+    loading: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -398,6 +441,9 @@ class Design(Result):
         weak_meters: how many meters lie in a tuple of size `k` or less; None if not counted.
         quality: None if the set is unobservable.
         best: None unless the target asks for it and is met.
+        added_gap: the same gap as a share of the new money: ``(cost - lower_bound) / added_cost``.
+            A design that only drops meters has its `gap` here.
+        substations: empty unless the network has several.
     """
 
     name: str
@@ -419,6 +465,8 @@ class Design(Result):
     quality: Quality | None = None
     best: Best | None = None
     stages: tuple[Stage, ...] = field(default=(), repr=False)
+    added_gap: float | None = None
+    substations: tuple[Substation, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import NormalDist
 from typing import Literal
 
 from placement.network import Ignored, Network
 
-MeterKind = Literal["injection", "flow", "angle", "voltage"]
-Model = Literal["dc", "ac"]
+MeterKind = Literal["injection", "flow", "angle", "voltage", "current"]
+Model = Literal["dc", "decoupled", "ac"]
 Reads = Literal["active", "reactive", "both"]
-Estimate = Literal["flow", "angle", "voltage"]
+Estimate = Literal["flow", "angle", "voltage", "loading"]
 Losses = Literal["meters", "units"]
 Method = Literal["auto", "structural", "mincut", "milp", "bigm"]
 
@@ -25,17 +27,18 @@ class Meter:
         number: counts from 1 through the installed meters, and on through the candidates.
         name: unique in the scenario.
         at: the location: ``P4``, ``P2-5``, ``P2-5#2`` or ``A4``; under ``ac`` also ``Q4``,
-            ``S2-5`` or ``V4``.
+            ``S2-5``, ``V4`` or ``I2-5``.
         bus: where it stands, as a bus number of the network's grid.
-        branch: for a flow, the branch number in the network's grid; otherwise -1.
+        branch: for a flow or a current, the branch number in the network's grid; otherwise -1.
         unit: the name of the `Unit` that it fails with.
         protected: it cannot fail, not even with its unit.
         removable: it is installed, and a design may drop it.
-        sigma: the standard deviation of its error, in per unit or radians.
+        sigma: the standard deviation of its error, in per unit or radians, beside `share`.
         parts: the meters that add up to this one reading, as at a fused bus. The reading is
             lost when any part is, and so with the unit of any part.
-        reads: its half of the AC model. Angles are ``active``, and voltages ``reactive``.
+        reads: which power it reads. Angles are ``active``, and voltages ``reactive``.
         reactive_sigma: that of the reactive reading of a meter of ``both``, if it is not `sigma`.
+        share: that of the apparent power or the current there, which is added to each sigma.
     """
 
     number: int
@@ -52,6 +55,7 @@ class Meter:
     parts: tuple["Meter", ...] = ()
     reads: Reads = "active"
     reactive_sigma: float | None = None
+    share: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,12 +78,18 @@ class Unit:
 
 @dataclass(frozen=True, slots=True)
 class Within:
-    """The largest standard deviations allowed, in per unit or radians. Under ``ac``, `flow` holds
-    for the active and for the reactive flow."""
+    """The largest errors allowed, in per unit or radians: standard deviations, unless the
+    requirement has a confidence.
+
+    Attributes:
+        flow: of the active flow, and of the reactive one if the model has it.
+        loading: of a branch's current, as a share of its rating.
+    """
 
     flow: float | None = None
     angle: float | None = None
     voltage: float | None = None
+    loading: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +106,7 @@ class Requirement:
         within: holds with nothing lost, and after every loss and outage that is permitted.
         detect: a gross error of this many sigmas must show in every meter that can fail.
         best: the estimate whose worst deviation is to be as small as the budget allows.
+        confidence: how often each error must stay within its limit, either way, such as 0.99.
     """
 
     k: int
@@ -108,6 +119,46 @@ class Requirement:
     within: Within | None = None
     detect: float | None = None
     best: Estimate | None = None
+    confidence: float | None = None
+
+    @property
+    def sigmas(self) -> float:
+        """How many standard deviations must fit in each limit of `within`."""
+        return sigmas_for(self.confidence)
+
+
+def sigmas_for(confidence: float | None) -> float:
+    """The standard deviations that a normal error stays within this often; 1 for None."""
+    return 1.0 if confidence is None else NormalDist().inv_cdf((1 + confidence) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """A load case and a state of the switches, in which the target must hold.
+
+    Attributes:
+        name: empty for the network as it stands, in a scenario that names no conditions.
+        network: as it is switched. Conditions that switch alike share one.
+        zero_injection, compensated, forecasts: as for a `Scenario`, in that network's numbers.
+        load, generation: the factors on their P and Q. The forecasts are scaled already.
+        buses, branches: the number here of each of the scenario's, or -1 for one that is left out,
+            and for a branch that is open or fused. Empty if they are the same.
+        uncounted: the meters that read only a part of a fused bus's injection here, by name.
+        opened, closed: the names of what it switches.
+    """
+
+    name: str
+    network: Network
+    zero_injection: tuple[int, ...] = ()
+    compensated: tuple[int, ...] = ()
+    forecasts: tuple[Meter, ...] = ()
+    load: float = 1.0
+    generation: float = 1.0
+    buses: tuple[int, ...] = field(default=(), repr=False)
+    branches: tuple[int, ...] = field(default=(), repr=False)
+    uncounted: frozenset[str] = frozenset()
+    opened: tuple[str, ...] = ()
+    closed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +177,14 @@ class Scenario:
         name: the file or case name, for headings.
         text: the scenario as it was written.
         warnings: what had to be assumed to read the input, in whole sentences.
-        model: ``ac`` adds the voltage magnitudes to the state.
+        model: ``decoupled`` adds the voltage magnitudes to the state. ``ac`` does too, and takes
+            precision from the full AC model at a power flow.
         compensated: those of `zero_injection` that do exchange reactive power.
         forecasts: pseudo-measurements, which are free, cannot fail and are no meters.
         stages: the budgets by which a design's additions are split.
         forecast_share: the forecasts' sigma as a share of each bus's power.
+        conditions: those that it names. `network` then has every branch that is closed in one of
+            them, and keeps apart the buses that one of them does.
     """
 
     network: Network
@@ -152,3 +206,10 @@ class Scenario:
     forecasts: tuple[Meter, ...] = ()
     stages: tuple[float, ...] = ()
     forecast_share: float | None = None
+    conditions: tuple[Condition, ...] = ()
+
+    @cached_property
+    def operating_conditions(self) -> tuple[Condition, ...]:
+        """Its `conditions`, or else the network as it stands."""
+        own = self.network, self.zero_injection, self.compensated, self.forecasts
+        return self.conditions or (Condition("", *own),)

@@ -1,0 +1,86 @@
+"""A scenario's meters in one of its conditions: where they stand, and how accurate they are."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from placement.electrical import OperatingPoint, electrical, operating_point
+from placement.scenario import Condition, Meter
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+LEAST_READING = 0.1  # of the median one, for a meter whose error is a share alone
+
+_POINTS: WeakKeyDictionary[Condition, OperatingPoint] = WeakKeyDictionary()
+
+
+class Placed(NamedTuple):
+    """Meters in the numbers of a condition's grid. The others' places mean nothing there."""
+
+    bus: Ints
+    branch: Ints
+    live: NDArray[np.bool_]
+
+
+def point_of(condition: Condition) -> OperatingPoint:
+    """Its power flow, or else a flat start. It is worked out once."""
+    if condition not in _POINTS:
+        _POINTS[condition] = operating_point(
+            condition.network, condition.load, condition.generation
+        )
+    return _POINTS[condition]
+
+
+def renumbered(numbers: Sequence[int] | Ints, new: Sequence[int]) -> Ints:
+    """Buses or branches by a condition's `buses` or `branches`. -1 stays as it is."""
+    old = np.array(numbers, np.int64)
+    return np.append(np.array(new, np.int64), -1)[old] if new else old
+
+
+def placed(meters: Sequence[Meter], condition: Condition) -> Placed:
+    """A meter is live unless the condition leaves out its bus, opens its branch, or makes it read
+    only a part of an injection."""
+    own = np.array([meter.branch for meter in meters], np.int64)
+    bus = renumbered([meter.bus for meter in meters], condition.buses)
+    branch = renumbered(own, condition.branches)
+    live = (bus >= 0) & ((own < 0) | (branch >= 0))
+    if condition.uncounted:
+        live &= np.array([meter.name not in condition.uncounted for meter in meters], bool)
+    return Placed(bus, branch, live)
+
+
+def accuracies(meters: Sequence[Meter], condition: Condition) -> tuple[Floats, Floats]:
+    """The sigma of each meter in a condition, and that of its reactive reading.
+
+    No meter is exact at no load: a share alone is of at least `LEAST_READING`. With no power flow,
+    it is of the most that could flow.
+    """
+    fixed = np.array([[m.sigma for m in meters], [m.reactive_sigma or m.sigma for m in meters]])
+    share = np.array([meter.share for meter in meters])
+    if share.any():
+        size = reading_sizes(meters, condition)
+        usual = np.median(size[size > 1e-9 * size.max()]) if size.any() else 1.0
+        fixed = fixed + share * np.where(fixed > 0, size, np.maximum(size, LEAST_READING * usual))
+    return fixed[0], fixed[1]
+
+
+def reading_sizes(meters: Sequence[Meter], condition: Condition) -> Floats:
+    """The apparent power or the current that each meter reads; 0 for any other meter."""
+    model, point, grid = electrical(condition.network), point_of(condition), condition.network.grid
+    bus, branch, live = placed(meters, condition)
+    kind = np.array([meter.kind for meter in meters])
+    live = live & np.isin(kind, ("injection", "flow", "current"))
+    if not point.solved:
+        powers = abs(condition.load * model.load) + abs(condition.generation * model.generation)
+        most = np.bincount(grid.island, powers)[grid.island[bus]]
+        own = np.where((branch >= 0) | model.slack[bus] | model.unknown[bus], most, powers[bus])
+        return np.asarray(live * np.where(most > 0, own, 1.0))
+    at_from, at_to = (np.append(abs(each), 0) for each in model.circuit.currents(point.voltage))
+    current = np.where(np.append(grid.from_bus, 0)[branch] == bus, at_from[branch], at_to[branch])
+    flow = current * np.where(kind == "current", 1, abs(point.voltage[bus]))
+    injection = abs(model.circuit.injections(point.voltage))[bus]
+    return np.asarray(live * np.where(branch >= 0, flow, injection))
