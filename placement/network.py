@@ -53,6 +53,12 @@ class Bus(NamedTuple):
     compensator: bool = False
     voltage: complex | None = None
 
+    def held(self, target: float, *, remote: bool = False) -> complex | None:
+        """The set point of a generator here. One that holds another bus keeps this one as it is."""
+        magnitude = abs(self.voltage) if remote and self.voltage else target
+        angle = self.voltage / abs(self.voltage) if self.slack and self.voltage else 1
+        return complex(magnitude * angle) if 0 < magnitude < 1e9 else None
+
 
 class Branch(NamedTuple):
     """A line, a transformer winding or a switch as the input gives it.
@@ -107,8 +113,10 @@ class Appliance(NamedTuple):
         power: P + jQ in per unit at nominal voltage, that a load or a shunt draws and that any
             other kind feeds. None if the input does not give it.
         setpoint: the voltage that it holds, in per unit. A slack's has an angle.
-        behind: the impedance between its bus and that voltage.
+        behind: the impedance between its bus and that voltage, or with none, its constant power.
         by_voltage: the parts of `power` that go with the voltage, and with its square.
+        own_generation: what a generator feeds behind a load's own meter.
+        solved: its power in the input's solved state, if the input gives that apart.
     """
 
     bus: str
@@ -119,6 +127,8 @@ class Appliance(NamedTuple):
     setpoint: complex | None = None
     behind: complex = 0j
     by_voltage: tuple[complex, complex] = (0j, 0j)
+    own_generation: complex = 0j
+    solved: complex | None = None
 
     @property
     def is_unknown(self) -> bool:

@@ -72,12 +72,12 @@ def test_forms_that_mean_the_same(read, text):
 
 
 def test_a_revision_that_is_not_read_is_named(read):
-    with pytest.raises(InputError, match="RAW 36 is not a supported revision"):
-        read(raw().replace("100, 35", "100, 36"))
+    with pytest.raises(InputError, match="RAW 37 is not a supported revision"):
+        read(raw().replace("100, 35", "100, 37"))
     with pytest.raises(InputError, match="states no revision"):
         read("0 100.0\n\n\n1,3,0,0,0,0,1,1,0,'OAK',230,1\n" + "0\n" * 12)
     with pytest.raises(InputError, match="changes to another case"):
-        read(raw().replace("0, 100", "1, 100"))
+        read(raw(load="9,'1',1,1,1,20,5").replace("0, 100", "1, 100"))
 
 
 def station(to_one, coupler=1, node=1):

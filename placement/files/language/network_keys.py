@@ -27,9 +27,11 @@ _EQUIPMENT = Record(
             for law in ("current", "impedance")
             for part in "pq"
         },
+        "p_solved": (Exact(), "Its 'p' in the solved state, if that is another."),
+        "q_solved": (Exact(), "Its 'q' in that state."),
         "setpoint": _SETPOINT,
         "setpoint_angle": _SETPOINT_ANGLE,
-        "r": (Exact(), "The resistance between the bus and the voltage that it holds."),
+        "r": (Exact(), "The resistance between the bus and its set point, or else its power."),
         "x": (Exact(), "The reactance between them."),
     },
     required=("kind",),

@@ -5,8 +5,10 @@ only ever weakens the model: it costs a bus its zero injection, and is said in a
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+
+import rustworkx as rx
 
 from placement.files.common.names import cleaned
 from placement.network import Appliance, Branch, Bus, Case, Ignored, Sensor
@@ -16,6 +18,11 @@ USUAL_BASE_MVA = 100
 
 @dataclass
 class Census:
+    """
+    Attributes:
+        decoding: warnings about the file's encoding, which count only if some name is not ASCII.
+    """
+
     name: str
     base_mva: float = USUAL_BASE_MVA
     buses: list[Bus] = field(default_factory=list)
@@ -25,6 +32,7 @@ class Census:
     unused_sensors: list[Ignored] = field(default_factory=list)
     ignored: list[Ignored] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    decoding: list[str] = field(default_factory=list)
 
     def power(self, mw: float, mvar: float = 0.0) -> complex | None:
         """In per unit; None where the file has no number."""
@@ -53,6 +61,21 @@ class Census:
                 "The result holds for the grid without it."
             )
 
+    def choose_slacks(self, ranked: Iterable[str]) -> set[str]:
+        """Make the first of these buses in each island its slack, once the branches are in."""
+        graph: rx.PyGraph[None, None] = rx.PyGraph()
+        node = {str(bus.id): graph.add_node(None) for bus in self.buses}
+        live = (b[:2] for b in self.branches if not b.out and b[0] in node and b[1] in node)
+        graph.add_edges_from_no_data([(node[a], node[b]) for a, b in live])
+        island = {i: n for n, group in enumerate(rx.connected_components(graph)) for i in group}
+        first: dict[int, str] = {}
+        for bus in ranked:
+            if bus in node:
+                first.setdefault(island[node[bus]], bus)
+        chosen = set(first.values())
+        self.buses[:] = (b._replace(slack=True) if str(b.id) in chosen else b for b in self.buses)
+        return chosen
+
     def leave_out(self, sensor: str, reason: str) -> None:
         self.unused_sensors.append(Ignored("meter", sensor, reason))
 
@@ -61,6 +84,8 @@ class Census:
         for appliance in self.appliances:
             if appliance.in_service:
                 at_bus[appliance.bus].append(appliance)
+        if self.decoding and not "".join(self._names()).isascii():
+            self.warnings += self.decoding
         return Case(
             self.name,
             tuple(equipped(bus, at_bus.get(str(bus.id), ())) for bus in self.buses),
@@ -73,6 +98,11 @@ class Census:
             appliances=tuple(self.appliances),
             warnings=tuple(dict.fromkeys(self.warnings)),
         )
+
+    def _names(self) -> Iterator[str]:
+        yield from (f"{bus.id}{bus.name}{bus.station}" for bus in self.buses)
+        yield from (f"{branch.name}{branch.circuit}" for branch in self.branches)
+        yield from (name for appliance in self.appliances for name in appliance.names)
 
 
 def names_of(*texts: object) -> tuple[str, ...]:
@@ -96,5 +126,7 @@ def equipped(bus: Bus, appliances: Iterable[Appliance]) -> Bus:
             sizes[is_load] = None
         else:
             sizes[is_load] = size + complex(abs(power.real), abs(power.imag))
+        if (own := appliance.own_generation) and (size := sizes[False]) is not None:
+            sizes[False] = size + complex(abs(own.real), abs(own.imag))
     load, generation = sizes[True], sizes[False]
     return bus._replace(injects=injects, load=load, generation=generation, compensator=compensator)

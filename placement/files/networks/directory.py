@@ -36,6 +36,10 @@ class Directory:
     def branches_named(self, text: str) -> Sequence[int]:
         return self._branch_names.get(folded(text), ())
 
+    def branches_switched_by(self, text: str) -> Sequence[int]:
+        """The branches that have a switch of this name at one end."""
+        return self._switch_names.get(folded(text), ())
+
     def rows_at(self, bus: str) -> Sequence[int]:
         return self._rows_at.get(bus, ())
 
@@ -106,6 +110,11 @@ class Directory:
     def _branch_names(self) -> dict[str, list[int]]:
         rows = enumerate(self._case.branches)
         return _index((name, row) for row, each in rows for name in (each.name, *each.aliases))
+
+    @cached_property
+    def _switch_names(self) -> dict[str, list[int]]:
+        rows = enumerate(self._case.branches)
+        return _index((name, row) for row, each in rows for name in each.switches)
 
     @cached_property
     def _appliance_names(self) -> dict[str, list[Appliance]]:

@@ -104,6 +104,12 @@ def transformer(
     )
 
 
+def with_floats(branch: Branch) -> Branch:
+    """The same branch, with floats for those of its fractions that are short decimals."""
+    x, tap = (plain(n) if isinstance(n, Fraction) else n for n in (branch.x, branch.tap))
+    return branch._replace(x=x, tap=tap or branch.tap)
+
+
 def star_legs(pairs: Sequence[Z]) -> list[Z]:
     """From each of three windings to their star point, given the pairs 1-2, 2-3 and 3-1."""
     return [(pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2 for i in range(3)]

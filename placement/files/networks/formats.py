@@ -1,6 +1,6 @@
 """Which reader a network file goes to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from placement.errors import InputError
 from placement.files.common.disk import read_json
 from placement.files.common.log import Log, refusal
 from placement.files.networks.matpower.case import read_matpower
+from placement.files.networks.pandapower_excel import read_pandapower_excel
 from placement.files.networks.pandapower_net import is_pandapower_json, read_pandapower
 from placement.files.networks.power_grid_model import is_power_grid_model, read_power_grid_model
 from placement.files.networks.powerio_files import (
@@ -18,11 +19,11 @@ from placement.files.networks.powerio_files import (
     read_cdf,
     read_power_models,
 )
-from placement.files.networks.powerworld_aux import read_aux
+from placement.files.networks.powerworld.case import read_aux
 from placement.files.networks.powsybl.cgmes import read_cgmes
 from placement.files.networks.powsybl.iidm import read_jiidm, read_ucte, read_xiidm
 from placement.files.networks.psse.case import is_rawx, read_raw, read_rawx
-from placement.files.networks.pypsa_folder import is_pypsa, read_pypsa
+from placement.files.networks.pypsa.case import is_pypsa, read_pypsa
 from placement.network import Case
 
 READERS: dict[str, Callable[[Path], Case]] = {
@@ -55,17 +56,23 @@ _OTHER_FORMATS = {
 }
 
 
-def read_network(path: Path) -> Case | None:
-    """None for a file that is of no network format by its name or its first lines."""
+def read_network(path: Path, meter_lists: Collection[str] = ()) -> Case | None:
+    """None for a file that is of no network format by its name or its first lines.
+
+    Args:
+        meter_lists: the real paths of the scenario's lists, which may lie in a network's folder.
+    """
     suffix = path.suffix.lower()
     with _faults_in(path):
         if path.is_dir():
-            return read_pypsa(path) if is_pypsa(path) else read_cgmes(path)
+            return read_pypsa(path, meter_lists) if is_pypsa(path) else read_cgmes(path)
         if suffix in _OTHER_FORMATS:
             mend = "Export the network as RAW, CGMES, MATPOWER or another format that is read."
             raise refusal(f"This is {_OTHER_FORMATS[suffix]}, which is not read.", mend)
         if suffix in (".txt", ".dat") and is_cdf(path):
             return read_cdf(path)
+        if suffix == ".xlsx":
+            return read_pandapower_excel(path)
         return READERS[suffix](path) if suffix in READERS else None
 
 

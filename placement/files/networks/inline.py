@@ -113,6 +113,7 @@ def _equipment(row: Node) -> list[Appliance]:
                 setpoint=_setpoint(piece),
                 behind=_pair(piece, "r", "x") or 0j,
                 by_voltage=(by_current, by_impedance),
+                solved=_pair(piece, "p_solved", "q_solved"),
             )
         )
     return found

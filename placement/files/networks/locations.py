@@ -138,6 +138,19 @@ class Locator:
             raise refusal(f"{quoted(text)} is a bus, not a branch.", "Write 2-5 or 2-5#2.")
         return self.row(near, far, circuit)
 
+    def switchable(self, text: str) -> Sequence[int]:
+        """The rows that open or close with a branch, a coupler, or a switch at a branch's end.
+
+        The name of a three-winding transformer stands for all its legs.
+        """
+        if not self.names_branch(text) and (rows := self.directory.branches_switched_by(text)):
+            return [self.only_row(text, rows)]
+        rows = self.directory.branches_named(text)
+        far = {self._branches[row].to_bus for row in rows}
+        if len(far) == 1 and self._buses[far.pop()].star and not self._joins(text, self._by_id):
+            return rows
+        return [self.branch(text)]
+
     def names_branch(self, text: str) -> bool:
         return self._joins(text, self.find_bus) or bool(self.directory.branches_named(text))
 

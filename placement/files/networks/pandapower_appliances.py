@@ -18,6 +18,7 @@ KINDS: dict[str, Any] = {
     "shunt": "shunt",
 }
 
+_FEEDING = ("sgen", "gen", "ext_grid", "asymmetric_sgen")  # other results are of power drawn
 _BY_PHASE = ("p_{}_mw", "q_{}_mvar")
 
 _Fields = dict[str, Any]
@@ -48,14 +49,17 @@ class Appliances:
             "ssc": self._statcom,
             **dict.fromkeys(("ward", "xward"), self._ward),
             **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), self._asymmetric),
-            **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), self._converter),
+            **dict.fromkeys(("vsc", "vsc_stacked", "vsc_bipolar"), lambda _: {}),
         }
 
     def of(self, row: Row) -> Appliance:
         bus, names = self._tables.bus(row, "bus"), names_of(row.get("name"), row)
-        on = row.flag("in_service", True)
+        kind, on = KINDS[row.table], row.flag("in_service", True)
+        draws = kind in ("load", "shunt")
+        sign = 1 if draws or row.table in _FEEDING else -1
+        solved = self._solved(row, "p_mw", "q_mvar", sign)
         return Appliance(
-            bus, KINDS[row.table], names, in_service=on, **self._models[row.table](row)
+            bus, kind, names, in_service=on, solved=solved, **self._models[row.table](row)
         )
 
     def dc_terminals(self, row: Row) -> list[Appliance]:
@@ -69,9 +73,14 @@ class Appliances:
                 names_of(row.get("name"), row),
                 self._power(mw),
                 setpoint=phasor(row.optional(f"vm_{side}_pu"), 0),
+                solved=self._solved(row, f"p_{side}_mw", f"q_{side}_mvar", -1),
             )
             for side, mw in zip(("from", "to"), fed, strict=True)
         ]
+
+    def _solved(self, row: Row, active: str, reactive: str, sign: int) -> complex | None:
+        mw, mvar = map(self._tables.result(row).optional, (active, reactive))
+        return None if mw is None or mvar is None else self._power(sign * mw, sign * mvar)
 
     def _scaled(self, row: Row, sign: int = 1) -> complex | None:
         scale = sign * row.real("scaling", 1)
@@ -137,11 +146,6 @@ class Appliances:
             "setpoint": phasor(row.optional("vm_internal_pu"), 0),
             "behind": self._impedance(row),
         }
-
-    def _converter(self, row: Row) -> _Fields:
-        """The DC grid is not modelled, so only a result tells what a converter feeds."""
-        mw, mvar = map(self._tables.result(row).optional, ("p_mw", "q_mvar"))
-        return {"power": None if mw is None or mvar is None else self._power(-mw, -mvar)}
 
     def _impedance(self, row: Row) -> complex:
         return complex(row.real("r_ohm"), row.real("x_ohm")) / self._tables.ohms(row, "bus")

@@ -15,7 +15,6 @@ from placement.files.networks.equipment import (
     exact,
     leakage,
     magnetising,
-    phasor,
     rated,
     series_reactance,
     star_legs,
@@ -184,8 +183,7 @@ class Branches:
             pi = Pi.of_tee(complex(r, x) / 2, shunt, complex(r, x) / 2)
             ratios = self._ratio(row, side) * outer, self._ratio(row, "hv") * inner
             legs.append(transformer(branch, None if _is_unsure(row, step) else x, pi, *ratios))
-        solved = map(self._tables.result(row).optional, ("vm_internal_pu", "va_internal_degree"))
-        return Bus(star, injects=False, star=True, voltage=phasor(*solved)), legs
+        return Bus(star, injects=False, star=True), legs
 
     def _step(self, row: Row) -> Row | None:
         if not row.flag("tap_dependency_table", False):

@@ -20,7 +20,9 @@ from placement.files.networks.table_rows import Row, whole_number
 from placement.network import Bus, Case
 
 _USED = (*KINDS, *SIDES, "bus", "impedance", "tcsc", "switch", "dcline", "measurement")
-_NO_MATTER = re.compile(r"(res)?_.*|.*(_dc|_cost|_geodata|_table)|controller|group|std_types")
+_NO_MATTER = re.compile(
+    r"(res)?_.*|.*(_dc|_cost|_geodata|_table)|controller|group|.*std_types|dtypes"
+)
 _BUS_COLUMN = re.compile(r"(\w+_)?bus\d?")
 
 
@@ -79,8 +81,9 @@ class Net(Tables):
     def _position(self, bus: Row) -> tuple[float, float] | None:
         """From GeoJSON in pandapower 3, and from a table of its own before that."""
         old = self.rows("bus_geodata").get(bus.index)
+        geo = decoded(decoded(bus.get("geo")))  # a workbook has it encoded twice
         with suppress(KeyError, TypeError, ValueError, OverflowError):
-            place = (old.get("x"), old.get("y")) if old else decoded(bus.get("geo"))["coordinates"]
+            place = (old.get("x"), old.get("y")) if old else geo["coordinates"]
             x, y = map(float, place[:2])
             return (x, y) if math.isfinite(x + y) else None
         return None

@@ -51,7 +51,7 @@ def is_cdf(path: Path) -> bool:
 
 
 def read_cdf(path: Path) -> Case:
-    text = read_text(path, MAX_NETWORK_BYTES, Log())
+    text = read_text(path, MAX_NETWORK_BYTES, log := Log())
     sections = {
         title: [row for row in rows.split("\n") if row.strip()]
         for title, rows in _CDF_SECTION.findall(text.upper() + "\n")
@@ -59,6 +59,7 @@ def read_cdf(path: Path) -> Case:
     if not re.search(r"(?is)BRANCH DATA.*\n\s*-999", text):
         raise refusal("This IEEE Common Data Format file has no branch data that ends with -999.")
     census = _census(text, "ieee-cdf", "IEEE Common Data Format", path.stem)
+    census.decoding = log.warnings
     read = {"BUS DATA": len(census.buses), "BRANCH DATA": len(census.branches)}
     for title, rows in sections.items():
         if title in read and len(rows) != read[title]:

@@ -4,10 +4,12 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
 
 import rustworkx as rx
 
 from ckt_core import Grid
+from placement.electrical import unbalanced_buses
 from placement.errors import Fault, InputError
 from placement.files.common.log import quoted, refusal
 from placement.files.networks.equipment import OUT_OF_SERVICE, SWITCHED_OFF
@@ -34,6 +36,11 @@ def switched(network: Network, open: Collection[int] = (), close: Collection[int
     if network.case is None or not (open or close):
         return network
     branches = list(network.case.branches)
+    # A branch and the open switch that cuts it off may be two rows. Closing one closes both.
+    names = {name for row in close for name in (*branches[row].switches, *branches[row].aliases)}
+    bays = {name for branch in branches for name in names.intersection(branch.switches)}
+    tied = (row for row, b in enumerate(branches) if bays.intersection(b.switches + b.aliases))
+    close = {*close, *tied}
     for rows, out in ((close, ""), (open, SWITCHED_OFF)):
         for row in rows:
             if out or branches[row].out:
@@ -82,6 +89,11 @@ class Topology:
         self.bus_number = {bus: i for i, group in enumerate(self.members) for bus in group}
         self.branch_number = {row: i for i, row in enumerate(rows)}
         self.network = self._network()
+
+    @cached_property
+    def unbalanced(self) -> dict[int, complex]:
+        """The grid buses at which the case's solved state does not balance, the worst first."""
+        return unbalanced_buses(self.network)
 
     def injectors(self, number: int, reads: Reads = "active") -> list[str]:
         """The members of a grid bus that exchange that kind of power."""

@@ -42,8 +42,17 @@ def write_inline(case: Case) -> _Keys:
     at_bus = defaultdict(list)
     for each in case.equipment:
         if each.in_service and each.kind != "switch":
-            at_bus[each.bus].append(each)
+            at_bus[each.bus].append(each if _is_solved_apart(each) else each._replace(solved=None))
+            if each.own_generation:
+                at_bus[each.bus].append(Appliance(each.bus, "generator", (), each.own_generation))
     return base | {"buses": [_bus(bus, at_bus[str(bus.id)]) for bus in case.buses]} | branches
+
+
+def _is_solved_apart(each: Appliance) -> bool:
+    """Whether the check of the solved state would go wrong with the power that it is set to."""
+    if each.solved is None or each.kind in ("generator", "shunt"):
+        return False
+    return each.power is None or not cmath.isclose(each.solved, each.power)
 
 
 def _branch(branch: Branch) -> _Keys:
@@ -94,7 +103,7 @@ def _bus(bus: Bus, equipment: list[Appliance]) -> _Keys:
 
 def _own_keys(each: Appliance) -> _Keys:
     """The keys of a bus that say all there is to say of some equipment; none if they cannot."""
-    if each.behind or any(each.by_voltage):
+    if each.behind or any(each.by_voltage) or each.solved is not None:
         return {}
     if each.kind == "generator" and (each.power or each.setpoint):
         power = (
@@ -112,6 +121,7 @@ def _piece(each: Appliance) -> _Keys:
     row = {"kind": each.kind} | ({} if each.power is None else _parts(each.power, "p", "q"))
     for law, part in zip(("current", "impedance"), each.by_voltage, strict=True):
         row |= _parts(part, f"p_{law}", f"q_{law}") if part else {}
+    row |= {} if each.solved is None else _parts(each.solved, "p_solved", "q_solved")
     return row | _setpoint(each) | (_parts(each.behind, "r", "x") if each.behind else {})
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Collection, Mapping
 from statistics import median
 
+from placement.electrical import electrical
 from placement.files.common.log import Log, Node
+from placement.files.networks.directory import listing
 from placement.files.networks.topology import Topology
 from placement.scenario import Meter, Reads
 
@@ -52,8 +54,9 @@ def read_forecasts(
 def _sizes(topology: Topology, zero_injection: Collection[int], log: Log) -> dict[int, complex]:
     """The power of each bus that can have a forecast. A slack's is whatever the rest leave over."""
     sizes, idle, unknown = {}, [], []
+    slacks = _slacks(topology, log)
     for number, members in enumerate(topology.members):
-        if number in zero_injection or any(topology.buses[bus].slack for bus in members):
+        if number in zero_injection or number in slacks:
             continue
         buses = [topology.buses[bus] for bus in topology.injectors(number)]
         if not buses:
@@ -76,6 +79,21 @@ def _sizes(topology: Topology, zero_injection: Collection[int], log: Log) -> dic
             f"all, such as bus {unknown[0]}."
         )
     return sizes
+
+
+def _slacks(topology: Topology, log: Log) -> set[int]:
+    """Some generator makes up the balance of each island, even if a network file does not say."""
+    slacks = {number for bus, number in topology.bus_number.items() if topology.buses[bus].slack}
+    island = topology.network.grid.island
+    if topology.case.appliances is None or set(island[list(slacks)]) == set(island):
+        return slacks
+    chosen = electrical(topology.network).slack.nonzero()[0].tolist()
+    if stand_ins := [topology.members[number][0] for number in chosen if number not in slacks]:
+        log.warnings.append(
+            f"Where the network marks no slack, the largest generator is taken to make up the "
+            f"balance, and has no forecast: at bus {listing(stand_ins)}."
+        )
+    return slacks.union(chosen)
 
 
 def _floored(sizes: Mapping[int, float]) -> dict[int, float]:

@@ -16,6 +16,7 @@ from placement.files.language.nodes import from_python, is_pandapower, parse_yam
 from placement.files.networks.topology import Topology
 from placement.files.scenarios.forecasts import read_forecasts
 from placement.files.scenarios.inventory import Inventory
+from placement.files.scenarios.self_check import OUT_OF_BALANCE, balance_warnings
 from placement.files.scenarios.sources import Sources
 from placement.files.scenarios.targets import TargetReader, read_budget, read_stages
 from placement.network import Network
@@ -67,12 +68,13 @@ def _collector_paused() -> Iterator[None]:
 def _read(document: Node, folder: Path, name: str, log: Log) -> Scenario:
     _refuse_newer_format(document)
     root = SCENARIO.read(document, "scenario", log)
-    sources, topology = Sources(folder, root.get("columns", {}) if root else {}), None
+    sources, topology = Sources(folder, root.get("columns", {}) if root else {}, root), None
     if root and "network" in root.value:
         with log.at(root.value["network"]):
             topology = Topology(sources.network(root.value["network"], name, log))
     if root is None or topology is None:
         raise log.error()
+    log.warnings += balance_warnings(topology)
     shared_warnings = list(log.warnings)
     scenario = _build(root, topology, sources, name, (), log)
     variants = {}
@@ -165,7 +167,7 @@ def _zero_injection(root: Node, topology: Topology, log: Log) -> set[int]:
     listed = []
     for node in root.get("zero_injection", []):
         if node.value.lower() == "auto":
-            numbers.update(network.idle_buses)
+            numbers.update(set(network.idle_buses).difference(topology.unbalanced))
             if network.idle_buses == network.star_points:
                 log.warnings.append("'zero_injection: auto' found no bus that is known to be idle.")
         elif node.value.lower() != "none":
@@ -176,6 +178,8 @@ def _zero_injection(root: Node, topology: Topology, log: Log) -> set[int]:
         if others := [other for other in topology.injectors(number) if other not in buses]:
             reason = f"the bus is fused with {', '.join(others)}, where there is an injection"
             log.ignore("zero injection", bus, reason)
+        elif number in topology.unbalanced:
+            log.ignore("zero injection", bus, OUT_OF_BALANCE)
         else:
             numbers.add(number)
     return numbers

@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
@@ -34,10 +34,11 @@ class Sources:
 
     Args:
         columns: the scenario's mapping of headings, which a file's own adds to.
+        scenario: all its keys, to tell its meter lists from the tables of a network's folder.
     """
 
-    def __init__(self, folder: Path, columns: dict[str, Node]) -> None:
-        self.folder, self._columns = folder, columns
+    def __init__(self, folder: Path, columns: dict[str, Node], scenario: Node | None) -> None:
+        self.folder, self._columns, self._scenario = folder, columns, scenario
         self._meters: dict[tuple[object, ...], tuple[Case | list[Point], Log]] = {}
         self._networks: dict[str, Case] = {}
 
@@ -53,12 +54,19 @@ class Sources:
             path = _packaged_case(text, self.folder)
             return replace(_network_file(path), source=path.stem)
         path = self._find(text)
-        case = self._json(path, log) if path.suffix.lower() == ".json" else _network_file(path)
+        if path.suffix.lower() == ".json":
+            case = self._json(path, log)
+        else:
+            case = _network_file(path, self._lists() if path.is_dir() else ())
         if not isinstance(case, Case):
             mend = "Name it under 'meters' in a scenario."
             raise refusal("This is a result, and holds no network.", mend, path)
         case = self._networks[os.path.realpath(path)] = replace(case, source=os.path.realpath(path))
         return case
+
+    def _lists(self) -> set[str]:
+        names = (text for text in _texts(self._scenario) if text.lower().endswith(tuple(_LISTS)))
+        return {os.path.realpath(self.folder / name.replace("\\", "/")) for name in names}
 
     def is_file(self, text: str) -> bool:
         """Whether an entry of a meter list names a file, or the network's own folder."""
@@ -138,13 +146,22 @@ def _live(live: Live) -> Case:
     raise refusal(f"A {live} cannot be read.", "Give a path, a pandapower net or a ckt_core.Grid.")
 
 
-def _network_file(path: Path) -> Case:
-    if case := read_network(path):
+def _texts(node: Node | None) -> Iterator[str]:
+    value = node and node.value
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for child in value.values() if isinstance(value, dict) else value:
+            yield from _texts(child)
+
+
+def _network_file(path: Path, meter_lists: Collection[str] = ()) -> Case:
+    if case := read_network(path, meter_lists):
         return case
     if path.suffix.lower() in _LISTS:
         mend = "Name it under 'meters' in a scenario, which 'placement init NETWORK' starts."
         raise refusal("A table holds meters, not a network.", mend, path)
-    mend = f"A scenario ends in .yaml, and a network in {', '.join(READERS)} or .json."
+    mend = f"A scenario ends in .yaml, and a network in {', '.join(READERS)}, .json or .xlsx."
     raise refusal("This type of file cannot be read as a network.", mend, path)
 
 

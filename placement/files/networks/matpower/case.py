@@ -31,20 +31,20 @@ _NO_MATTER = re.compile(
 _NO_TABLE = re.compile(rf"{STRING}|\[\s*\]|[\d.]+")
 
 
-def read_program(path: Path) -> Program:
-    text = read_text(path, MAX_NETWORK_BYTES, Log())
+def read_program(path: Path, log: Log | None = None) -> Program:
+    text = read_text(path, MAX_NETWORK_BYTES, log or Log())
     if (own := re.search(r"(?m)^\s*function\s+(\w+)\s*=", text)) and own[1] != "mpc":
         text = re.sub(rf"\b{own[1]}\b", "mpc", text)
     return Program(text)
 
 
 def read_matpower(path: Path) -> Case:
-    program = read_program(path)
+    program = read_program(path, log := Log())
     missing = [name for name in ("bus", "gen", "branch") if name not in program.tables]
     if missing or program.base_mva is None:
         message = f"This is no whole MATPOWER case: it has no mpc.{(*missing, 'baseMVA')[0]}."
         raise refusal(message)
-    census = Census(path.stem, float(program.base_mva))
+    census = Census(path.stem, float(program.base_mva), decoding=log.warnings)
     _add_buses(program, census)
     _add_branches(program, census)
     _add_appliances(program, census)

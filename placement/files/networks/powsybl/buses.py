@@ -1,13 +1,13 @@
 """The buses of a PowSyBl network, under the ids that the file has for them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from placement.files.common.names import Names, cleaned
 from placement.files.networks.census import Census, names_of
-from placement.files.networks.equipment import SWITCHED_OFF
+from placement.files.networks.equipment import SWITCHED_OFF, phasor
 from placement.files.networks.locations import bus_id
 from placement.files.networks.powsybl.library import Fields, Model
 from placement.network import Branch, Bus
@@ -27,6 +27,7 @@ class Notes:
         out: equipment that the file puts out of service.
         sizes: MW and MVAr of what PowSyBl was made to take for a load; None if not known.
         merged: closed switches make one bus of several, which goes by the first one's id.
+        slacks: equipment or buses of the file that make up the balance, the first choice first.
     """
 
     order: Mapping[str, int] = field(default_factory=dict)
@@ -35,6 +36,7 @@ class Notes:
     out: frozenset[str] = frozenset()
     sizes: Mapping[str, tuple[float, float] | None] = field(default_factory=dict)
     merged: bool = False
+    slacks: Sequence[str] = ()
 
     def in_order(self, table: Mapping[str, Fields]) -> list[tuple[str, Fields]]:
         return sorted(table.items(), key=lambda item: self.order.get(item[0], len(self.order)))
@@ -89,13 +91,33 @@ class Buses:
     def has(self, end: End) -> bool:
         return end in self._place
 
+    def is_terminal(self, end: End) -> bool:
+        return end in self._terminals
+
     def of_node(self, node: str) -> str | None:
         return self._main.get(node)
 
-    def links(self) -> Iterator[Branch]:
+    def couplers(self) -> Iterator[Branch]:
+        """The switches between buses, and links where other switches join the file's buses.
+
+        Where equipment has moved to the first of the joined buses, a closed switch parts nothing.
+        """
+        group = {place: {place} for place in self._places}
+        for key, row in self._model.table("switches").items():
+            a, b = (self._place.get((key, side)) for side in (1, 2))
+            if a and b and a != b and (row["open"] or not self._notes.merged):
+                out, name = SWITCHED_OFF if row["open"] else "", cleaned(row["name"]) or key
+                yield Branch(a, b, 0.0, out=out, name=name, aliases=names_of(key))
+                if not out and group[a] is not group[b]:
+                    group[a] |= group[b]
+                    group |= dict.fromkeys(group[b], group[a])
         for place, terminal in self._places.items():
-            if terminal.node and self._main[terminal.node] != place:
+            if terminal.node and self._main[terminal.node] not in group[place]:
                 yield Branch(self._main[terminal.node], place, 0.0)
+
+    def bay_switches(self, *ends: End) -> tuple[str, ...]:
+        """The open switches behind which these ends are alone."""
+        return tuple(key for end in ends for key in self._bays.get(self._terminals[end].node, ()))
 
     def _equipment_ends(self) -> Iterator[tuple[End, _Terminal]]:
         for key, row in self._model.table("injections").items():
@@ -119,14 +141,17 @@ class Buses:
                     node = self._sections[section]["bus_id"]
                     yield (key, side), _Terminal(row["voltage_level_id"], node, section)
 
-    def _find_bays(self) -> set[str]:
-        """Buses that hold the end of one branch and nothing else, behind an open switch."""
+    def _find_bays(self) -> dict[str, list[str]]:
+        """Buses that hold the end of one branch and nothing else, behind these open switches."""
         node = {key: row["bus_id"] for key, row in self._sections.items()}
         held = Counter(t.node or node.get(t.section) for t in self._terminals.values())
         switches, injections = self._model.table("switches"), self._model.table("injections")
-        behind = {t.node for (key, _), t in self._switch_ends() if switches[key]["open"]}
+        behind = defaultdict(list)
+        for (key, _), terminal in self._switch_ends():
+            if switches[key]["open"]:
+                behind[terminal.node].append(key)
         ends = (t.node for (key, _), t in self._terminals.items() if key not in injections)
-        return {node for node in ends if held[node] == 1 and node in behind}
+        return {node: behind[node] for node in ends if held[node] == 1 and node in behind}
 
     def _own_id(self, end: End, terminal: _Terminal) -> str:
         if end in self._notes.nodes:
@@ -178,6 +203,7 @@ class Buses:
             own = self._model.table("busbar_sections").get(place) or self._sections.get(place, {})
             name = self._notes.names.get(place) or cleaned(own.get("name"))
             is_main = self._main.get(node) == place
+            state = self._model.table("buses").get(node)
             self._census.buses.append(
                 Bus(
                     bus_id(place),
@@ -186,6 +212,9 @@ class Buses:
                     station=station.get(level["substation_id"]),
                     kv=level["nominal_v"],
                     aliases=names_of(node, key, level["name"]) if is_main else (),
+                    voltage=phasor(state["v_mag"] / level["nominal_v"], state["v_angle"])
+                    if state
+                    else None,
                     split_from=self._split.get(place),
                     merged_into=self._main.get(node)
                     if self._notes.merged and not is_main

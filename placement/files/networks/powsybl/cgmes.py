@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 
 from placement.errors import InputError
@@ -15,9 +16,12 @@ from placement.files.networks.powsybl.cim import Bundle, Objects, retagged
 from placement.files.networks.powsybl.conversion import Conversion
 from placement.files.networks.powsybl.iidm import xiidm_case
 from placement.files.networks.powsybl.library import Model
+from placement.files.networks.table_rows import whole_number
 from placement.network import Case, Ignored
 
 _SWITCHES_UNREAD = ("Fuse", "Recloser", "Sectionaliser", "DisconnectingCircuitBreaker")
+_SWITCHES = ("Switch", "Breaker", "Disconnector", "LoadBreakSwitch", "Jumper", *_SWITCHES_UNREAD)
+_INFEEDS = ("ExternalNetworkInjection", "EnergySource")
 _PASSIVE = (
     *("BusbarSection", "Junction", "Ground", "GroundingImpedance", "PetersenCoil"),
     *("SurgeArrester", "CurrentTransformer", "PotentialTransformer", "WaveTrap"),
@@ -167,7 +171,19 @@ class _Set:
                 for key in self.terminals
                 if self.stand_ins.get(objects.classes[key]) == "EnergyConsumer" and key in self.read
             },
+            slacks=self.slacks(),
         )
+
+    def slacks(self) -> list[str]:
+        """By reference priority, then the solved state's reference buses, then external grids."""
+        objects = self.objects
+        rank = {key: whole_number(objects.get(key, "referencePriority")) for key in self.terminals}
+        islands = objects.of_class("TopologicalIsland")
+        return [
+            *sorted(filter(rank.get, rank), key=lambda key: rank[key] or 0),
+            *(objects.get(island, "AngleRefTopologicalNode") for island in islands),
+            *(key for kind in _INFEEDS for key in objects.of_class(kind)),
+        ]
 
     def size(self, key: str) -> tuple[float, float] | None:
         try:
@@ -183,12 +199,63 @@ class _Set:
             terminal, resource = (objects.get(key, p) for p in ("Terminal", "PowerSystemResource"))
             if not terminal and len(self.terminals.get(resource, ())) == 1:
                 terminal = self.terminals[resource][0]
-            on_busbar = objects.classes.get(objects.get(terminal, "ConductingEquipment"))
             if (quantity := _QUANTITIES.get(kind.lower())) is None:
                 self.census.leave_out(name, f"it measures {quoted(kind)}")
-            elif kind.lower() == "angle" and on_busbar != "BusbarSection":
+            elif kind.lower() == "angle" and self.class_at(terminal) != "BusbarSection":
                 self.census.leave_out(name, "an angle away from a busbar may not be a voltage's")
+            elif self.class_at(terminal) in _SWITCHES:
+                if stand_in := self.beside_switch(terminal, is_power=quantity in "PQ"):
+                    network.measure(name, quantity, self.ends[stand_in])
+                else:
+                    self.census.leave_out(name, "its switch leads to no one branch or appliance")
             elif terminal not in self.ends:
                 self.census.leave_out(name, "it names no terminal of equipment in the model")
             else:
                 network.measure(name, quantity, self.ends[terminal])
+
+    def beside_switch(self, terminal: str, *, is_power: bool) -> str | None:
+        """A terminal of other equipment that has the same voltage, or that takes all the power."""
+        if not is_power:
+            return next((t for t in self.reached(terminal) if t in self.ends), None)
+        switch = self.objects.get(terminal, "ConductingEquipment")
+        for side in self.terminals[switch] if self.is_closed(switch) else ():
+            there = self.reached(side, without=switch)
+            fed = [t for t in there if self.class_at(t) not in _PASSIVE]
+            if len(fed) == 1 and fed[0] in self.ends and self.class_at(fed[0]) not in _SWITCHES:
+                return fed[0]
+        return None
+
+    def reached(self, start: str, without: str = "") -> list[str]:
+        """The terminals of equipment that closed switches join to one, but for those switches.
+
+        A way round to the other side of the switch `without` gives that terminal too.
+        """
+        nodes, found = self.nodes(start)[-1:], []
+        for node in nodes:
+            for terminal in self.at_node[node]:
+                key = self.objects.get(terminal, "ConductingEquipment")
+                if self.class_at(terminal) not in _SWITCHES or (
+                    key == without and terminal != start
+                ):
+                    found.append(terminal)
+                elif key != without and self.is_closed(key):
+                    beyond = {n for t in self.terminals[key] for n in self.nodes(t)[-1:]}
+                    nodes += sorted(beyond.difference(nodes))
+        return found
+
+    @cached_property
+    def at_node(self) -> dict[str, list[str]]:
+        found = defaultdict(list)
+        for terminal in (each for terminals in self.terminals.values() for each in terminals):
+            if self.objects.get(terminal, "connected") != "false":
+                for node in self.nodes(terminal)[-1:]:
+                    found[node].append(terminal)
+        return found
+
+    def class_at(self, terminal: str) -> str | None:
+        return self.objects.classes.get(self.objects.get(terminal, "ConductingEquipment"))
+
+    def is_closed(self, switch: str) -> bool:
+        state = self.objects.get(switch, "open") or self.objects.get(switch, "normalOpen")
+        joined = (self.objects.get(t, "connected") != "false" for t in self.terminals[switch])
+        return state != "true" and all(joined)

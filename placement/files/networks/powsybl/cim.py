@@ -21,6 +21,7 @@ _STATE = frozenset(("connected", "open", "step", "TopologicalNode", "inService",
 _KEPT = _STATE | {
     *("name", "ConductingEquipment", "ConnectivityNode", "p", "q"),
     *("measurementType", "Terminal", "PowerSystemResource"),
+    *("normalOpen", "referencePriority", "AngleRefTopologicalNode"),
 }
 
 

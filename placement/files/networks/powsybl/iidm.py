@@ -1,6 +1,8 @@
 """XIIDM and JIIDM, which are PowSyBl's own formats, and UCTE-DEF."""
 
+import json
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from placement.files.common.disk import MAX_NETWORK_BYTES, read_bytes, read_text
@@ -9,13 +11,16 @@ from placement.files.common.names import Names, cleaned
 from placement.files.networks.census import Census
 from placement.files.networks.powsybl.buses import Notes
 from placement.files.networks.powsybl.conversion import Conversion
+from placement.files.networks.powsybl.impedances import SIDES
 from placement.files.networks.powsybl.library import Model
 from placement.files.networks.powsybl.markup import Attributes, local, scan
+from placement.files.networks.table_rows import whole_number
 from placement.network import Case, Ignored
 
 _QUANTITIES = {"ACTIVE_POWER": "P", "REACTIVE_POWER": "Q", "VOLTAGE": "V", "ANGLE": "A"}
-_SIDES = {"TWO": 2, "THREE": 3}
 _CONNECTED = re.compile(r"(node|bus|connectableBus)\d?")
+_READ_EXTENSIONS = ("measurements", "slackTerminal", "referencePriorities")
+_UCTE_SLACK = "3"
 _UCTE_BLOCKS = ("C", "N", "Z", "L", "T", "R", "TT", "E")
 
 
@@ -27,11 +32,12 @@ def xiidm_case(data: bytes, name: str) -> Case:
     contents = _Contents()
     scan(data, "", contents.start, contents.end)
     model, census = Model("XIIDM", {"network.xiidm": data}), Census(name)
-    _add_measurements(Conversion(model, Notes(contents.order, merged=True), census))
+    slacks = sorted(contents.priorities, key=contents.priorities.__getitem__)
+    _add_measurements(Conversion(model, Notes(contents.order, merged=True, slacks=slacks), census))
     for key, tag in contents.connected.items():
         if key not in model.table("identifiables"):
             census.not_understood(f"{tag} {quoted(key)}", None, joins=True)
-    reason = "extensions other than measurements are not read"
+    reason = "extensions other than measurements and the slack are not read"
     census.ignored += [Ignored("extension", tag, reason) for tag in contents.extensions]
     return census.case()
 
@@ -43,6 +49,7 @@ class _Contents:
         self.order: dict[str, int] = {}
         self.connected: dict[str, str] = {}
         self.extensions: dict[str, None] = {}
+        self.priorities: dict[str, int] = {}  # of equipment to be the slack: the lowest wins
         self._open: list[str] = []
 
     def start(self, name: str, attributes: Attributes) -> None:
@@ -52,8 +59,12 @@ class _Contents:
             raise refusal("This is one file of a CGMES set.", mend)
         if not self._open and (tag != "network" or "iidm" not in name):
             raise refusal(f"This XML is neither XIIDM nor CGMES: it starts with {quoted(tag)}.")
-        if self._open[-1:] == ["extension"] and tag != "measurements":
+        if self._open[-1:] == ["extension"] and tag not in _READ_EXTENSIONS:
             self.extensions[tag] = None
+        if tag == "slackTerminal":
+            self.priorities[attributes.get("id", "")] = 0
+        elif tag == "referencePriority" and (rank := whole_number(attributes.get("priority"))):
+            self.priorities.setdefault(attributes.get("id", ""), rank)
         self._open.append(tag)
         if "id" in attributes and "extension" not in self._open:
             self.order.setdefault(attributes["id"], len(self.order))
@@ -67,14 +78,18 @@ class _Contents:
 def read_jiidm(path: Path) -> Case:
     text = read_text(path, MAX_NETWORK_BYTES, Log())
     model, census = Model("JIIDM", {"network.jiidm": text.encode()}), Census(path.stem)
-    _add_measurements(Conversion(model, Notes(merged=True), census))
+    slacks = []
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        extensions = json.loads(text)["extensions"]
+        slacks = [each["slackTerminal"]["id"] for each in extensions if "slackTerminal" in each]
+    _add_measurements(Conversion(model, Notes(merged=True, slacks=slacks), census))
     return census.case()
 
 
 def _add_measurements(network: Conversion) -> None:
     names, ties = Names(), network.model.table("tie_lines")
     for key, row in network.model.rows("extensions", "measurements"):
-        quantity, side = row["type"].lower().replace("_", " "), _SIDES.get(row["side"], 1)
+        quantity, side = row["type"].lower().replace("_", " "), SIDES.get(row["side"], 1)
         name = names.claim(cleaned(row["id"]) or f"{key} {quantity}")
         if not row["valid"]:
             network.census.leave_out(name, "it is marked as not valid")
@@ -86,7 +101,7 @@ def _add_measurements(network: Conversion) -> None:
 
 
 def read_ucte(path: Path) -> Case:
-    text = read_text(path, MAX_NETWORK_BYTES, Log())
+    text = read_text(path, MAX_NETWORK_BYTES, log := Log())
     blocks: dict[str, list[str]] = {}
     rows: list[str] = []
     for line in text.split("\n"):
@@ -98,7 +113,9 @@ def read_ucte(path: Path) -> Case:
         raise refusal("This is not UCTE-DEF: it has no block of nodes, ##N.")
     model, census = Model("UCTE-DEF", {"network.uct": text.encode()}), Census(path.stem)
     names = {row[:8].strip(): cleaned(row[9:21]) for row in blocks["N"]}
-    notes = Notes({code: i for i, code in enumerate(names)}, names=names)
+    slacks = [row[:8].strip() for row in blocks["N"] if row[24:25] == _UCTE_SLACK]
+    notes = Notes({code: i for i, code in enumerate(names)}, names=names, slacks=slacks)
+    census.decoding = log.warnings
     Conversion(model, notes, census)
     census.branches[:] = (
         branch._replace(circuit=code[18] if len(code := branch.name or "") == 19 else None)

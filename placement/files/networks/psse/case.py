@@ -10,6 +10,8 @@ from placement.files.networks.census import USUAL_BASE_MVA, Census, names_of
 from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     SWITCHED_OFF,
+    phasor,
+    rated,
     series_reactance,
 )
 from placement.files.networks.psse.raw_text import RawText
@@ -25,15 +27,16 @@ _USED = (
 )
 _NO_MATTER = (
     *("general", "gauss", "newton", "adjust", "tysl", "solver", "rating", "area", "msline"),
-    *("zone", "iatransfer", "owner", "ntermdcbus", "ntermdclink"),
+    *("zone", "iatransfer", "owner", "ntermdcbus", "ntermdclink", "iatrans"),
+    *("voltagedroop", "swdratnam", "swdratset", "loadtype", "interface", "itfelmt"),
 )
-_SLACK, _ISOLATED = 3, 4
+_HOLDS_VOLTAGE, _SLACK, _ISOLATED = 2, 3, 4
 
 
 def read_raw(path: Path) -> Case:
-    raw = RawText(read_text(path, MAX_NETWORK_BYTES, Log()))
+    raw = RawText(read_text(path, MAX_NETWORK_BYTES, log := Log()))
     warnings = [f"{path} {doubt}." for doubt in raw.doubts]
-    return _Model(raw.sections, Census(path.stem, warnings=warnings)).case()
+    return _Model(raw.sections, Census(path.stem, warnings=warnings, decoding=log.warnings)).case()
 
 
 def is_rawx(data: Any) -> bool:
@@ -60,15 +63,29 @@ class _Model:
     def __init__(self, sections: Sections, census: Census) -> None:
         self.sections, self.census = sections, census
         for header in sections["caseid"]:
-            if header.whole("ic"):
-                message = "This PSS/E file holds changes to another case (IC = 1), not a network."
-                raise refusal(message, "Export the whole case.", line=header.line)
             census.base_mva = header.number("sbase", USUAL_BASE_MVA)
             if census.base_mva <= 0:
                 raise header.fault("sbase", "above 0")
         census.buses += map(_bus, sections["bus"])
-        self.listed = {str(bus.id) for bus in census.buses}
+        self.listed = {str(bus.id): bus for bus in census.buses}
+        self.types = {row.bus(): row.whole("ide", 1) for row in sections["bus"]}
+        for header in sections["caseid"]:
+            if header.whole("ic"):
+                self.vet_changes(header)
         self.substations = Substations(sections, census)
+
+    def vet_changes(self, header: Record) -> None:
+        """Some programs mark a whole case as changes to another."""
+        tables = ("load", "generator", "acline", "sysswd", "transformer")
+        rows = [row for table in tables for row in self.sections[table]]
+        named = {row.bus(end) for row in rows for end in ("ibus", "jbus", "kbus") if row.whole(end)}
+        if not named <= self.listed.keys() or _SLACK not in self.types.values():
+            message = "This PSS/E file holds changes to another case (IC = 1), not a network."
+            raise refusal(message, "Export the whole case.", line=header.line)
+        self.census.warnings.append(
+            f"{self.census.name} is marked as changes to another case (IC = 1). It has a slack and "
+            "every bus that it names, so it was read as a whole network."
+        )
 
     def case(self) -> Case:
         self.add_branches()
@@ -84,10 +101,7 @@ class _Model:
     def add_branches(self) -> None:
         census, rows = self.census, self.sections["transformer"]
         transformers = Transformers(self.sections, self.substations, census)
-        for row in self.sections["acline"]:
-            x = series_reactance(row.number("rpu"), row.number("xpu", None))
-            z = complex(row.number("rpu"), row.number("xpu"))
-            census.branches.append(self.branch(row, OUT_OF_SERVICE)._replace(x=x, impedance=z))
+        census.branches += map(self.line, self.sections["acline"])
         census.branches += [transformers.two_winding(row) for row in rows if not row.whole("kbus")]
         for star, legs in (transformers.three_winding(row) for row in rows if row.whole("kbus")):
             census.buses.append(star)
@@ -95,12 +109,22 @@ class _Model:
         census.branches += [self.branch(row, SWITCHED_OFF) for row in self.sections["sysswd"]]
         self.substations.add_switches()
 
-    def branch(self, row: Record, why_off: str) -> Branch:
-        a, b, circuit = row.bus(), row.bus("jbus"), row.text("ckt", "1")
-        near, near_out = self.substations.end("B", a, circuit, [b])
-        far, far_out = self.substations.end("B", b, circuit, [a])
-        out = near_out or far_out if row.on else why_off
-        return Branch(near, far, 0.0, out=out, name=row.text("name") or None, circuit=circuit)
+    def line(self, row: Record) -> Branch:
+        z, half = complex(row.number("rpu"), row.number("xpu", None)), 0.5j * row.number("bpu")
+        z *= not row.whole("bp")  # bypassed
+        return self.branch(
+            row,
+            OUT_OF_SERVICE,
+            series_reactance(z.real, z.imag),
+            impedance=z,
+            from_shunt=half + row.pair("gi", "bi"),
+            to_shunt=half + row.pair("gj", "bj"),
+            rating=rated(row.number("rate1") / self.census.base_mva),
+        )
+
+    def branch(self, row: Record, why_off: str, x: Any = 0.0, **model: Any) -> Branch:
+        ends = self.substations.ends("B", row, "" if row.on else why_off)
+        return Branch(x=x, **ends, **model)
 
     def place(self, row: Record, kind: str, own_id: str, field: str = "ibus") -> list[str]:
         """The bus that equipment stands at, if the file has it and the node is in service."""
@@ -113,32 +137,41 @@ class _Model:
         bus, out = self.substations.end(kind, bus, own_id)
         return [] if out else [bus]
 
-    def add(self, row: Record, code: str, field: str, kind: Any, power: complex | None) -> None:
+    def add(
+        self, row: Record, code: str, field: str, kind: Any, power: complex | None, **model: Any
+    ) -> None:
         own_id = row.text(field, "1")
         there = self.place(row, code, own_id)
         bus, on = there[0] if there else row.bus(), bool(there) and row.on
-        self.census.appliances.append(Appliance(bus, kind, (own_id,), power, on))
+        self.census.appliances.append(Appliance(bus, kind, (own_id,), power, on, **model))
+
+    def power(self, row: Record, mw: str, mvar: str) -> complex:
+        return row.pair(mw, mvar) / self.census.base_mva
 
     def add_loads(self) -> None:
-        power = self.census.power
         for row in self.sections["load"]:
-            p = row.number("pl") + row.number("ip") + row.number("yp")
-            q = row.number("ql") + row.number("iq") - row.number("yq")
-            if row.whole("dgenm"):  # generation behind the same meter
-                p, q = abs(p) + abs(row.number("dgenp")), abs(q) + abs(row.number("dgenq"))
-            self.add(row, "L", "loadid", "load", power(p, q))
+            parts = self.power(row, "ip", "iq"), self.power(row, "yp", "yq").conjugate()
+            power = self.power(row, "pl", "ql") + sum(parts)
+            own = self.power(row, "dgenp", "dgenq") if row.whole("dgenm") else 0j
+            self.add(row, "L", "loadid", "load", power, by_voltage=parts, own_generation=own)
         for row in self.sections["fixshunt"]:
-            self.add(row, "F", "shntid", "shunt", power(row.number("gl")))
+            self.add(row, "F", "shntid", "shunt", self.power(row, "gl", "bl").conjugate())
         for row in self.sections["bus"]:
-            if conductance := row.number("gl"):
-                self.census.appliances.append(Appliance(row.bus(), "shunt", (), power(conductance)))
+            if drawn := self.power(row, "gl", "bl").conjugate():
+                self.census.appliances.append(Appliance(row.bus(), "shunt", (), drawn))
         for row in self.sections["swshunt"]:
-            self.add(row, "S", "shntid", "compensator", None)
+            fed = 1j * row.number("binit") / self.census.base_mva
+            self.add(row, "S", "shntid", "compensator", fed, by_voltage=(0j, fed))
 
     def add_machines(self) -> None:
         for row in self.sections["generator"]:
-            output = self.census.power(row.number("pg"), row.number("qg"))
-            self.add(row, "M", "machid", "generator", output)
+            kind, setpoint = self.types.get(row.bus()), None
+            has_range = row.number("qt", 9999) > row.number("qb", -9999)
+            if kind == _SLACK or (kind == _HOLDS_VOLTAGE and has_range):
+                is_remote = row.whole("ireg") != 0 and row.bus("ireg") != row.bus()
+                setpoint = self.listed[row.bus()].held(row.number("vs", 1), remote=is_remote)
+            power = self.power(row, "pg", "qg")
+            self.add(row, "M", "machid", "generator", power, setpoint=setpoint)
         for row in self.sections["indmach"]:
             self.add(row, "I", "imid", "other", None)
 
@@ -168,7 +201,8 @@ class _Model:
                 buses += self.place(row, "A", name, "jbus")
                 self.census.not_understood(f"the series FACTS device {name}", buses, joins=True)
             else:
-                self.census.appliances += [Appliance(b, "compensator", (name,)) for b in buses]
+                statcom = Appliance("", "compensator", (name,), None, True, row.number("vset", 1))
+                self.census.appliances += [statcom._replace(bus=bus) for bus in buses]
         for row in self.sections["gne"]:
             if row.on:
                 name, count = row.text("name"), row.code("nterm", range(1, 100))
@@ -184,4 +218,5 @@ def _bus(row: Record) -> Bus:
         name=row.text("name") or None,
         kv=row.number("baskv") or None,
         slack=row.whole("ide", 1) == _SLACK,
+        voltage=phasor(row.number("vm"), row.number("va")),
     )

@@ -6,15 +6,17 @@ A ``_`` stands for a field that does not matter, and ``_*3`` for three of them.
 import re
 from functools import cache
 
-REVISIONS = range(29, 36)
+REVISIONS = range(29, 37)
 
-# Each section in the order of revision 35, with the words that comments know it by.
+# Each section in the order of revision 36, with the words that comments know it by.
 _SECTIONS = {
     "general": "SYSTEM.WIDE",
     "bus": "BUS",
     "load": "LOAD",
     "fixshunt": "FIXED (BUS )?SHUNT",
+    "voltagedroop": "VOLTAGE DROOP( CONTROL)?",
     "generator": "GENERATOR",
+    "swdratset": "SWITCHING DEVICE RATING( SET| TABLE)?",
     "acline": "BRANCH",
     "sysswd": "SYSTEM SWITCHING DEVICE",
     "transformer": "TRANSFORMER",
@@ -31,35 +33,54 @@ _SECTIONS = {
     "swshunt": "SWITCHED SHUNT",
     "gne": "GNE( DEVICE)?",
     "indmach": "INDUCTION MACHINE",
+    "loadtype": "LOAD TYPE",
+    "interface": "INTERFACE",
+    "itfelmt": "INTERFACE ELEMENT",
     "sub": "SUBSTATION",
 }
-_SINCE = {"fixshunt": 31, "general": 34, "sysswd": 34, "sub": 34}
+_SINCE = {
+    "fixshunt": 31,
+    **dict.fromkeys(("general", "sysswd", "sub"), 34),
+    **dict.fromkeys(("voltagedroop", "swdratset", "loadtype", "interface", "itfelmt"), 36),
+}
 
 # For each kind of line: the revision from which a layout holds, latest first.
 _FIELDS = {
     "caseid": {0: "ic sbase rev"},
-    "bus": {31: "ibus name baskv ide area", 0: "ibus name baskv ide gl _ area"},
+    "bus": {31: "ibus name baskv ide area _*2 vm va", 0: "ibus name baskv ide gl bl area _ vm va"},
     "load": {0: "ibus loadid stat _ _ pl ql ip iq yp yq _ _ _ dgenp dgenq dgenm"},
-    "fixshunt": {0: "ibus shntid stat gl"},
-    "generator": {35: "ibus machid pg qg _*11 stat", 0: "ibus machid pg qg _*10 stat"},
-    "acline": {34: "ibus jbus ckt rpu xpu _ name _*16 stat", 0: "ibus jbus ckt rpu xpu _*8 stat"},
-    "sysswd": {0: "ibus jbus ckt _*13 stat _*3 name"},
-    "transformer": {0: "ibus jbus kbus ckt cw cz _*4 name stat _*9 zcod"},
+    "fixshunt": {0: "ibus shntid stat gl bl"},
+    "generator": {
+        35: "ibus machid pg qg qt qb vs ireg _*7 stat",
+        0: "ibus machid pg qg qt qb vs ireg _*6 stat",
+    },
+    "acline": {
+        36: "ibus jbus ckt rpu xpu bpu name rate1 _*11 gi bi gj bj stat bp",
+        34: "ibus jbus ckt rpu xpu bpu name rate1 _*11 gi bi gj bj stat",
+        0: "ibus jbus ckt rpu xpu bpu rate1 _*2 gi bi gj bj stat",
+    },
+    "sysswd": {36: "ibus jbus ckt _*2 stat _*3 name", 0: "ibus jbus ckt _*13 stat _*3 name"},
+    "transformer": {0: "ibus jbus kbus ckt cw cz cm mag1 mag2 _ name stat _*9 zcod"},
     "impedances": {0: "r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1"},
     "winding": {
-        35: "windv nomv ang _*20 tab",
-        34: "windv nomv ang _*19 tab",
-        0: "windv nomv ang _*10 tab",
+        35: "windv nomv ang rate _*19 tab",
+        34: "windv nomv ang rate _*18 tab",
+        0: "windv nomv ang rate _*9 tab",
     },
     "twotermdc": {0: "name mdc"},
     "vscdc": {0: "name mdc"},
     "ntermdc": {0: "name nconv ndcbs ndcln mdc"},
-    "facts": {0: "name ibus jbus mode"},
-    "swshunt": {35: "ibus shntid", 0: "ibus"},
+    "facts": {0: "name ibus jbus mode _*2 vset"},
+    "swshunt": {
+        35: "ibus shntid _*2 stat _*6 binit",
+        32: "ibus _*2 stat _*5 binit",
+        30: "ibus _*6 binit",
+        0: "ibus _*5 binit",
+    },
     "gne": {0: "name model nterm"},
     "indmach": {0: "ibus imid stat"},
     "sub": {0: "isub name"},
-    "subnode": {0: "inode name ibus stat"},
+    "subnode": {0: "inode name ibus stat vm va"},
     "subswd": {0: "inode jnode swdid name _ stat"},
 }
 

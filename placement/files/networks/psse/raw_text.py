@@ -22,6 +22,7 @@ from placement.files.networks.psse.records import Record, Sections
 # A quote ends only before a separator, so a name may hold an apostrophe.
 _TOKEN = re.compile(r"""('.*?'(?=[\s,/]|$)|".*?"(?=[\s,/]|$)|/.*|[^\s,/]+|(?=,))\s*,?\s*""")
 _READ = f"Revisions {REVISIONS[0]} to {REVISIONS[-1]} are read: save it as one of those."
+_NAMED_REVISION = re.compile(r"PSS\S{0,4}E[-_ ]*(?:v|rev\w*\.? ?)?(\d\d)\b", re.IGNORECASE)
 _FEWEST_SECTIONS = 14
 
 
@@ -78,11 +79,13 @@ class RawText:
 
     def _likely_revision(self, first: _Line, text: str) -> int:
         begun = set(map(section_begun, re.findall(r"(?m)^\s?0\b.*", text)))
-        has_transformers = "transformer" in begun or re.search(r"PSS\S*E-(29|30)", text[:200])
-        if not has_transformers or not first.cells[1:] or first.cells[1][:1] not in ("'", '"'):
+        named = _NAMED_REVISION.search(text[:200])
+        revision = int(named[1]) if named and int(named[1]) in REVISIONS else 0
+        is_named_bus = first.cells[1:] and first.cells[1][:1] in ("'", '"')
+        if not (revision or "transformer" in begun) or not (is_named_bus or revision >= 34):
             message = "This PSS/E RAW file states no revision, and its layout may be before 29."
             raise refusal(message, _READ, line=1)
-        revision = 33 if "fixshunt" in begun else 30
+        revision = revision or (33 if "fixshunt" in begun else 30)
         self.doubts.append(f"states no PSS/E revision, and was read as revision {revision}")
         return revision
 

@@ -34,6 +34,9 @@ class Record(NamedTuple):
             raise self.fault(field, "a number")
         return number
 
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.number(real), self.number(imaginary))
+
     def whole(self, field: str, default: int | None = 0) -> int:
         if (number := self.number(field, default)) != int(number):
             raise self.fault(field, "a whole number")

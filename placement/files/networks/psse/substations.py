@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import rustworkx as rx
 
 from placement.files.common.names import Names
 from placement.files.networks.census import Census, names_of
-from placement.files.networks.equipment import SWITCHED_OFF
+from placement.files.networks.equipment import SWITCHED_OFF, phasor
 from placement.files.networks.psse.records import Record, Sections
 from placement.network import Appliance, Branch
 
@@ -35,6 +36,7 @@ class Substations:
         self._part = self._parts()
         self._bus: dict[_Node, str] = {}
         self._bays: set[_Node] = set()
+        self._live: set[_Node] = set()
         self._parted: set[str] = set()
         self._place_parts()
         self._name_stations(sections["sub"])
@@ -54,12 +56,29 @@ class Substations:
         part = self._part[node]
         return (bus, SWITCHED_OFF) if part in self._bays else (self._bus[part], "")
 
+    def ends(self, kind: str, row: Record, out: str) -> dict[str, Any]:
+        """The fields of a `Branch` that say where it is, and whether it is live."""
+        a, b, circuit = row.bus(), row.bus("jbus"), row.text("ckt", "1")
+        near, near_out = self.end(kind, a, circuit, [b])
+        far, far_out = self.end(kind, b, circuit, [a])
+        hangs = not out and bool(near_out) != bool(far_out)
+        return {
+            "from_bus": near,
+            "to_bus": far,
+            "out": out or near_out or far_out,
+            "name": row.text("name") or None,
+            "circuit": circuit,
+            "hangs_from": (far if near_out else near) if hangs else None,
+        }
+
     def add_switches(self) -> None:
         for row in self._switches:
             ends = [self._known(row, field) for field in ("inode", "jnode")]
             a, b = (self._bus[self._part[node]] for node in ends)
-            if self._closed(row) and a != b:
-                self._census.branches.append(Branch(a, b, 0.0, name=row.text("name") or None))
+            is_coupler = a != b and all(self._part[node] in self._live for node in ends)
+            if is_coupler or (self._closed(row) and a != b):
+                out, name = "" if self._closed(row) else SWITCHED_OFF, row.text("name") or None
+                self._census.branches.append(Branch(a, b, 0.0, out=out, name=name))
             else:
                 self._census.appliances.append(Appliance(a, "switch", names_of(row.text("name"))))
 
@@ -96,13 +115,18 @@ class Substations:
             own = parts.pop(key := str(bus.id), [])
             self._bus |= dict.fromkeys(own, key)
             if len(own) < 2:
+                self._live.update(own)
                 continue
             self._parted.add(key)
             self._bays |= {part for part in own if held[part] == 1 and part in at_branch}
             live = [part for part in own if held[part] and part not in self._bays]
+            self._live.update(live)
             for part in sorted(live, key=lambda part: -held[part])[1:]:
                 self._bus[part] = new = f"{key}/{part[1]}"
-                self._census.buses.append(bus._replace(id=new, name=None, split_from=key))
+                voltage = phasor(self._nodes[part].number("vm"), self._nodes[part].number("va"))
+                self._census.buses.append(
+                    bus._replace(id=new, name=None, split_from=key, voltage=voltage)
+                )
                 self._census.warnings.append(
                     f"In {self._census.name}, open switches part bus {key}. The part with node "
                     f"{part[1]} is bus {new}, and P{key} is the injection of the main part alone."

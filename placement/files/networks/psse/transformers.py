@@ -1,5 +1,6 @@
 """PSS/E transformers: three ways to give a ratio, three for an impedance, and correction tables."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from fractions import Fraction
@@ -9,10 +10,14 @@ from placement.files.networks.census import Census
 from placement.files.networks.equipment import (
     ONE,
     OUT_OF_SERVICE,
+    Pi,
     exact,
     leakage,
-    plain,
-    series_reactance,
+    magnetising,
+    rated,
+    star_legs,
+    transformer,
+    with_floats,
 )
 from placement.files.networks.psse.records import Record, Sections
 from placement.files.networks.psse.substations import Substations
@@ -37,15 +42,11 @@ class Transformers:
                 self._tables[row.whole("itable")].append((tap, (factor[0], factor[1])))
 
     def two_winding(self, row: Record) -> Branch:
-        a, b, circuit = row.bus(), row.bus("jbus"), row.text("ckt", "1")
-        r, x = self._corrected(self._impedance(row, "1_2"), row, 1, a)
-        scaled = x * self._ratio(row, 2, b) ** 2
-        tap = self._ratio(row, 1, a) / self._ratio(row, 2, b)
-        near, near_out = self._substations.end("2", a, circuit, [b])
-        far, far_out = self._substations.end("2", b, circuit, [a])
-        out = near_out or far_out if row.on else OUT_OF_SERVICE
-        reactance, name = series_reactance(r, plain(scaled) or 0.0), row.text("name") or None
-        return Branch(near, far, reactance, plain(tap) or tap, out, name=name, circuit=circuit)
+        a, b = row.bus(), row.bus("jbus")
+        z = self._corrected(self._impedance(row, "1_2"), row, 1, a)
+        branch = Branch(**self._substations.ends("2", row, "" if row.on else OUT_OF_SERVICE))
+        branch = self._wound(branch, row, 1, z, self._ratio(row, 1, a), self._ratio(row, 2, b))
+        return with_floats(branch if any(z) else branch._replace(x=0.0))
 
     def three_winding(self, row: Record) -> tuple[Bus, list[Branch]]:
         self._stars += 1
@@ -56,16 +57,36 @@ class Transformers:
         if between_buses := row.whole("zcod"):
             pairs = [self._corrected(z, row, i + 1, buses[i]) for i, z in enumerate(pairs)]
         legs = []
+        resistances, reactances = (star_legs(part) for part in zip(*pairs, strict=True))
         for i, bus in enumerate(buses):
-            r, x = ((pairs[i][j] + pairs[i - 1][j] - pairs[i - 2][j]) / 2 for j in (0, 1))
+            z = resistances[i], reactances[i]
             if not between_buses:
-                r, x = self._corrected((r, x), row, i + 1, bus)
+                z = self._corrected(z, row, i + 1, bus)
             end, out = self._substations.end("3", bus, circuit, buses[:i] + buses[i + 1 :])
             if status == 0 or _WINDING_OUT.get(status) == i + 1:
                 out = OUT_OF_SERVICE
-            tap = self._ratio(row, i + 1, bus)
-            legs.append(Branch(end, star, x or None, tap, out, name=name, circuit=circuit))
+            leg = Branch(end, star, out=out, name=name, circuit=circuit)
+            legs.append(self._wound(leg, row, i + 1, z, self._ratio(row, i + 1, bus), ONE))
         return Bus(star, injects=False, star=True), legs
+
+    def _wound(
+        self, branch: Branch, row: Record, winding: int, z: _Pair, near: Fraction, far: Fraction
+    ) -> Branch:
+        """The magnetising admittance is at the first winding's bus, before its ratio."""
+        core = self._magnetising(row) * float(near) ** 2 if winding == 1 else 0j
+        branch = transformer(branch, z[1], Pi(complex(*z), core), near, far)
+        mva = row.number(f"rate{winding}") or row.number(f"wdg{winding}rate1")
+        return branch._replace(
+            shift=math.radians(row.number(f"ang{winding}")), rating=rated(mva / float(self._base))
+        )
+
+    def _magnetising(self, row: Record) -> complex:
+        if row.code("cm", range(1, 3)) == _SYSTEM_BASE:
+            return row.pair("mag1", "mag2")
+        mva, kv = row.number("sbase1_2") or float(self._base), self._kv[row.bus()]
+        nominal = row.number("nomv1")
+        admittance = magnetising(row.number("mag2") * mva, row.number("mag1") / 1e6)
+        return admittance / float(self._base) * ((kv / nominal) ** 2 if kv and nominal else 1)
 
     def _impedance(self, row: Record, pair: str) -> _Pair:
         r, x = exact(row.number(f"r{pair}")), exact(row.number(f"x{pair}", None))
