@@ -1,21 +1,26 @@
 """AC designs go whole into pandapower's and power-grid-model's own estimators."""
 
 import json
+import os
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks
 import pytest
 from pandapower.estimation import estimate
 from power_grid_model import CalculationType, PowerGridModel
+from power_grid_model.errors import NotObservableError, PowerGridError
 from power_grid_model.utils import json_deserialize
 from power_grid_model.validation import assert_valid_input_data
 
 import placement
+from placement.electrical import operating_point
 from placement.errors import InputError
 from placement.files import add_to_pandapower, load_scenario, save_design, to_power_grid_model
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
+CASES = int(os.environ.get("PROPERTY_CASES", 24))
 AC = {"model": "ac", "meters": "none", "zero_injection": "auto", "strategy": "removal"}
 # Bus 3 has only a shunt, the first circuit 2-4 is an open switch, and 3-4 shifts the phase.
 CASE = """mpc.baseMVA = 50;
@@ -127,7 +132,7 @@ def test_a_power_grid_model_file_reads_back_and_is_added_to(case, tmp_path):
         ({"model": "dc"}, "model: ac"),
         ({"meters": ["P1-2"]}, "no sensor for P1-2 alone"),
         ({"meters": ["A2"], "forbidden": "V2"}, "no sensor for A2 alone"),
-        ({"network": {"branches": [{"from": 1, "to": 2}]}}, "Only a power-grid-model or a MATP"),
+        ({"network": {"branches": [{"from": 1, "to": 2}]}}, "needs every branch's reactance"),
     ],
 )
 def test_what_power_grid_model_cannot_hold_is_refused(case, tmp_path, keys, message):
@@ -135,3 +140,138 @@ def test_what_power_grid_model_cannot_hold_is_refused(case, tmp_path, keys, mess
     with pytest.raises(InputError, match=message):
         save_design(design, tmp_path / "out.json")
     assert not (tmp_path / "out.json").exists()
+
+
+def power_flow(design):
+    data = json_deserialize(json.dumps(to_power_grid_model(design)))
+    return PowerGridModel(data).calculate_power_flow()
+
+
+def voltage_error(design):
+    """Of power-grid-model's estimate, from the exact readings of its own power flow."""
+    truth = power_flow(design)
+    data = json_deserialize(json.dumps(to_power_grid_model(design, truth)))
+    found = PowerGridModel(data).calculate_state_estimation(calculation_method="newton_raphson")
+    return abs(found["node"]["u_pu"] - truth["node"]["u_pu"]).max()
+
+
+@pytest.mark.parametrize("loaded", [[6], [5, 6]])
+def test_a_forecast_for_fused_buses_holds_all_their_power(net, loaded):
+    pp.create_buses(net, 2, 20)
+    pp.create_switches(net, [1, 5], [5, 6], "b")
+    pp.create_loads(net, loaded, 1.5, 0.4)
+    pp.runpp(net, numba=False)
+    add_to_pandapower(placement.design(AC | {"network": net, "forecasts": "10%"}, k=1), net)
+    rows = net.measurement.query("name == 'forecast S1' and measurement_type == 'p'")
+    assert (rows.element.tolist(), rows.value.sum()) == (loaded, 1.5 * len(loaded))
+    assert np.linalg.norm(rows.std_dev) == pytest.approx(0.15 * len(loaded))
+    assert_estimates(net)
+
+
+@pytest.mark.parametrize(
+    "add",
+    [
+        lambda net: pp.create_dcline(net, 1, 3, 0.8, 2, 0.01, 1.018, 1.015),
+        lambda net: pp.create_storage(net, 3, 0.3, 1, 0.1),
+        lambda net: pp.create_motor(net, 3, 0.3, 0.9),
+        lambda net: pp.create_gen(net, 3, 0.5, 1.015),
+        lambda net: pp.create_asymmetric_load(net, 3, 0.1, 0.2, 0.3, 0.05),
+    ],
+    ids=["dcline", "storage", "motor", "gen", "asymmetric_load"],
+)
+def test_an_injection_holds_all_the_equipment_at_its_bus(net, add):
+    add(net)
+    pp.runpp(net, numba=False)
+    keys = AC | {"network": net, "meters": ["injections", "voltages"], "zero_injection": "none"}
+    add_to_pandapower(placement.design(keys, k=1), net)
+    assert_estimates(net)
+
+
+@pytest.mark.parametrize("network", ["case118", "case300", "example_multivoltage"])
+def test_power_grid_models_power_flow_is_ours(network):
+    """The last has every kind of pandapower's transformers, and couplers and open switches."""
+    source = network if network.startswith("case") else getattr(pandapower.networks, network)()
+    keys = AC | {"network": source, "meters": ["flows", "voltages"], "candidates": "none"}
+    design = placement.design(keys, k=1)
+    grid, nodes = design.scenario.network.grid, power_flow(design)["node"]
+    written = to_power_grid_model(design)["data"]["node"]
+    theirs = dict(zip(nodes["id"], nodes["u_pu"] * np.exp(1j * nodes["u_angle"]), strict=True))
+    theirs |= {node["name"]: theirs[node["id"]] for node in written if "name" in node}
+    ours = operating_point(design.scenario.network).voltage
+    assert [theirs[bus] for bus in grid.buses] == pytest.approx(ours, abs=1e-8)
+    assert voltage_error(design) < 1e-6
+
+
+def test_fused_and_named_buses_of_any_network_become_nodes(caplog):
+    network = {
+        "buses": [
+            {"id": "Oak", "slack": True, "generation": 0},
+            {"id": "Elm", "load": 0.2},
+            {"id": "Ash", "load": 0.1},
+            {"id": 7, "load": 0.3},
+        ],
+        "branches": [
+            {"from": "Oak", "to": "Elm", "x": 0.1, "r": 0.02},
+            {"from": "Elm", "to": "Ash", "x": 0},
+            {"from": "Ash", "to": 7, "x": 0.1, "r": 0.03},
+        ],
+    }
+    design = placement.design(AC | {"network": network, "meters": ["SElm+SAsh", "S7", "V7"]}, k=1)
+    data = to_power_grid_model(design, power_flow(design))["data"]
+    assert [node.get("name", node["id"]) for node in data["node"]] == ["Oak", "Elm", 7]
+    assert [s["p_measured"] for s in data["sym_power_sensor"]] == pytest.approx([-30e6, -30e6])
+    assert voltage_error(design) < 1e-6 and not caplog.text
+
+
+def feeder(path, count, link, loaded, ties=()):
+    """A chain in power-grid-model's format, whose branch after the node `link` is a link."""
+    data = {"node": [{"id": i, "u_rated": 1e4} for i in range(count)], "line": [], "link": []}
+    line = {"r1": 0.2, "x1": 0.5, "c1": 0, "tan1": 0}
+    for i, (a, b) in enumerate((*((i, i + 1) for i in range(count - 1)), *ties)):
+        row = {"id": 100 + i, "from_node": a, "to_node": b, "from_status": 1, "to_status": 1}
+        data["link" if i == link else "line"].append(row if i == link else row | line)
+    data["source"] = [{"id": 200, "node": 0, "status": 1, "u_ref": 1.0}]
+    load = {"status": 1, "type": 0, "p_specified": 2e5, "q_specified": 5e4}
+    data["sym_load"] = [{"id": 300 + i, "node": i, **load} for i in loaded]
+    path.write_text(json.dumps({"version": "1.0", "type": "input", "data": data}))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("loaded", "keys"),
+    [
+        ([2, 3], {"forecasts": "20%"}),
+        ([1, 2, 3], {"forecasts": "20%"}),
+        ([1, 2, 3], {"candidates": ["flows", "voltages"]}),
+        ([1, 2, 3], {"candidates": "full"}),
+    ],
+)
+def test_linked_nodes_are_observed_in_power_grid_model(tmp_path, caplog, loaded, keys):
+    design = placement.design(
+        AC | keys | {"network": feeder(tmp_path / "n.json", 4, 1, loaded)}, k=1
+    )
+    assert voltage_error(design) < 1e-6 and "may refuse" not in caplog.text
+    save_design(design, out := tmp_path / "out.json")
+    back = load_scenario(AC | {"network": out, "meters": out})
+    assert len(back.meters) == len(design.meters) + len(design.scenario.forecasts)
+
+
+def test_power_grid_model_refuses_no_design_without_a_warning(tmp_path, caplog):
+    refused = unwarned = 0
+    for seed in range(CASES):
+        random = np.random.default_rng(seed)
+        ties = [(a, a + 3) for a in random.choice(6, seed % 3, replace=False).tolist()]
+        loaded = np.flatnonzero(random.random(9) < 0.8).tolist()
+        path = feeder(tmp_path / f"{seed}.json", 9, random.integers(20), loaded, ties)
+        offered = ["pmus", "full", ["flows", "voltages"], ["injections", "voltages"]][seed % 4]
+        design = placement.design(AC | {"network": path, "candidates": offered}, k=1)
+        caplog.clear()
+        try:
+            voltage_error(design)
+        except NotObservableError:
+            assert "may refuse" in caplog.text, seed
+            refused += 1
+        except PowerGridError:
+            assert "has links" in caplog.text, seed
+        unwarned += not caplog.text
+    assert refused and unwarned >= CASES // 10

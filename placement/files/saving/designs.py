@@ -17,7 +17,7 @@ from placement.files.networks.pandapower_net import is_pandapower_json
 from placement.files.networks.topology import Topology
 from placement.files.saving.networks import write_network
 from placement.files.saving.pandapower_export import with_measurements
-from placement.files.saving.power_grid_model_export import network_components, to_power_grid_model
+from placement.files.saving.power_grid_model_export import check_exportable, to_power_grid_model
 from placement.files.saving.targets import write_requirement
 from placement.files.scenarios.inventory import DEFAULT_COST, DEFAULT_SIGMA
 from placement.files.scenarios.reader import SCENARIO_SUFFIXES
@@ -66,7 +66,7 @@ def exporter(scenario: Scenario) -> Callable[[Design], dict[str, Any]]:
         saved = read_json(Path(case.source), Log())
         if is_pandapower_json(saved):
             return lambda design: with_measurements(design, saved)
-    network_components(scenario)
+    check_exportable(scenario)
     return to_power_grid_model
 
 

@@ -4,6 +4,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 from placement.errors import Fault, InputError
@@ -76,6 +77,9 @@ class _Table:
         for table in (*_CONSUMES, "shunt"):
             for row in self.net.in_service(table):
                 self._equipment[self.net.bus(row, "bus")].append(row)
+        self._dc_ends: dict[str, list[tuple[Row, str]]] = defaultdict(list)
+        for row, side in product(self.net.in_service("dcline"), ("from", "to")):
+            self._dc_ends[self.net.bus(row, f"{side}_bus")].append((row, side))
         self._measured: dict[tuple[Any, ...], Any] = {}
         for row in self.net.rows("measurement").values():
             what = (row.get(column) for column in ("measurement_type", "element_type", "element"))
@@ -135,8 +139,9 @@ class _Table:
         return _number(row and row.get(column))
 
     def _consumption(self, bus: str, power: str, result: float) -> float:
-        """Without the shunts, which the estimator has in its admittances. Where the net has no
-        `result`, it is what the meters on the loads and generators add up to."""
+        """Without the shunts, which the estimator has in its admittances, and with the DC lines,
+        which a bus's `result` leaves out. Where the net has no results, it is what the meters on
+        the loads and generators add up to."""
         equipment, column = self._equipment[bus], _RESULTS[power].format("")
         if math.isnan(result):
             parts = [
@@ -144,7 +149,9 @@ class _Table:
                 for row in equipment
                 if row.table in _CONSUMES
             ]
-            return math.fsum(parts) if parts else math.nan
+            return math.fsum(parts) if parts and not self._dc_ends[bus] else math.nan
+        for row, side in self._dc_ends[bus]:
+            result += self._result(*row.key, _RESULTS[power].format(f"_{side}"))
         squared = self._result("bus", int(bus), "vm_pu") ** 2
         for row in equipment:
             if row.table == "shunt":

@@ -1,5 +1,6 @@
 """A design as the sensors in power-grid-model's input data."""
 
+import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,30 +11,36 @@ from typing import Any
 from placement.errors import Fault, InputError
 from placement.files.common.disk import read_json
 from placement.files.common.log import Log, refusal
-from placement.files.networks.locations import Location
+from placement.files.networks.locations import Location, Locator
 from placement.files.networks.power_grid_model import (
+    BASE_VA,
     TERMINALS,
     component_rows,
     is_power_grid_model,
     read_power_grid_model,
 )
-from placement.files.saving.matpower_components import Component, matpower_components
-from placement.files.saving.readings import Reading, missing_readings
-from placement.files.scenarios.sources import source_file
+from placement.files.saving.power_grid_model_network import Components, Converted, check_convertible
+from placement.files.saving.power_grid_model_observability import (
+    fed_nodes,
+    is_sure_to_pass,
+    unparted_nodes,
+)
+from placement.files.saving.readings import Reading, fused_readings, missing_readings
 from placement.network import Case
 from placement.results import Design
 from placement.scenario import Scenario
 
-Components = dict[str, list[Component]]
-
 _AT_NODE = 9
+_VAGUE = 1e4  # times the largest sigma of a power
+_LOG = logging.getLogger("placement")
 
 
 def to_power_grid_model(design: Design, results: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The design's network with its sensors, as input data for ``json.dumps``.
 
-    The network must come from a power-grid-model or a MATPOWER file. Sensors that it has already
-    stay, and the new ones carry the names of their meters.
+    A power-grid-model file keeps its components and its sensors. Any other network is converted,
+    with the powers of its power flow. New sensors carry the names of their meters. What may stop
+    power-grid-model from running the result is logged as a warning.
 
     Args:
         results: the output of a symmetric power flow on that network, for the sensors' values.
@@ -43,14 +50,33 @@ def to_power_grid_model(design: Design, results: Mapping[str, Any] | None = None
         InputError: if the design is not for ``model: ac``, or has a reading that no sensor gives.
     """
     scenario = design.scenario
-    components = network_components(scenario)
-    case = read_power_grid_model(components, scenario.network.name)
-    readings = missing_readings(design, case, case.sensors)
-    fed = {each.bus for each in case.appliances or () if each.in_service and each.kind != "shunt"}
-    sensors = _Sensors(components, case, results or {})
+    if components := own_components(scenario):
+        case = read_power_grid_model(components, scenario.network.name)
+        readings = missing_readings(design, case, case.sensors)
+    else:
+        converted = Converted(scenario.network)
+        components = converted.components
+        case = read_power_grid_model(components, scenario.network.name)
+        whole = fused_readings(design, check_convertible(scenario.network), converted.base_mva)
+        readings = [each._replace(place=converted.moved(each.place)) for each in whole]
+        if why := converted.why_unsolved:
+            _LOG.warning("The powers that are saved are not those of a power flow: %s.", why)
+    sensors, fed = _Sensors(components, case, results or {}), fed_nodes(case)
     # A node with no appliance is a zero injection by itself.
     for main, partner in _pairs(r for r in readings if not r.is_zero or r.place.bus in fed):
         sensors.add(main, partner)
+    if any(branch.x == 0 and not branch.out for branch in case.branches):
+        sensors.part_linked_nodes()
+        _LOG.warning(
+            "The network has links, whose large admittance can stop power-grid-model's estimator "
+            "with a SparseMatrixError. If it does, merge the linked nodes."
+        )
+    if not is_sure_to_pass(sensors.written()):
+        _LOG.warning(
+            "The design is observable, but power-grid-model's own test may refuse it. That test is "
+            "sure only of flows that span the grid, of injections at all buses but one, and of "
+            "radial grids that need no voltage angles."
+        )
     return {
         "version": "1.0",
         "type": "input",
@@ -60,23 +86,21 @@ def to_power_grid_model(design: Design, results: Mapping[str, Any] | None = None
     }
 
 
-def network_components(scenario: Scenario) -> Components:
-    """The scenario's network as it stands, or a refusal that needs no design."""
-    case = scenario.network.case
-    path = source_file(case.source) if case and case.source else Path()
-    data = read_json(path, Log()) if path.suffix.lower() == ".json" else None
-    if path.suffix.lower() != ".m" and not is_power_grid_model(data):
-        raise refusal(
-            "Only a power-grid-model or a MATPOWER network can be written for power-grid-model.",
-            "Convert the network, and design on that file.",
-        )
-    if scenario.model != "ac":
+def check_exportable(scenario: Scenario) -> None:
+    """Refuse a scenario for which no design could be written."""
+    if not own_components(scenario):
+        check_convertible(scenario.network)
+
+
+def own_components(scenario: Scenario) -> Components:
+    """Those of the scenario's network file; empty if it is of another format."""
+    if scenario.model == "dc":
         message = "power-grid-model's estimator needs reactive power and a voltage."
         raise refusal(message, "Add 'model: ac' to the scenario.")
-    if data is None:
-        return matpower_components(scenario, path)
+    source = scenario.network.case.source if scenario.network.case else ""
+    data: Any = read_json(Path(source), Log()) if source.lower().endswith(".json") else None
     components = defaultdict(list)
-    for row in component_rows(data).values():
+    for row in component_rows(data).values() if is_power_grid_model(data) else ():
         components[row.table].append(dict(row.fields))
     return dict(components)
 
@@ -123,6 +147,20 @@ class _Sensors:
         name = " and ".join(dict.fromkeys(each.name for each in (active, reactive) if each))
         given = {key: value for key, value in fields.items() if not math.isnan(value)}
         self.components.setdefault(table, []).append({"id": next(self._ids), **given, "name": name})
+
+    def part_linked_nodes(self) -> None:
+        """A design need not tell how linked nodes share their power. Each that lacks a sensor for
+        that gets one, too vague to bear on any other estimate."""
+        case = self.written()
+        powers = (each.sigma or 0 for each in case.sensors if each.kind in ("injection", "flow"))
+        sigma, locator = _VAGUE * (max(powers, default=0) or 1) * BASE_VA / 1e6, Locator(case)
+        for node in unparted_nodes(case):
+            active = Reading("no meter", locator.injection(node), sigma, is_zero=True)
+            self.add(active._replace(place=active.place.reading("reactive")), active)
+
+    def written(self) -> Case:
+        """The network with the sensors that it has now."""
+        return read_power_grid_model(self.components, self.case.name)
 
     def _result(self, component: int, column: str, default: float = math.nan) -> float:
         return float(self._results[component][column]) if component in self._results else default

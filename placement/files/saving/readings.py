@@ -1,7 +1,9 @@
 """A design as the single readings that an estimator takes."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from placement.files.common.log import refusal
@@ -43,15 +45,39 @@ def missing_readings(design: Design, case: Case, sensors: Iterable[Sensor]) -> l
         if sensor.also_reactive:
             is_angle = sensor.kind == "angle"
             present[locator.voltage(place.bus) if is_angle else place.reading("reactive")] += 1
-    meters = (*_by_bus(design.meters, on_appliances), *design.scenario.forecasts)
+    forecasts = (part for each in design.scenario.forecasts for part in _shared(each, topology))
+    meters = (*_by_bus(design.meters, on_appliances), *forecasts)
     base = (planned and planned.base_mva) or case.base_mva or 1.0
     missing = []
     for reading in (*_halves(meters, locator), *_zero_injections(design, topology)):
         present[reading.place] -= 1
         if present[reading.place] < 0:
-            is_power = reading.place.kind in ("injection", "flow")
-            missing.append(reading._replace(sigma=reading.sigma * base) if is_power else reading)
+            missing.append(_in_mw(reading, base))
     return missing
+
+
+def fused_readings(design: Design, case: Case, base_mva: float) -> list[Reading]:
+    """Every reading, for an estimator in which fused buses are one. A sum stands at its first."""
+    topology = Topology(case)
+    meters = (replace(m, at=m.parts[0].at) if m.parts else m for m in design.meters)
+    readings = _halves((*meters, *design.scenario.forecasts), topology.locator)
+    return [_in_mw(each, base_mva) for each in (*readings, *_zero_injections(design, topology))]
+
+
+def _in_mw(reading: Reading, base_mva: float) -> Reading:
+    is_power = reading.place.kind in ("injection", "flow")
+    return reading._replace(sigma=reading.sigma * base_mva) if is_power else reading
+
+
+def _shared(forecast: Meter, topology: Topology) -> Iterator[Meter]:
+    """A forecast for fused buses goes to those that have the equipment. The variances add up."""
+    bus = topology.locator.parse(forecast.at).bus
+    buses = topology.injectors(topology.number(bus), forecast.reads) or [bus]
+    scale = 1 / math.sqrt(len(buses))
+    reactive = forecast.reactive_sigma and forecast.reactive_sigma * scale
+    for each in buses:
+        at = topology.locator.injection(each).at
+        yield replace(forecast, at=at, sigma=forecast.sigma * scale, reactive_sigma=reactive)
 
 
 def _by_bus(meters: Iterable[Meter], held: Collection[str | None]) -> Iterator[Meter]:

@@ -133,11 +133,6 @@ class Sources:
         raise refusal(f"There is no file {str(path)[:300]!r}.", did_you_mean(path.name, beside))
 
 
-def source_file(source: str) -> Path:
-    """The file behind a `Case.source`."""
-    return Path(source) if os.path.isabs(source) else _packaged_case(source, Path())
-
-
 def _live(live: Live) -> Case:
     if isinstance(live.content, Grid):
         return read_grid(live.content)
