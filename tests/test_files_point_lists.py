@@ -346,6 +346,7 @@ def test_a_heading_among_the_rows_is_a_question(read):
     [
         (["Bus", "To", "Status", "Sigma"], [None, None, None, "(MW)"], "ABC"),
         (["Bus", "To", "Status", "Sigma"], [None, None, None, "MW"], ""),
+        (["Bus", "To", "Status", "Sigma"], ["-", "-", "-", "MW"], ""),
         (["Bus", "Far end", "Status", "Sigma"], [None, "To", None, "[MW]"], "AC"),
     ],
 )

@@ -12,7 +12,7 @@ MAX_TITLE_ROWS = 50
 LOCATION = re.compile(r"[PpAa]\s*\d[\d\s#-]*|[QqSsVv]\s*\d+(\s*-\s*\d[\d\s#]*)?")
 
 _PLACE_ROLES = ("at", "bus", "to", "station", "device")
-_RULE = re.compile(r"[-=_*+ ]{3,}")
+_RULE = re.compile(r"[-=_*+ ]+|\[-\]")
 _FOOTER = re.compile(
     r"\(?\d[\d,. ]* (rows?|records?|points?|items?|entries|zeilen|lignes)\b.*|"
     r"(page|seite) \d+ ?(of|von|/) ?\d+|(grand )?(total|count)( \w+)?:? ?\d[\d,. ]*|"
@@ -69,12 +69,12 @@ def _is_one_header(upper: Line, lower: Line, best: Line, headings: Headings) -> 
     places = _place_columns(best, headings)
     if any(upper.cell(i) == lower.cell(i) != "" for i in places):
         return all(lower.cell(i) == "" or headings.any_role(lower.cell(i)) for i in places)
-    is_bare = all(lower.cell(i) == "" for i in places)
+    is_bare = all(lower.cell(i) in ("", "-") for i in places)
     return is_bare and all(_is_unit(cell) for cell in _filled(lower))
 
 
 def _is_unit(cell: str) -> bool:
-    return (cell[0] in "([" and cell[-1] in ")]") or squeezed(cell) in PHYSICAL_UNITS
+    return cell == "-" or (cell[0] in "([" and cell[-1] in ")]") or squeezed(cell) in PHYSICAL_UNITS
 
 
 def _joined(upper: Line, lower: Line, headings: Headings) -> list[str | float]:
@@ -82,7 +82,7 @@ def _joined(upper: Line, lower: Line, headings: Headings) -> list[str | float]:
     group = ""  # a cell that is merged over several columns stands in the first
     for above, below in zip_longest(map(str, upper.cells), map(str, lower.cells), fillvalue=""):
         group = above or group
-        if below in ("", above):
+        if below in ("", "-", above):
             cells.append(above)
         elif _is_unit(below) and not headings.any_role(below):
             cells.append(f"{group} ({below.strip('()[]')})")

@@ -227,7 +227,7 @@ class PointReader:
         """One of `_BRANCH_ENDS` if the row has that word and a far end, or else empty."""
         if self._ends_column is None or not _has_far_end(line.cell(self.columns.of["to"][0])):
             return ""
-        word = folded(str(line.cell(self._ends_column)))
+        word = squeezed(line.cell(self._ends_column))
         return word if word in _BRANCH_ENDS and word not in self._words else ""
 
     def _read_meaning(self, cells: tuple[str, ...], letter: str) -> tuple[frozenset[str], str, str]:
@@ -263,13 +263,13 @@ class PointReader:
         text = str(cell)
         if key in _MAY_BE_DASHED and text.lower() in BLANKS and not self.columns.verbatim:
             return None
-        if key in ("cost", "sigma", "kv") and isinstance(cell, str):
+        if key in ("cost", "sigma", "variance", "kv") and isinstance(cell, str):
             number = re.sub(r"(?i)\s*kv$", "", text) if key == "kv" else text
             text = plain_number(number, *self._marks)
         elif isinstance(cell, float) and cell.is_integer() and key in ("name", "unit", "device"):
             text = str(int(cell))
-        log = Log()
-        if (node := METER_KEYS[key][0].read(Node(text), key, log)) is None:
+        log, shape = Log(), METER_KEYS["sigma" if key == "variance" else key][0]
+        if (node := shape.read(Node(text), key, log)) is None:
             raise log.error()
         return node
 
@@ -286,7 +286,9 @@ class PointReader:
         for number, unit, is_squared in given:
             quantities, size = _SIGMA_UNITS.get(unit, ((), 1.0))
             if quantity in quantities or unit in ("", "pu", "per unit"):
-                if (spread := self._value("sigma", number)) is not None:
+                if (
+                    spread := self._value("variance" if is_squared else "sigma", number)
+                ) is not None:
                     sigma = math.sqrt(spread.value) if is_squared else spread.value
                     point.entry.value["sigma"] = Node(sigma * size)
                     point.physical_sigma = bool(quantities) and quantity != "angle" and unit != "%"
