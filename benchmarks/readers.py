@@ -2,8 +2,11 @@
 
     python -m benchmarks.readers FOLDER [WORD ...]
 
-Each network is reduced to its buses, branches, islands and reactances, and each difference is
-printed. With words, only the paths that contain one are read. A folder of CGMES files is one
+Each network is reduced to its buses, branches, islands and reactances. Where those agree, the
+power flows are compared. Each difference is printed, and so are the buses that the self-check
+names. `benchmarks.power_flows` does the like for pandapower, SimBench and MATPOWER.
+
+With words, only the paths that contain one are read. A folder of CGMES files is one
 network. If its files are variants of some of those in another folder, the rest of that folder is
 added, and so are the nearest files that it declares it depends on.
 """
@@ -22,7 +25,10 @@ from typing import NamedTuple
 import numpy as np
 import rustworkx as rx
 
-from placement import InputError, load_scenario
+from benchmarks import power_flows
+from placement import InputError
+from placement.electrical import unbalanced_buses
+from placement.electrical.balance import solved_state
 from placement.files.networks.formats import READERS
 
 TOLERANCE = 1e-5  # PowSyBl moves a RAW ratio to a tap step that is this near
@@ -63,7 +69,7 @@ def groups(rows):
 
 def ours(path):
     try:
-        grid = load_scenario({"network": path, "meters": "none", "candidates": "none"}).network.grid
+        grid = power_flows.read(path).grid
     except InputError as error:
         if "no branch in service" in str(error):
             return outline([])
@@ -72,15 +78,19 @@ def ours(path):
     return outline(list(zip(grid.from_bus.tolist(), grid.to_bus.tolist(), x, strict=True)))
 
 
-def theirs(path):
-    """In pypowsybl's own per unit, which our reader does not use."""
+def loaded(path):
     logging.getLogger("powsybl").addHandler(logging.NullHandler())
     import pypowsybl
 
     try:
-        net = pypowsybl.network.load(path)
+        return pypowsybl.network.load(path)
     except pypowsybl.PyPowsyblError:  # as with several boundary files
-        net = pypowsybl.network.load(path, {"iidm.import.cgmes.cgm-with-subnetworks": "false"})
+        return pypowsybl.network.load(path, {"iidm.import.cgmes.cgm-with-subnetworks": "false"})
+
+
+def theirs(path):
+    """In pypowsybl's own per unit, which our reader does not use."""
+    net = loaded(path)
     halves, kv = net.get_boundary_lines(), net.get_voltage_levels().nominal_v
     rows = []
     for tie in net.get_tie_lines().itertuples():
@@ -123,6 +133,24 @@ def compare(path):
         if not np.allclose(getattr(own, name), getattr(other, name), TOLERANCE, 1e-12):
             return "differ", name.replace("_", " ")
     return ("agree" if own.branches else "no branch in either"), ""
+
+
+def compare_flows(path):
+    """Verdicts on the power flow and on the file's own solved state, each with its details."""
+    network = power_flows.read(path)
+    try:
+        gap = power_flows.against_powsybl(network, loaded(path))
+    except Exception as error:
+        if type(error).__name__ != "PyPowsyblError":
+            raise
+        gap = None
+    if gap is None:
+        yield "flow: not both solve", ""
+    else:
+        yield ("flow: agree", "") if gap < power_flows.TOLERANCE else ("flow: differ", f"{gap:.0e}")
+    if solved_state(network):
+        named = ", ".join(str(network.grid.buses[bus]) for bus in unbalanced_buses(network))
+        yield "solved: buses named" if named else "solved: balances", named
 
 
 @cache
@@ -172,7 +200,7 @@ def with_dependencies(files, models, near):
     return files
 
 
-def main(folder, words=()):
+def main(folder, words=(), flows=False):
     tally = Counter()
     for place, files in networks(Path(folder)):
         if words and not any(word in str(place) for word in words):
@@ -183,10 +211,12 @@ def main(folder, words=()):
                 with zipfile.ZipFile(path, "w") as archive:
                     for i, file in enumerate(files):
                         archive.write(file, f"{i}_{file.name}")
-            verdict, details = compare(path)
-        tally["CGMES" if place.is_dir() else place.suffix.lower(), verdict] += 1
-        if details:
-            print(f"{verdict}: {place.relative_to(folder)}: {details}", flush=True)
+            verdicts = [compare(path)]
+            verdicts += compare_flows(path) if flows and verdicts[0][0] == "agree" else ()
+        for verdict, details in verdicts:
+            tally["CGMES" if place.is_dir() else place.suffix.lower(), verdict] += 1
+            if details:
+                print(f"{verdict}: {place.relative_to(folder)}: {details}", flush=True)
     for (form, verdict), count in sorted(tally.items()):
         print(f"{form:8} {verdict:20} {count:5}")
     return tally
@@ -195,4 +225,4 @@ def main(folder, words=()):
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    main(sys.argv[1], sys.argv[2:])
+    main(sys.argv[1], sys.argv[2:], flows=True)

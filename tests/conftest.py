@@ -6,6 +6,7 @@ import os
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests' own workers use the cores
+pytest.register_assert_rewrite("solutions")
 
 
 def pytest_itemcollected(item):

@@ -2,7 +2,7 @@
 
 A doubled transformer, a dropped line and a lost load all leave a few buses out of balance. What
 a controller may have moved since the state was solved is left open: a generator's output, a phase
-shift, and reactive power wherever equipment stands or a tap is.
+shift, and reactive power wherever equipment stands or a tap is. So is the slack's power.
 """
 
 from typing import NamedTuple
@@ -140,7 +140,7 @@ def _fed(model: Electrical) -> tuple[Complexes, Mask, Mask]:
     """What each bus's equipment feeds in the stated voltages, and where P and Q are left open."""
     level, parts = abs(model.stated), model.generated - model.drawn + model.exchanged
     fed = parts[0] + level * (parts[1] + level * parts[2])
-    open_p, open_q = model.slack | model.unknown, np.zeros(len(level), bool)
+    open_p, open_q = model.unknown.copy(), np.zeros(len(level), bool)
     open_q[[bus for bus, _ in model.equipment]] = True
     told, untold = [], []
     for bus, each in model.equipment:
@@ -154,7 +154,7 @@ def _fed(model: Electrical) -> tuple[Complexes, Mask, Mask]:
         elif is_free or each.behind:
             untold.append(bus)
     open_p[told], open_p[untold] = False, True
-    return fed, open_p, open_q
+    return fed, open_p | model.slack, open_q
 
 
 def _median(values: ArrayLike) -> float:

@@ -89,8 +89,9 @@ def _model(network: Network) -> Electrical:
             generated[0, bus] += each.own_generation
         if each.power is None:
             unknown[bus] |= each.is_unknown
-        if each.setpoint and not each.behind and not setpoints[bus].imag:
-            setpoints[bus] = each.setpoint
+    holding = (pair for pair in equipment if pair[1].setpoint and not pair[1].behind)
+    for bus, each in sorted(holding, key=lambda pair: _precedence(pair[1])):
+        setpoints[bus] = each.setpoint or np.nan
     for row in case.buses if case.appliances is None else ():
         if row.injects and row.load is None and str(row.id) in number:
             unknown[number[str(row.id)]] = True
@@ -109,6 +110,11 @@ def _model(network: Network) -> Electrical:
         equipment=tuple(equipment),
         stated=_stated(network, circuit),
     )
+
+
+def _precedence(each: Appliance) -> tuple[bool, bool]:
+    """Of several set points at a bus, a generator's wins, above all one with an angle."""
+    return each.kind == "generator", bool(each.setpoint and each.setpoint.imag)
 
 
 def _summed(equipment: Sequence[Placed], kinds: Sequence[str], size: int) -> Complexes:

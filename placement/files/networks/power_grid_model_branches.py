@@ -148,4 +148,5 @@ def _positive_sequence(row: Row) -> tuple[complex, complex]:
     z = matrix("r", "abcn") + 1j * matrix("x", "abcn")
     reduced = z[:3, :3] - (np.outer(z[3, :3], z[3, :3]) / z[3, 3] if z[3, 3] else 0)
     farads = balanced(matrix("c", "abc")) if row.get("c_aa") is not None else row.real("c1")
-    return balanced(reduced) or complex(0, math.nan), 1j * _OMEGA * farads
+    admittance = balanced(np.linalg.pinv(reduced))
+    return 1 / admittance if admittance else complex(0, math.nan), 1j * _OMEGA * farads
