@@ -2,7 +2,7 @@
 
 Build a `Grid` and a `Metering`, then ask for `indices`, `critical_tuples` or a `blind_spot`.
 `Rule`, `breaches`, `Guard`, `Separator` and `branch_and_cut` are the parts of a design method.
-`Estimator`, `misses` and `Patch` say how precisely a set estimates, also after losses.
+The `Covariance` of a `DcModel` or an `AcModel` says how precisely a set estimates.
 A `Circuit` is the AC model of a grid, and `power_flow` finds its voltages.
 Names load on first use, so that importing this package does not import Numba or SCIP.
 """
@@ -25,12 +25,24 @@ if TYPE_CHECKING:
     from ckt_core.powerflow.circuit import Circuit
     from ckt_core.powerflow.newton import power_flow
     from ckt_core.powerflow.start import flat_start
+    from ckt_core.precision.ac import AcKind, AcModel, AcQuantities
     from ckt_core.precision.bad_data import bad_data
-    from ckt_core.precision.estimator import Estimator
-    from ckt_core.precision.misses import Miss, misses, worst_loss
-    from ckt_core.precision.patch import Offer, Patch
-    from ckt_core.precision.quantities import ByKind
-    from ckt_core.precision.stage import Limits
+    from ckt_core.precision.covariance import Covariance
+    from ckt_core.precision.dc import DcModel
+    from ckt_core.precision.estimator import (
+        ByKind,
+        Estimator,
+        Limits,
+        Miss,
+        Patch,
+        misses,
+        worst_loss,
+    )
+    from ckt_core.precision.grids import Sensors
+    from ckt_core.precision.local_block import LocalBlock, Neighbourhood, Offer
+    from ckt_core.precision.losses import Excuses, limit_violations, worst_violation
+    from ckt_core.precision.model import Constraint, LimitViolation
+    from ckt_core.precision.weak_spots import Weakness, WeakSpots
     from ckt_core.robustness.breaches import breaches
     from ckt_core.robustness.cuts import Cut, Separator
     from ckt_core.robustness.guard import Guard
@@ -55,51 +67,36 @@ _HOMES = {
     "powerflow.circuit": ["Circuit"],
     "powerflow.start": ["flat_start"],
     "powerflow.newton": ["power_flow"],
+    "precision.ac": ["AcKind", "AcModel", "AcQuantities"],
     "precision.bad_data": ["bad_data"],
-    "precision.estimator": ["Estimator"],
-    "precision.misses": ["Miss", "misses", "worst_loss"],
-    "precision.patch": ["Offer", "Patch"],
-    "precision.quantities": ["ByKind"],
-    "precision.stage": ["Limits"],
+    "precision.covariance": ["Covariance"],
+    "precision.dc": ["DcModel"],
+    "precision.estimator": [
+        "ByKind",
+        "Estimator",
+        "Limits",
+        "Miss",
+        "Patch",
+        "misses",
+        "worst_loss",
+    ],
+    "precision.grids": ["Sensors"],
+    "precision.local_block": ["LocalBlock", "Neighbourhood", "Offer"],
+    "precision.losses": ["Excuses", "limit_violations", "worst_violation"],
+    "precision.model": ["Constraint", "LimitViolation"],
+    "precision.weak_spots": ["WeakSpots", "Weakness"],
     "running.runner": ["OutOfTimeError", "Runner"],
     "running.scip": ["Program", "Row", "branch_and_cut"],
 }
 
 __all__ = [
-    "BlindSpot",
-    "Breach",
-    "ByKind",
-    "Circuit",
-    "Cut",
-    "Estimator",
-    "Grid",
-    "Guard",
-    "Indices",
-    "Kind",
-    "Limits",
-    "Lists",
-    "Metering",
-    "Miss",
-    "Offer",
-    "OutOfTimeError",
-    "Patch",
-    "Program",
-    "Row",
-    "Rule",
-    "Runner",
-    "Separator",
-    "TooManyTuplesError",
-    "bad_data",
-    "blind_spot",
-    "branch_and_cut",
-    "breaches",
-    "critical_tuples",
-    "flat_start",
-    "indices",
-    "merges",
-    "misses",
-    "power_flow",
-    "worst_loss",
+    "AcKind", "AcModel", "AcQuantities", "BlindSpot", "Breach", "ByKind", "Circuit", "Constraint",
+    "Covariance", "Cut", "DcModel", "Estimator", "Excuses", "Grid", "Guard", "Indices", "Kind",
+    "LimitViolation", "Limits", "Lists", "LocalBlock", "Metering", "Miss", "Neighbourhood", "Offer",
+    "OutOfTimeError", "Patch", "Program", "Row", "Rule", "Runner", "Sensors", "Separator",
+    "TooManyTuplesError", "WeakSpots", "Weakness", "bad_data", "blind_spot", "branch_and_cut",
+    "breaches", "critical_tuples", "flat_start", "indices", "limit_violations", "merges", "misses",
+    "power_flow", "worst_loss", "worst_violation",
 ]  # fmt: skip
 
 

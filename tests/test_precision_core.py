@@ -64,7 +64,7 @@ def limits_for(seed, estimator, rule, after):
     rng, table = np.random.default_rng(seed), np.array(list(after.values()))
     worst = np.where(np.isfinite(table), table, 0).max(axis=0).clip(1e-3)
     limit = worst * rng.choice([0.6, 0.9, 1.05, 1.5], len(worst), p=[0.03, 0.05, 0.5, 0.42])
-    limit = estimator.quantities.split(limit)
+    limit = ByKind(*np.split(limit, estimator.quantities.first[1:-1]))
     for kind, chance in enumerate([0.15, 0.9, 0.3]):
         limit[kind][:] = limit[kind] if rng.random() < chance else np.inf
     return Limits(rule, limit)
@@ -72,7 +72,7 @@ def limits_for(seed, estimator, rule, after):
 
 @pytest.mark.parametrize("dense_buses", [0, 60])
 def test_deviations(dense_buses, monkeypatch):
-    monkeypatch.setattr(quantities, "DENSE_BUSES", dense_buses)
+    monkeypatch.setattr(quantities, "DENSE_STATES", dense_buses)
     for seed in range(CASES):
         estimator, _, dense, _ = draw(seed, most_buses=25)
         expected = np.concatenate(dense.deviations(estimator.meters))
@@ -146,10 +146,10 @@ def test_a_patch_of_the_whole_grid_drops_exactly_what_can_go():
     assert drops > CASES // 2
 
 
-def test_a_figure_that_cannot_be_trusted_is_a_miss():
+def test_a_figure_that_floating_point_cannot_give_is_settled_with_more_digits():
     """Both flows are metered, but beside so short a branch the arithmetic runs out of digits."""
     grid = Grid.from_branches([(0, 1, 1e9), (1, 2, 1e-9)])
-    estimator = Estimator(Metering.of(grid, flows=[0, 1]), [0.01, 0.01])
-    none = np.full(3, np.inf)
+    estimator, none = Estimator(Metering.of(grid, flows=[0, 1]), [0.01, 0.02]), np.full(3, np.inf)
     assert estimator.error > 0.1
-    assert misses(estimator, Limits(Rule(1), ByKind(none, np.full(2, 1.0), none))).found
+    (miss,) = misses(estimator, Limits(Rule(1), ByKind(none, np.full(2, 0.015), none))).found
+    assert (miss.place, miss.deviation) == (1, pytest.approx(0.02))

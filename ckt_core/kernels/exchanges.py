@@ -1,4 +1,4 @@
-"""Simulated annealing in a patch: add a few items at one spot, and drop what they make needless."""
+"""Simulated annealing in a local block: add a few items at one spot, and drop what is needless."""
 
 import math
 from typing import NamedTuple
@@ -7,9 +7,15 @@ from ckt_core.arrays import Floats, Ints, Lists, Mask
 from ckt_core.kernels.jit import inlined, inner, kernel
 from ckt_core.kernels.least_squares import WORK, fill
 from ckt_core.kernels.references import by_reference
-from ckt_core.kernels.slack import Search
-from ckt_core.kernels.thinning import Guards, prepare, push_if_spare, settle, within_caps
-from ckt_core.kernels.trail import LEVEL, pop, push
+from ckt_core.kernels.thinning import (
+    Guards,
+    pop_item,
+    prepare,
+    push_if_spare,
+    push_item,
+    settle,
+    within_caps,
+)
 
 MOST_ADDED, MOST_DROPPED = 3, 4  # in one move
 NEIGHBOURS = 16  # that are tried for dropping
@@ -18,7 +24,7 @@ SAME_COST = 1e-9
 
 @by_reference
 class Market(NamedTuple):
-    """The items that may come and go. Item i is the event ``first + i``.
+    """The items that may come and go.
 
     Attributes:
         fees_of: the fees that each needs. One is paid while it has `users`.
@@ -26,7 +32,6 @@ class Market(NamedTuple):
         random: numbers from 0 to 1, used in turn.
     """
 
-    first: int
     free: Mask
     price: Floats
     fees_of: Lists
@@ -71,37 +76,38 @@ def _take_highest(score: Floats) -> int:
 
 
 @inner
-def _add_kinship(s: Search, m: Market, item: int, chosen: bool) -> None:
+def _add_likeness(guards: Guards, m: Market, item: int, chosen: bool) -> None:
     """Score the free items that are `chosen`, or not, by how far they can stand in for `item`."""
-    t, (start, reading) = s.trail, s.events.lost
-    for own in reading[start[m.first + item] : start[m.first + item + 1]]:
-        for other in range(len(m.free)):
-            if m.free[other] and m.chosen[other] == chosen and other != item:
-                for k in reading[start[m.first + other] : start[m.first + other + 1]]:
-                    pivot = abs(1 - t.variance[0, k]) if chosen else 1 + t.variance[0, k]
-                    m.score[other] += t.c.stores[own, k] ** 2 / (pivot + 1e-9) + 1e-30
-        t.c.tally[WORK] += 4 * len(m.free)
+    for model in range(guards.models):
+        t, (start, reading) = guards.each[model].search.trail, guards.each[model].search.events.lost
+        for own in reading[start[item] : start[item + 1]]:
+            for other in range(len(m.free)):
+                if m.free[other] and m.chosen[other] == chosen and other != item:
+                    for k in reading[start[other] : start[other + 1]]:
+                        pivot = abs(1 - t.variance[0, k]) if chosen else 1 + t.variance[0, k]
+                        m.score[other] += t.c.stores[own, k] ** 2 / (pivot + 1e-9) + 1e-30
+            t.c.tally[WORK] += 4 * len(m.free)
 
 
 @inner
-def _urge(s: Search, m: Market, item: int) -> float:
-    """What an item costs, for what it tells."""
-    (start, reading), variance = s.events.lost, s.trail.variance[s.trail.tally[LEVEL]]
-    worth, leverage = m.price[item] + SAME_COST, 1e-9
+def _price_of_leverage(guards: Guards, m: Market, item: int) -> float:
+    price, leverage = m.price[item] + SAME_COST, 1e-9
     for fee in m.fees_of.item[m.fees_of.start[item] : m.fees_of.start[item + 1]]:
-        worth += m.fee[fee] / m.users[fee]
-    for k in reading[start[m.first + item] : start[m.first + item + 1]]:
-        leverage += abs(variance[k])
-    return float(worth / leverage)
+        price += m.fee[fee] / m.users[fee]
+    for model in range(guards.models):
+        t, (start, reading) = guards.each[model].search.trail, guards.each[model].search.events.lost
+        for k in reading[start[item] : start[item + 1]]:
+            leverage += abs(t.variance[t.level[0], k])
+    return float(price / leverage)
 
 
 @inlined
-def _pick(s: Search, m: Market) -> tuple[int, int]:
+def _pick(guards: Guards, m: Market) -> tuple[int, int]:
     """List items to add near a random one, then the chosen ones most like them. Returns where
     each of the two lists ends in `picked`."""
     spot, count = int(_draw(m) * len(m.free)), 0
     fill(m.score, 0.0)
-    _add_kinship(s, m, spot, False)
+    _add_likeness(guards, m, spot, False)
     for item in range(len(m.score)):
         if m.score[item]:
             m.score[item] *= _draw(m) ** 4
@@ -112,58 +118,60 @@ def _pick(s: Search, m: Market) -> tuple[int, int]:
     added = count
     fill(m.score, 0.0)
     for item in m.picked[:added]:
-        _add_kinship(s, m, item, True)
+        _add_likeness(guards, m, item, True)
     for _ in range(NEIGHBOURS):
         m.picked[count] = _take_highest(m.score)
         count += m.picked[count] >= 0
-    s.trail.c.tally[WORK] += NEIGHBOURS * len(m.free)
+    guards.each[0].search.trail.c.tally[WORK] += NEIGHBOURS * len(m.free)
     return added, count
 
 
 @inlined
-def _move(s: Search, guards: Guards, cap: Floats, m: Market, added: int, count: int) -> float:
-    """Add the first of the `picked`, and drop the others, the most urgent first. If any goes, the
-    new ones are tried too. It is all left on the trail. Returns the rise in cost."""
+def _move(guards: Guards, m: Market, added: int, count: int) -> float:
+    """Add the first of the `picked`, and drop the others, the poorest value first. If any goes, the
+    new ones are tried too. It is all left on the trails. Returns the rise in cost."""
     rise, noise = 0.0, 3 * _draw(m) if added else 0.0
     for item in m.picked[:added]:
-        push(s.trail, s.events, m.first + item)
+        push_item(guards, item)
         rise += _toggle(m, item)
-    urges = m.score[:count]
+    priority = m.score[:count]
     for i in range(count):
-        urges[i] = _urge(s, m, m.picked[i]) * (1 + noise * _draw(m)) * (1e-12 if i < added else 1)
+        priority[i] = _price_of_leverage(guards, m, m.picked[i]) * (1 + noise * _draw(m))
+        priority[i] *= 1e-12 if i < added else 1
     dropped, most = 0, MOST_DROPPED if added else 1
     for _ in range(count):
-        turn = _take_highest(urges)
+        turn = _take_highest(priority)
         if dropped == most or (turn < added and not dropped):
             break
-        if push_if_spare(s, guards, cap, m.first + m.picked[turn]):
+        if push_if_spare(guards, m.picked[turn]):
             rise += _toggle(m, m.picked[turn])
             dropped += 1
     return rise if dropped else math.inf
 
 
 @kernel
-def anneal(s: Search, guards: Guards, cap: Floats, m: Market, moves: int, heat: float) -> None:
+def anneal(guards: Guards, m: Market, moves: int, temperature: float) -> None:
     """Drop what can go, one item at a time, and then make `moves`. One that raises the cost by
-    `heat` is taken one time in e."""
+    `temperature` is taken one time in e."""
     total = least = 0.0
-    move = -1
+    move, s = -1, guards.each[0].search
     while move < moves and not s.halt[0]:
-        prepare(s, guards)
+        prepare(guards)
         added = count = 0
         if move >= 0:
-            added, count = _pick(s, m)
+            added, count = _pick(guards, m)
         for item in range(len(m.free) if move < 0 else 0):
             m.picked[count] = item
             count += m.free[item] and m.chosen[item]
-        rise = _move(s, guards, cap, m, added, count)
-        changed = s.trail.tally[LEVEL] > 0
-        if changed and rise <= SAME_COST - heat * math.log(1 - _draw(m)) and within_caps(s, cap):
-            settle(s, guards)
+        rise = _move(guards, m, added, count)
+        changed = s.trail.level[0] > 0
+        allowed = SAME_COST - temperature * math.log(1 - _draw(m))
+        if changed and rise <= allowed and within_caps(guards):
+            settle(guards)
             total += rise
-        while s.trail.tally[LEVEL]:
-            _toggle(m, s.trail.event[s.trail.tally[LEVEL]] - m.first)
-            pop(s.trail, s.events)
+        while s.trail.level[0]:
+            _toggle(m, s.trail.event[s.trail.level[0]])
+            pop_item(guards)
         if total <= least + SAME_COST:
             least = min(total, least)
             for item in range(len(m.free)):

@@ -10,7 +10,7 @@ j of R. So the columns of any row lie on one path to the root.
 import math
 from typing import NamedTuple
 
-from ckt_core.arrays import Floats, Ints, Lists, Mask
+from ckt_core.arrays import Floats, Ints, Lists
 from ckt_core.kernels.jit import inlined, inner, kernel, vectorised
 from ckt_core.kernels.references import by_reference
 
@@ -96,17 +96,19 @@ def _absorb(front: Floats, row: Floats) -> None:
 
 
 @kernel
-def factorise(a: Readings, led_by: Lists, fixed: Mask, r: Sparse, room: Fronts) -> None:
+def factorise(a: Readings, led_by: Lists, prior: Floats, r: Sparse, room: Fronts) -> None:
     """Multifrontal QR. `led_by` lists the readings by their first column.
 
-    A `fixed` column is a reference: it gets an infinite pivot, so that every solve leaves it 0.
+    `prior` is 1 over the deviation to which each state is known beforehand. Where that is
+    infinite, the state is a reference, and every solve leaves it 0.
     """
     start, column = r.columns
     table, top, depth = a.table.columns, 0, 0
-    for j in range(len(fixed)):
+    for j in range(len(prior)):
         size = start[j + 1] - start[j]
         front, row = room.front[: size * size], room.row[:size]
         fill(front, 0.0)
+        front[0] = 0.0 if prior[j] == math.inf else prior[j]
         for i in range(size):
             room.place[column[start[j] + i]] = i
         while depth and column[start[room.waiting[depth - 1]] + 1] == j:
@@ -123,11 +125,11 @@ def factorise(a: Readings, led_by: Lists, fixed: Mask, r: Sparse, room: Fronts) 
         for reading in led_by.item[led_by.start[j] : led_by.start[j + 1]]:
             fill(row, 0.0)
             for k in range(table.start[a.quantity[reading]], table.start[a.quantity[reading] + 1]):
-                if not fixed[table.item[k]]:
+                if prior[table.item[k]] != math.inf:
                     row[room.place[table.item[k]]] += a.scale[reading] * a.table.value[k]
             _absorb(front, row)
         copy(r.value[start[j] : start[j + 1]], front)
-        if fixed[j]:
+        if prior[j] == math.inf:
             r.value[start[j]] = math.inf
         if size > 1:
             for i in range(1, size):
@@ -201,9 +203,9 @@ def _read_one(a: Readings, i: int, x: Floats, out: Floats) -> None:
         _add_row(out, 0, a.table.value[k], x, column[k])
 
 
-@inlined
-def _read(a: Readings, x: Floats, out: Floats, scratch: Floats) -> None:
-    """``out[b, i]`` is reading i at the angles ``x[:, b]``. `scratch` is one row like x's."""
+@kernel
+def read(a: Readings, x: Floats, out: Floats, scratch: Floats) -> None:
+    """``out[b, i]`` is reading i at the states ``x[:, b]``. `scratch` is one row like x's."""
     for i in range(len(a.quantity)):
         _read_one(a, i, x, scratch)
         for b in range(BLOCK):
@@ -239,7 +241,7 @@ class Covariances(NamedTuple):
     tally: Ints
 
 
-LOOKUPS, WORK = 0, 1
+LOOKUPS, WORK, SOLVING = 0, 1, 2  # the last two in steps of about a nanosecond
 
 
 @inlined
@@ -253,13 +255,13 @@ def _solve_block(c: Covariances, block: int, store: int) -> None:
             x[table.columns.item[k], b] += c.readings.scale[i] * table.value[k]
     solve_forward(c.r, x)
     solve_backward(c.r, x)
-    _read(c.readings, x, c.stores[store * BLOCK : (store + 1) * BLOCK], c.x[-1:])
-    c.tally[WORK] += BLOCK * (len(c.r.value) // 2 + 2 * len(x) + 3 * len(c.order))
+    read(c.readings, x, c.stores[store * BLOCK : (store + 1) * BLOCK], c.x[-1:])
+    c.tally[SOLVING] += BLOCK * (len(c.r.value) // 2 + 2 * len(x) + 3 * len(c.order))
 
 
 @kernel
 def load_block(c: Covariances, block: int) -> None:
-    """It takes the store that has gone unused the longest."""
+    """Solve for a block's covariances, in the store that has gone unused the longest."""
     store = 0
     for other in range(len(c.last_used)):
         if c.last_used[other] < c.last_used[store]:

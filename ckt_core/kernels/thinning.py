@@ -1,6 +1,7 @@
-"""Dropping and adding meters in a patch: a few hundred readings with all their covariances.
+"""Dropping and adding items in a local block: a few hundred readings with all their covariances.
 
-A change is first only a level of the trail, which is cheap to take back. `settle` makes it last.
+Item i is event i of every linear model. A change is first only a level of each trail, which is
+cheap to take back. `settle` makes it last.
 """
 
 from collections.abc import Sequence
@@ -9,111 +10,133 @@ from typing import NamedTuple
 from ckt_core.arrays import Floats, Ints
 from ckt_core.kernels.jit import inlined, inner, kernel
 from ckt_core.kernels.least_squares import WORK, add_multiple, copy, fill
+from ckt_core.kernels.loss_search import STOPPED, SURVEY, Search, Study, enter, inspect, try_events
 from ckt_core.kernels.references import by_reference
-from ckt_core.kernels.slack import STOPPED, SURVEY, VAST, Search, Study, enter, try_events
-from ckt_core.kernels.trail import LEVEL, pop, push
+from ckt_core.kernels.trail import VAST, pop, push
 
 
 @by_reference
 class Guarded(NamedTuple):
-    """A study that halts at its first miss, and what it remembers between questions."""
+    """A study that halts at its first violation, and what it remembers between questions."""
 
+    search: Search  # shared by the studies of one linear model
+    cap: Floats  # the most leverage that each of its readings may have
     study: Study
     size: int  # the most events that can happen together
-    killer: Ints  # by drop: the events that last forbade it, padded with -1
-    surveyed: Ints  # one entry: whether the loads are those of the set as it stands
+    killer: Ints  # by item: the events that last forbade its drop, padded with -1
+    surveyed: Ints  # one entry: whether the usages are those of the set as it stands
 
 
+@by_reference
 class Guards(NamedTuple):
-    """The first `size` of `each` count. The rest is padding, since each length is compiled anew."""
+    """Of `each`, the first `models` have a search of their own, and the first `size` count. The
+    rest is padding, since each length is compiled anew."""
 
     each: tuple[Guarded, ...]
+    models: int
     size: int
 
 
-def padded(guards: Sequence[Guarded]) -> Guards:
-    return Guards((*guards, *[guards[0]] * (-len(guards) % 8)), len(guards))
+def padded(by_model: Sequence[Sequence[Guarded]]) -> Guards:
+    guards = [own[0] for own in by_model] + [guard for own in by_model for guard in own[1:]]
+    return Guards((*guards, *[guards[0]] * (-len(guards) % 8)), len(by_model), len(guards))
 
 
 @inner
-def settle(s: Search, guards: Guards) -> None:
-    """Write the trail into the covariances, and leave it empty."""
-    t, top = s.trail, s.trail.height[s.trail.tally[LEVEL]]
-    for row in range(len(t.active)):
-        for i in range(top):
-            add_multiple(t.c.stores[row], t.sign[i] * t.u[i, row], t.u[i])
-    copy(t.variance[0], t.variance[t.tally[LEVEL]])
-    fill(t.gained, 0.0)
-    t.tally[LEVEL] = 0
-    t.c.tally[WORK] += (top + 1) * len(t.active) ** 2 // 4
+def push_item(guards: Guards, item: int) -> None:
+    for i in range(guards.models):
+        push(guards.each[i].search.trail, guards.each[i].search.events, item)
+
+
+@inner
+def pop_item(guards: Guards) -> None:
+    for i in range(guards.models):
+        pop(guards.each[i].search.trail, guards.each[i].search.events)
+
+
+@inner
+def settle(guards: Guards) -> None:
+    """Write the trails into the covariances, and leave them empty."""
+    for model in range(guards.models):
+        t = guards.each[model].search.trail
+        top = t.height[t.level[0]]
+        for row in range(len(t.active)):
+            for i in range(top):
+                add_multiple(t.c.stores[row], t.sign[i] * t.u[i, row], t.u[i])
+        copy(t.variance[0], t.variance[t.level[0]])
+        fill(t.gained, 0.0)
+        t.level[0] = 0
+        t.c.tally[WORK] += (top + 1) * len(t.active) ** 2 // 4
     for i in range(guards.size):
         guards.each[i].surveyed[0] = 0
 
 
 @inner
-def prepare(s: Search, guards: Guards) -> None:
-    """Measure the loads of the set as it stands. The trail must be empty."""
+def prepare(guards: Guards) -> None:
+    """Measure the usages of the set as it stands. The trails must be empty."""
     for i in range(guards.size):
         guarded = guards.each[i]
         if not guarded.surveyed[0]:
-            guarded.study.misses.tally[STOPPED] = 0
+            guarded.study.findings.tally[STOPPED] = 0
             fill(guarded.study.growth, VAST)
-            try_events(s, guarded.study, SURVEY)
+            try_events(guarded.search, guarded.study, SURVEY, 0, len(guarded.study.order))
             guarded.surveyed[0] = 1
 
 
 @inner
-def within_caps(s: Search, cap: Floats) -> bool:
-    variance, over = s.trail.variance[s.trail.tally[LEVEL]], 0
-    for i in range(len(cap)):
-        over += s.trail.active[i] * variance[i] > cap[i]
+def within_caps(guards: Guards) -> bool:
+    over = 0
+    for model in range(guards.models):
+        t, cap = guards.each[model].search.trail, guards.each[model].cap
+        variance = t.variance[t.level[0]]
+        for i in range(len(cap)):
+            over += t.active[i] * variance[i] > cap[i]
     return over == 0
 
 
 @inlined
-def _holds(s: Search, guarded: Guarded, drop: int) -> bool:
-    """For the trail and `drop`. What forbade a drop once usually does again, so that goes first."""
-    study, base = guarded.study, s.trail.tally[LEVEL]
-    tally = study.misses.tally
+def _holds(guarded: Guarded, item: int) -> bool:
+    """Whether the limits hold after the drop at the top of the trail. What forbade a drop once
+    usually does again, so that is tried first."""
+    s, study = guarded.search, guarded.study
+    tally, base = study.findings.tally, s.trail.level[0]
     tally[STOPPED] = 0
-    for i in range(-1, guarded.size):
-        event = drop if i < 0 else guarded.killer[drop, i]
+    inspect(s, study)
+    for event in guarded.killer[item]:
         if event >= 0 and not tally[STOPPED]:
             enter(s, study, event)
     killed = tally[STOPPED]
-    while s.trail.tally[LEVEL] > base + 1:
+    while s.trail.level[0] > base:
         pop(s.trail, s.events)
     for size in range(1, guarded.size + 1):
         if not tally[STOPPED]:
-            try_events(s, study, size)
+            try_events(s, study, size, 0, len(study.order))
     if tally[STOPPED] and not killed:
         for i in range(guarded.size):
-            guarded.killer[drop, i] = study.misses.events[-1, base + 1 + i]
-    pop(s.trail, s.events)
+            guarded.killer[item, i] = study.findings.events[-1, base + i]
     return not tally[STOPPED]
 
 
 @inner
-def push_if_spare(s: Search, guards: Guards, cap: Floats, drop: int) -> bool:
-    """Put a drop on the trail if every study allows it, and no meter's variance passes its cap."""
-    push(s.trail, s.events, drop)
-    spare = within_caps(s, cap)
-    pop(s.trail, s.events)
+def push_if_spare(guards: Guards, item: int) -> bool:
+    """Put a drop on the trails if no leverage passes its cap, and every study allows it."""
+    push_item(guards, item)
+    spare = within_caps(guards)
     for i in range(guards.size):
-        spare = spare and _holds(s, guards.each[i], drop)
-    if spare:
-        push(s.trail, s.events, drop)
+        spare = spare and _holds(guards.each[i], item)
+    if not spare:
+        pop_item(guards)
     return spare
 
 
 @kernel
-def change(s: Search, guards: Guards, cap: Floats, event: int, ask: bool) -> bool:
-    """Make a design's event last: in any case, or with `ask` if the limits allow it."""
+def change(guards: Guards, item: int, ask: bool) -> bool:
+    """Add or drop an item for good: in any case, or with `ask` if the limits allow it."""
     if ask:
-        prepare(s, guards)
-        if not push_if_spare(s, guards, cap, event):
+        prepare(guards)
+        if not push_if_spare(guards, item):
             return False
     else:
-        push(s.trail, s.events, event)
-    settle(s, guards)
+        push_item(guards, item)
+    settle(guards)
     return True

@@ -1,1 +1,4 @@
-"""How well a set estimates, with nothing lost and after losses. All of it is floating point."""
+"""How precisely a set of meters estimates, in floating point with bounded errors.
+
+The engine works on a `LinearModel` and knows nothing of grids. `dc` and `ac` make such models.
+"""

@@ -1,26 +1,67 @@
-"""The weighted least-squares estimator of one meter set, and its standard deviations."""
+"""The precision of a `Metering` in the DC model, with quantities named by their kind and place."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ckt_core.algebra.elimination import Elimination
-from ckt_core.arrays import Floats, Ints, Lists, Mask, filled, zeros
-from ckt_core.kernels import least_squares as kernels
-from ckt_core.kernels.least_squares import BLOCK, Covariances, Fronts, Readings, Sparse
+from ckt_core.arrays import Floats, Lists, Mask, ints
 from ckt_core.model.equations import Kind
 from ckt_core.model.metering import Metering
-from ckt_core.precision.quantities import ByKind, Quantities
+from ckt_core.precision.covariance import STIFFNESS, Covariance
+from ckt_core.precision.dc import DcModel
+from ckt_core.precision.grids import GridQuantities, Sensors
+from ckt_core.precision.local_block import LocalBlock, Neighbourhood
+from ckt_core.precision.losses import limit_violations, parts_of, worst_violation
+from ckt_core.precision.model import Constraint, LimitViolation
 from ckt_core.robustness.rules import Breach, Rule
-
-STIFFNESS = 1e3
-PROBE_FACTOR = 8.0  # a probe falls this far short of a matrix's norm at most one time in ten
-SOUND = 1e-3  # a pivot below this calls for a new factor, not a correction
-CACHE_BYTES = 2**27
+from ckt_core.running.runner import Runner
 
 
-class Estimator:
+class ByKind(NamedTuple):
+    """A number for each bus's injection, each branch's flow and each bus's angle."""
+
+    injection: Floats
+    flow: Floats
+    angle: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The largest standard deviations allowed after each loss that `rule` permits; inf for none.
+
+    Whether a loss may hide a quantity is for `breaches` to say.
+    """
+
+    rule: Rule
+    deviation: ByKind
+
+    @property
+    def variance(self) -> Floats:
+        return np.concatenate(self.deviation) ** 2
+
+
+class Miss(NamedTuple):
+    """After `breach`, the quantity of this kind at this bus or branch has this `deviation`."""
+
+    breach: Breach
+    kind: Kind
+    place: int
+    deviation: float
+
+
+@dataclass(frozen=True)
+class Misses:
+    """The limits hold exactly when `found` is empty and `complete`."""
+
+    found: list[Miss]
+    complete: bool
+
+
+class Estimator(Covariance):
     """Angles count against the clock, or else against the first bus of their electrical island.
 
     Args:
@@ -28,9 +69,9 @@ class Estimator:
         present: the meters that it uses; by default all.
         observable: say so if it is known. Otherwise what the set cannot see is found and held
             fixed, and only the figures for what it can see mean anything.
-        stiffness: an exact equation counts as a meter this many times better than the best one.
-            That only ever overstates a deviation, typically by 1 over its square.
     """
+
+    quantities: GridQuantities
 
     def __init__(
         self,
@@ -42,146 +83,107 @@ class Estimator:
         stiffness: float = STIFFNESS,
     ) -> None:
         self.metering, self.sigma = metering, np.array(sigma, float)
-        self.present = np.ones(metering.size, bool) if present is None else present.copy()
-        self.meters = np.flatnonzero(self.present)
-        self.quantities = q = Quantities.of(metering.grid)
-        exact = self.sigma[self.sigma > 0].min(initial=1.0) / stiffness
-        self.quantity = q.number(metering.kind, metering.bus, metering.branch)
-        self.live = q.under(metering.outage)
-        self.readings = self.live.take(self.quantity)
-        self.readings.scale[:] /= np.where(self.sigma, self.sigma, exact)
-        self.r = self._factorise(self._references(observable))
+        model = DcModel(Sensors(metering, self.sigma, np.arange(metering.size)), metering.protected)
+        present = np.ones(metering.size, bool) if present is None else present
+        super().__init__(
+            model, present, metering.outage, observable=observable, stiffness=stiffness
+        )
+        self.meters = self.used
 
     def after(self, rule: Rule, breach: Breach) -> "Estimator":
         """What is left after a loss, factored afresh."""
-        metering, present = self.metering, self.present.copy()
-        present[breach.lost(metering, rule)] = False
-        if breach.outage != metering.outage:
-            metering = metering.take(np.arange(metering.size), breach.outage)
-        return Estimator(metering, self.sigma, present)
+        present = self.present.copy()
+        present[self.lost(rule, breach)] = False
+        return Estimator(
+            self.metering.take(np.arange(len(present)), breach.outage), self.sigma, present
+        )
 
     @cached_property
     def chosen(self) -> Metering:
         """The meters that are present."""
         return self.metering if self.present.all() else self.metering.take(self.meters)
 
-    @cached_property
-    def variance(self) -> Floats:
-        """Of every row of `quantities`, as it is under the metering's outage."""
-        q, depth = self.quantities, int(self.quantities.depth.max(initial=0))
-        path, variance = np.empty((depth + 2, depth + 1)), np.zeros(q.count)
-        kernels.variances(self.r, q.depth, self.live, q.led_by, path, variance)
-        return variance
-
     @property
     def deviation(self) -> ByKind:
-        return self.quantities.split(np.sqrt(self.variance))
-
-    @cached_property
-    def leverage(self) -> Floats:
-        """Each meter's variance as estimated, over its own. For one that is present, 1 less this
-        is the share of a gross error that stays in its residual."""
-        return self.variance[self.quantity] * self.readings.scale**2
-
-    @cached_property
-    def error(self) -> float:
-        """Bounds the relative error of any deviation, but for a chance of 1e-16.
-
-        With an exact factor, ``R^-T A'A R^-1`` would be the identity. Random probes measure how
-        far it is from that (Dixon, SIAM J. Numer. Anal. 20, 1983).
-        """
-        free = np.isfinite(self.r.value[self.r.columns.start[:-1]])
-        probes = np.random.default_rng(0).standard_normal((len(free), BLOCK)) * free[:, None]
-        x, back = probes.copy(), np.zeros_like(probes)
-        kernels.solve_backward(self.r, x)
-        kernels.multiply_gain(self.readings.take(self.meters), x, back, np.empty((1, BLOCK)))
-        kernels.solve_forward(self.r, back)
-        with np.errstate(all="ignore"):
-            error = PROBE_FACTOR * np.linalg.norm(back - probes, axis=0).max() + 1e-14
-        return float(error) if error < 1 else 1.0
-
-    def covariances(self, readings: Readings, order: Ints, room: int = CACHE_BYTES) -> Covariances:
-        """Among `readings`, in a cache of about `room` bytes."""
-        count, turn = len(order), zeros(len(order))
-        turn[order], blocks = np.arange(count), -(-count // BLOCK)
-        stores = min(blocks, max(room // (8 * BLOCK * max(count, 1)), 2))
-        return Covariances(
-            self.r,
-            readings,
-            order,
-            turn,
-            stores=np.empty((stores * BLOCK, count)),
-            store_of=filled(blocks, -1),
-            block_in=filled(stores, -1),
-            last_used=zeros(stores),
-            x=np.empty((self.metering.grid.bus_count + 1, BLOCK)),
-            tally=zeros(2),
-        )
+        return ByKind(*np.split(np.sqrt(self.variance), self.quantities.first[1:-1]))
 
     def weights(self, kind: Kind, place: int) -> Floats:
-        """How much of each meter's error, in sigmas, goes into one estimate. For a meter that is
-        absent, it is what that meter would read of the estimate's likeliest error."""
-        return np.asarray(self.influence(np.array([self.quantities.first[kind] + place]))[0])
-
-    def influence(self, quantities: Ints) -> Floats:
-        """`weights` for many estimates, by their places in `variance`: a row each.
-
-        Adding one meter lowers an estimate's variance by ``weight**2 / (1 + leverage)``.
-        """
-        count = len(quantities)
-        readings = self.live.take(np.append(quantities, self.quantity))
-        readings.scale[count:] = self.readings.scale
-        blocks, size = -(-count // BLOCK), len(readings.scale)
-        cache = self.covariances(readings, np.arange(size), 8 * BLOCK * size * blocks)
-        for block in range(blocks):
-            kernels.load_block(cache, block)
-        rows = BLOCK * cache.store_of[np.arange(count) // BLOCK] + np.arange(count) % BLOCK
-        return np.asarray(cache.stores[rows, count:])
+        """The `influence` of every meter on one estimate."""
+        return np.asarray(self.influence(ints([self.quantities.first[kind] + place]))[0])
 
     def likeliest_error(
         self, kind: Kind, place: int, rule: Rule, breach: Breach
     ) -> tuple[Floats, float]:
         """One estimate's likeliest error after a loss, as a change of angles. Returns what each
         meter that is not lost reads of it, in sigmas, and how far it moves the quantity."""
-        lost = breach.lost(self.metering, rule)
-        gone = lost[self.present[lost]]
-        rows = self.influence(self.quantity[gone]) * self.readings.scale[gone, None]
-        pivots = np.eye(len(gone)) - rows[:, gone]
-        if breach.outage == self.metering.outage and (np.linalg.eigvalsh(pivots) > SOUND).all():
-            left, weights = self, self.weights(kind, place)
-            shares = np.linalg.solve(pivots, weights[gone])
-            weights, more = weights + shares @ rows, float(shares @ weights[gone])
-        else:
-            left = self.after(rule, breach)
-            weights, more = left.weights(kind, place), 0.0
-        weights[lost] = 0
-        return weights, float(left.variance[self.quantities.first[kind] + place] + more)
+        left = self.after(rule, breach)
+        weights = left.weights(kind, place)
+        weights[self.lost(rule, breach)] = 0
+        return weights, float(left.deviation[kind][place] ** 2)
 
-    def _references(self, observable: bool) -> Mask:
-        """By column."""
-        metering, buses = self.metering, self.metering.grid.bus_count
-        fixed = np.zeros(metering.node_count, bool)
-        fixed[np.unique(metering.equations.reference, return_index=True)[1]] = not metering.clock
-        fixed[buses:] = True
-        if not (observable or self.chosen.observable):
-            free = np.where(fixed, -1, np.cumsum(~fixed) - 1)
-            seen = Elimination(self.chosen.equations.rows, free, int((~fixed).sum())).pivot_columns
-            fixed[~np.isin(free, seen)] = True
-        by_column = np.zeros(buses, bool)
-        by_column[self.quantities.column] = fixed[:buses]
-        return by_column
 
-    def _factorise(self, fixed: Mask) -> Sparse:
-        q, buses = self.quantities, len(fixed)
-        lead = q.lead[self.quantity[self.meters]]
-        widest = int(q.pattern.lengths().max(initial=0))
-        room = Fronts(
-            np.empty(widest**2),
-            np.empty(q.stack_size),
-            zeros(buses),
-            zeros(buses),
-            np.empty(widest),
-        )
-        r = Sparse(q.pattern, np.empty(len(q.pattern.item)))
-        kernels.factorise(self.readings, Lists.grouped(lead, self.meters, buses), fixed, r, room)
-        return r
+def misses(
+    estimator: Estimator,
+    limits: Limits,
+    *,
+    excused: Iterable[Miss] = (),
+    enough: int = 50_000,
+    runner: Runner | None = None,
+) -> Misses:
+    """For each quantity, the least losses that take it past its limit, or may do so.
+
+    One that holds an `excused` loss of the same quantity is left out. It may stop once it has
+    `enough`, and does when the runner stops.
+    """
+    known = {miss[:3] for miss in excused}
+    result = limit_violations(
+        estimator, _constraint(limits), enough=enough + len(known), runner=runner
+    )
+    found = (_miss(estimator, each) for each in result.found)
+    new = [m for m in found if not any((part, *m[1:3]) in known for part in parts_of(m.breach))]
+    return Misses(new, result.complete)
+
+
+def worst_loss(
+    estimator: Estimator, rule: Rule, flows: Mask, effort: float, runner: Runner | None = None
+) -> tuple[Miss, bool]:
+    """The loss that leaves one of the `flows` least well known, and whether all were tried.
+
+    `effort` is in steps of about a nanosecond, so that a limited search repeats exactly.
+    """
+    none = np.full(estimator.metering.grid.bus_count, np.inf)
+    limits = Limits(rule, ByKind(none, np.where(flows, 1.0, np.inf), none))
+    result = worst_violation(estimator, _constraint(limits), effort, runner)
+    return _miss(estimator, result.found[0]), result.complete
+
+
+class Patch(LocalBlock):
+    """A `LocalBlock` of one estimator.
+
+    Args:
+        limits: each with whether it is lenient, as for a `Neighbourhood`.
+        leverage: the most that each meter may have.
+        centres: buses of different islands, with up to `size` buses around each.
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        limits: Sequence[tuple[Limits, bool]],
+        leverage: Floats,
+        items: Lists,
+        centres: Sequence[int],
+        size: int,
+    ) -> None:
+        constraints = [(_constraint(each), lenient) for each, lenient in limits]
+        held = estimator.quantities.around(centres, size)
+        super().__init__([Neighbourhood(estimator, constraints, leverage, *held)], items)
+
+
+def _constraint(limits: Limits) -> Constraint:
+    return Constraint(limits.rule, np.concatenate(limits.deviation), hides_nothing=True)
+
+
+def _miss(estimator: Estimator, found: LimitViolation) -> Miss:
+    kind, place = estimator.quantities.place(found.quantity)
+    return Miss(found.loss, Kind(kind), place, found.deviation)

@@ -148,10 +148,13 @@ class Runner:
             self._line.work = label, done, total
             self._progress(label + self._line.standing, done, total)
 
-    def show(self, cost: float | None = None, bound: float | None = None) -> None:
-        """Put a design's cost and its lower bound after the label of every report from now on."""
+    def show(
+        self, cost: float | None = None, bound: float | None = None, *, added: bool = False
+    ) -> None:
+        """Put a design's cost and its lower bound after the label of every report from now on.
+        Both may be those of what is `added`."""
         if self._progress:
-            known = {"cost": cost, "bound": bound}.items()
+            known = {"added cost" if added else "cost": cost, "bound": bound}.items()
             figures = ", ".join(f"{name} {x:,.10g}" for name, x in known if x is not None)
             self._line.standing = figures and f" ({figures})"
             self.report(*self._line.work)
@@ -167,10 +170,16 @@ class Runner:
         """What `save` last kept, in this run or an earlier one, or None. Check it before use."""
         return recall(entry(self._journal, "best", identity))
 
+    def quiet(self) -> "Runner":
+        """The same runner, but with no progress and no journal: for a part of a job."""
+        runner = self.limited(None)
+        runner._progress = runner._journal = None
+        return runner
+
     def alone(self) -> "Runner":
         """A quiet runner with one thread, for work inside a piece."""
-        runner = self.limited(None)
-        runner.jobs, runner._progress, runner._executor, runner._journal = 1, None, None, None
+        runner = self.quiet()
+        runner.jobs, runner._executor = 1, None
         return runner
 
     def supervise(

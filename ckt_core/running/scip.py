@@ -73,15 +73,17 @@ def branch_and_cut(
     seed: int = 0,
     label: str = "",
     iteration_limit: int = -1,
+    enough: Callable[[], bool] = lambda: False,
 ) -> Outcome:
     """Solve in one search tree. Only solutions that cost less than `cutoff` are sought.
 
     `iteration_limit` is for the simplex method, in all and in any one solve. -1 is no limit.
+    It also ends once the caller has had `enough`.
     """
     model = quiet_model(seed)
     limits = zip(program.lower.tolist(), program.upper.tolist(), program.cost.tolist(), strict=True)
     x = [model.addVar(vtype="B", lb=int(low), ub=int(high), obj=cost) for low, high, cost in limits]
-    lazy = _LazyRows(program, x, iteration_limit)
+    lazy = _LazyRows(program, x, iteration_limit, enough)
     model.includeConshdlr(
         lazy, "lazy", "rows found on demand", enfopriority=-1, chckpriority=-5_000_000,
         sepafreq=1 if program.tighten else -1, needscons=False,
@@ -105,7 +107,7 @@ def branch_and_cut(
             model.setSolVal(solution, variable, value)
         model.addSol(solution)
     optimize(model, runner, label)
-    if lazy.failure and not isinstance(lazy.failure, OutOfTimeError):
+    if lazy.failure and not isinstance(lazy.failure, OutOfTimeError | _EffortSpentError):
         raise lazy.failure
     finished = model.getStatus() in ("optimal", "infeasible") and not lazy.failure
     best = lazy.values(model.getBestSol()) > 0.5 if model.getNSols() else None
@@ -114,10 +116,21 @@ def branch_and_cut(
     return Outcome(best, bound, finished)
 
 
+class _EffortSpentError(Exception):
+    """Ends a search from inside a callback."""
+
+
 class _LazyRows(Conshdlr):  # type: ignore[misc]
     """SCIP swallows what a callback raises, so a failure is kept here and stops the search."""
 
-    def __init__(self, program: Program, variables: list[Any], iteration_limit: int) -> None:
+    def __init__(
+        self,
+        program: Program,
+        variables: list[Any],
+        iteration_limit: int,
+        enough: Callable[[], bool],
+    ) -> None:
+        self.enough = enough
         self.program, self.variables, self.iteration_limit = program, variables, iteration_limit
         self.failure: Exception | None = None
         self.bound_at_failure = math.inf
@@ -172,13 +185,13 @@ class _LazyRows(Conshdlr):  # type: ignore[misc]
         broken = self._broken(self.values(solution) > 0.5)
         return int(SCIP_RESULT.INFEASIBLE if broken else SCIP_RESULT.FEASIBLE)
 
-    def _count_iterations(self) -> None:
+    def _count_effort(self) -> None:
         spent = self.model.getNLPIterations() + self.model.getNStrongbranchLPIterations()
-        if 0 <= self.iteration_limit < spent:
-            raise OutOfTimeError
+        if 0 <= self.iteration_limit < spent or self.enough():
+            raise _EffortSpentError
 
     def _enforce(self) -> int:
-        self._count_iterations()
+        self._count_effort()
         if not self._broken(self.values(None) > 0.5):
             return int(SCIP_RESULT.FEASIBLE)
         self.add(self.waiting)
@@ -186,7 +199,7 @@ class _LazyRows(Conshdlr):  # type: ignore[misc]
         return int(SCIP_RESULT.CONSADDED)
 
     def _tighten(self) -> int:
-        self._count_iterations()
+        self._count_effort()
         x = self.values(None)
         found = [*self.waiting, *(self.program.tighten(x) if self.program.tighten else ())]
         rows = [row for row in found if row.shortfall(x) > 100 * TOLERANCE]

@@ -1,0 +1,293 @@
+"""One search through the losses of a set, by corrections to its one factor."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core.arrays import Floats, Ints, Mask, filled, ints, zeros
+from ckt_core.kernels import loss_search as kernels
+from ckt_core.kernels.least_squares import BLOCK, SOLVING, WORK
+from ckt_core.kernels.loss_search import (
+    COUNT,
+    LIST,
+    MARGIN,
+    RAISE_ALL_LIMITS,
+    SET_ASIDE,
+    STOPPED,
+    SURVEY,
+    Search,
+    Study,
+)
+from ckt_core.kernels.trail import OUTAGES, VAST
+from ckt_core.precision.covariance import ACCURATE, Covariance
+from ckt_core.precision.model import Constraint, LimitViolation
+from ckt_core.precision.quantities import is_zero
+from ckt_core.precision.whitening import Whitening
+from ckt_core.precision.workspace import REFERENCE_STIFFNESS, Workspace
+from ckt_core.robustness.rules import Breach
+from ckt_core.running.runner import Runner
+
+LIGHT = 0.02  # a usage that is not worth measuring, when more events follow
+LEAST_STIFFNESS = 30
+PIECE_EVENTS, MOST_PIECES = 250, 8  # for the threads, however many there are
+MOST_SET_ASIDE = 10_000
+
+
+class Outcome(NamedTuple):
+    """What corrections showed. The losses that are `set_aside` need factors of their own, and so
+    do all that hold them. The most harmful come first."""
+
+    found: list[LimitViolation]
+    set_aside: list[Breach]
+    complete: bool
+    work: int
+
+
+class _Listed(NamedTuple):
+    """The columns of the kernel's `Findings`."""
+
+    entry: Ints
+    events: Ints
+    variance: Floats
+    error: Floats
+
+    def part(self, span: slice) -> "_Listed":
+        return _Listed(self.entry[span], self.events[span], self.variance[span], self.error[span])
+
+
+def softened(covariance: Covariance) -> Covariance:
+    """The same, with exact equations soft enough for corrections to follow an outage.
+
+    Their stiffness enters the error once in the factor, and squared when they are replaced.
+    """
+    room = MARGIN / (100 * covariance.error * covariance.stiffness**2)
+    stiffness = max(covariance.stiffness * room ** (1 / 3), LEAST_STIFFNESS)
+    if covariance.model.sigma[covariance.used].all() or stiffness >= covariance.stiffness:
+        return covariance
+    model, present, outage = covariance.model, covariance.present, covariance.outage
+    return Covariance(
+        model, present, outage, observable=not covariance.hidden.any(), stiffness=stiffness
+    )
+
+
+def outage_doubts(covariance: Covariance, outages: Ints) -> Floats:
+    """By what further share each outage may overstate a variance, through the exact equations that
+    it brings. One that the set hardly needs to be told may be a sum that nearly cancels."""
+    model, (changed, successor, table) = covariance.model, covariance.quantities.outages
+    doubt = np.where(model.new_references(outages) < 0, 0, 2 / REFERENCE_STIFFNESS**2)
+    scale = np.zeros(covariance.quantities.count)
+    scale[model.quantity[model.sigma == 0]] = covariance.stiffness / model.fine
+    changes = changed._replace(item=np.arange(len(successor))).take(outages)
+    row, scale = successor[changes.item], scale[changed.item[changes.item]]
+    exact = (row >= 0) & (scale > 0) & ~is_zero(table)[row]
+    told = Whitening(covariance, table).variances(row[exact]) * scale[exact] ** 2
+    np.maximum.at(doubt, changes.owners()[exact], 4 / (1 + told))
+    return doubt
+
+
+class Corrections:
+    """For the losses of a set that have not yet happened to it.
+
+    Attributes:
+        apart: the outages that it cannot follow, since they change a limited quantity.
+    """
+
+    def __init__(self, whole: Covariance, constraint: Constraint, runner: Runner) -> None:
+        rule, limit = constraint.rule, constraint.limit
+        outages, self.apart = ints(rule.outages), list[Breach]()
+        if len(outages):
+            changed, successor, _ = whole.quantities.outages
+            apart = changed.sums(np.isfinite(limit[changed.item]) & (successor >= 0))[outages] > 0
+            self.apart = [Breach(outage=outage) for outage in outages[apart].tolist()]
+            outages, whole = outages[~apart], softened(whole)
+        self.whole, self._constraint, self._runner, self._outages = (
+            whole,
+            constraint,
+            runner,
+            outages,
+        )
+        self._space = Workspace(whole, whole.used, limit, outages, rule.units)
+        self.depth = self._space.depth(rule)
+        self._variance, self._halt = self._space.variance(), zeros(1)
+        self._thread = threading.local()
+
+    def violations(self, enough: int) -> Outcome:
+        """The least losses that take each quantity past its limit. It may stop at `enough`."""
+        study = self._study(self._constraint.limit, by_weakness=self.depth == 1)
+        count, skipped = len(study.order), self._skipped
+        pieces = min(count // PIECE_EVENTS + 1, MOST_PIECES)
+        ranges = list(pairwise(np.linspace(0, count, pieces + 1).astype(int).tolist()))
+        none = np.zeros(len(skipped))
+        listed = _Listed(filled(len(skipped), SET_ASIDE), skipped, none, none)
+        complete, work = True, count * len(self.whole.r.value)
+
+        def piece(size: int, events: tuple[int, int]) -> tuple[_Listed, bool, int]:
+            found = self._space.findings(self.depth, enough // pieces + 1, *listed[:2])
+            own = study._replace(weight=study.weight.copy(), peak=study.peak.copy(), findings=found)
+            own, search = own._replace(allowance=study.allowance.copy()), self._search(study, LIST)
+            before = int(search.trail.c.tally[WORK])
+            kernels.try_events(search, own, size, *events)
+            new = _Listed(*found[2:6]).part(slice(len(listed.entry), found.tally[COUNT]))
+            return new, not found.tally[STOPPED], int(search.trail.c.tally[WORK]) - before
+
+        def run() -> None:
+            nonlocal listed, complete, work
+            for size in self._sizes if count else ():
+                if complete:
+                    results = self._runner.quiet().map("", partial(piece, size), ranges)
+                    new, done, works = zip(*results, strict=True)
+                    listed = _Listed(*map(np.concatenate, zip(listed, *new, strict=True)))
+                    complete, work = all(done), work + sum(works)
+
+        self._supervised(run)
+        found, set_aside = self._sorted_out(study, listed.part(slice(len(skipped), None)))
+        return Outcome(found, set_aside + self.apart, complete, work)
+
+    def worst(self, effort: float) -> Outcome:
+        """The loss that takes a quantity furthest past its limit, if any does."""
+        study = self._study(self._constraint.limit, by_weakness=True)
+        skipped, complete = self._skipped, True
+        found = self._space.findings(
+            self.depth, MOST_SET_ASIDE, filled(len(skipped), SET_ASIDE), skipped
+        )
+        study, search = study._replace(findings=found), self._search(study, RAISE_ALL_LIMITS)
+        tally = search.trail.c.tally
+
+        def run() -> None:
+            nonlocal complete
+            for size in self._sizes if len(study.order) else ():
+                until = min(int(tally[WORK] + tally[SOLVING]) + effort / self.depth, 2**62)
+                kernels.try_events(
+                    search._replace(effort=int(until)), study, size, 0, len(study.order)
+                )
+                complete &= not found.tally[STOPPED]
+                found.tally[STOPPED] = found.tally[COUNT] >= len(found.reading) - 1
+
+        self._supervised(run)
+        aside = slice(len(skipped), found.tally[COUNT])
+        harmful_first = found.events[aside][np.argsort(-found.error[aside], kind="stable")]
+        worst = []
+        if (entry := int(found.reading[-1])) >= 0:
+            deviation = math.sqrt(found.variance[-1]) / self._space.entries.scale[entry]
+            loss = self._space.loss_of(found.events[-1].tolist())
+            worst = [LimitViolation(loss, int(self._space.limited[entry]), float(deviation))]
+        set_aside = [*map(self._space.loss_of, harmful_first.tolist()), *self.apart]
+        return Outcome(worst, set_aside, complete, int(tally[WORK] + tally[SOLVING]))
+
+    def outages_that_may_end(self, found: Sequence[LimitViolation]) -> list[int]:
+        """Those under which one of these violations of the intact grid is not sure to remain."""
+        space, study = self._space, self._study(self._constraint.limit, by_weakness=False)
+        found = sorted(found)
+        events = space.events_of([each.loss for each in found], self.depth)
+        entries = np.searchsorted(space.limited, [each.quantity for each in found])
+        study = study._replace(findings=space.findings(self.depth, 0, ints(entries), events))
+        outages = space.names[study.order[: len(self._outages)]]
+        doubt, still = self._doubts[outages], np.zeros(len(outages), bool)
+        self._supervised(
+            partial(kernels.still_violated, self._search(study, LIST), study, doubt, still)
+        )
+        return list(outages[~still].tolist())
+
+    @property
+    def _sizes(self) -> tuple[int, ...]:
+        return SURVEY, *range(2, self.depth + 1)
+
+    @cached_property
+    def _skipped(self) -> Ints:
+        here = (
+            loss
+            for loss in self._constraint.skipped
+            if loss.meters or loss.units or loss.outage >= 0
+        )
+        events = self._space.events_of(list(here), self.depth)
+        return ints(events[(events < len(self._space.names)).all(axis=1)])
+
+    @cached_property
+    def _doubts(self) -> Floats:
+        """By what share a variance may be overstated under each outage, and last under none."""
+        doubts = np.zeros(int(self._outages.max(initial=-1)) + 2)
+        if len(self._outages):
+            doubts[self._outages] = outage_doubts(self.whole, self._outages)
+        return doubts + self.whole.overstated(self._constraint.limit)
+
+    def _supervised(self, work: Callable[[], None]) -> None:
+        self._halt.fill(self._runner.stopped)
+        self._runner.supervise(work, partial(self._halt.fill, 1), "Estimating after losses")
+
+    def _sorted_out(
+        self, study: Study, listed: _Listed
+    ) -> tuple[list[LimitViolation], list[Breach]]:
+        """A loss with a figure that is rough, or too close to its limit to tell, is set aside."""
+        space, (entry, events, variance, error) = self._space, listed
+        if not len(entry):
+            return [], []
+        distinct, which = np.unique(events, axis=0, return_inverse=True)
+        losses, which = [space.loss_of(each) for each in distinct.tolist()], which.ravel()
+        outage = ints([-1 if loss.outage == self.whole.outage else loss.outage for loss in losses])
+        least = variance.clip(max=VAST) * (1 - 2 * error - self._doubts[outage][which])
+        sure: Mask = (entry >= 0) & (least > study.limit[entry]) & (error <= ACCURATE)
+        aside = np.unique(which[~sure])
+        sure &= ~np.isin(which, aside)
+        deviation = np.sqrt(variance[sure]) / space.entries.scale[entry[sure]]
+        columns = map(losses.__getitem__, which[sure].tolist()), space.limited[entry[sure]].tolist()
+        found = list(map(LimitViolation, *columns, deviation.tolist()))
+        return found, [losses[i] for i in aside.tolist()]
+
+    def _study(self, limit: Floats, by_weakness: bool) -> Study:
+        """Events go along the grid, so that neighbours share their covariances, or else the
+        weakest first. A few of the weakest that read a limited quantity lead, since each is sure
+        to harm its own."""
+        space, (start, lost) = self._space, self._space.events.lost
+        none = space.findings(self.depth, 0, zeros(0), zeros(0, self.depth))
+        study = space.study(self._constraint.rule, limit, none)
+        order, error, is_outage = study.order, self.whole.error, space.events.account == OUTAGES
+        leverage = np.bincount(space.events.lost.owners(), self._variance[lost], len(is_outage))
+        study.growth[:] = 1 / np.fmax(1 - leverage * (1 + 2 * error), 1 / VAST)
+        study.growth[is_outage] = VAST
+        study.error[:] = error * (1 + 1.5 * study.growth)
+        first = np.append(lost, 0)[start[order]]
+        place = self.whole.quantities.lead[space.quantity[first]]
+        weakness = np.where(is_outage, 0.0, leverage)[order] * by_weakness
+        leading = np.argsort(-weakness * (first < len(space.limited)))[: BLOCK * by_weakness]
+        weakness[leading[~is_outage[order[leading]]]] = VAST
+        order[:] = order[np.lexsort((place, -weakness, ~is_outage[order]))]
+        return study
+
+    def _search(self, study: Study, mode: int) -> Search:
+        """Each thread has its own."""
+        if not hasattr(self._thread, "search"):
+            space, whole = self._space, self.whole
+            cache = whole.covariances(space.entries, self._turns(study))
+            search = space.search(
+                cache, self.depth, mode, self._halt, whole.error, self._signatures
+            )
+            search.trail.variance[0] = self._variance
+            self._thread.search = search._replace(light=1.0 if self.depth == 1 else LIGHT)
+        found: Search = self._thread.search
+        return found._replace(mode=mode)
+
+    @cached_property
+    def _signatures(self) -> Ints:
+        space, whole = self._space, self.whole
+        if not self._constraint.hides_nothing:
+            return zeros(space.size, 0)
+        found = whole.model.signatures(
+            whole.is_used, whole.outage, space.width(self.depth, False) + 1
+        )
+        signatures = zeros(space.size, found.shape[1])
+        signatures[space.entry_of[whole.used]] = found
+        return signatures
+
+    def _turns(self, study: Study) -> Ints:
+        """The entries in the order that the events need them, and the rest along the grid."""
+        space, lost = self._space, self._space.events.lost
+        entries = lost._replace(item=np.arange(len(lost.item))).take(study.order).item
+        needed = np.column_stack((lost.item[entries], space.events.successor[entries])).ravel()
+        rest = np.argsort(self.whole.quantities.lead[space.quantity], kind="stable")
+        every = np.concatenate((needed[needed >= 0], rest, np.arange(len(rest), space.size)))
+        return ints(every[np.sort(np.unique(every, return_index=True)[1])])
