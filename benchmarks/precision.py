@@ -13,6 +13,7 @@ import placement
 from benchmarks import cases
 from benchmarks.speed import peak_megabytes
 from ckt_core import Kind, Runner
+from placement.auditing.certificate import Certifier
 from placement.auditing.quality import quality
 from placement.model.meters import metering_of
 from placement.model.problem import Problem
@@ -42,7 +43,7 @@ def design_rows(questions: list[Any], iterations: int | None) -> Iterator[str]:
         scenario = {"network": case, "meters": "none", "zero_injection": zero}
         plain = placement.design(scenario, k=k)
         problem, start = Problem(plain.scenario, plain.meters), time.perf_counter()
-        figures = quality(problem, problem.allowed, (), Runner())
+        figures = quality(Certifier(problem, Runner()), problem.allowed, (), Runner())
         share = (time.perf_counter() - start) / plain.seconds
         target = {"k": k, "within": WITHIN} | ({"detect": detect} if detect else {})
         design = placement.design(scenario | {"target": target}, iterations=iterations)

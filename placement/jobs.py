@@ -21,7 +21,7 @@ from placement.auditing.forecasts import needs_forecasts
 from placement.errors import Fault, InputError
 from placement.files import load_scenario
 from placement.files.language.target_keys import HIGHEST_K
-from placement.files.scenarios.targets import read_limit
+from placement.files.scenarios.targets import read_limits
 from placement.planning import comparison, designs
 from placement.planning.plans import with_k
 from placement.results import Analysis, BlindSpot, Check, Comparison, Design, Result, Tuples
@@ -135,7 +135,7 @@ def compare(
         entries = comparison.each_budget(loaded, amounts)
     elif within is not None:
         limits = [within] if isinstance(within, str) else within
-        entries = comparison.each_limit(loaded, [read_limit(x, loaded.network) for x in limits])
+        entries = comparison.each_limit(loaded, read_limits(limits, loaded))
     else:
         entries = comparison.alternatives(loaded)
     return _run(

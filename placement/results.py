@@ -187,11 +187,13 @@ class Violation:
     """A loss that the set does not survive, though `requirement` asks it to.
 
     Attributes:
-        lost: the meters or units; empty if the set is unobservable with nothing lost.
+        lost: the meters, units or groups; empty if the set is unobservable with nothing lost.
         outage: the name of the branch that is out, if any.
         excess: if the loss leaves the grid observable, the limit that it breaks the most. For
             ``detect``, `lost` is the meter whose error stays hidden.
         condition: the one in which that happens, if the scenario names any.
+        dark: the buses that go dark; None for an `excess`, and where time ran out.
+        dark_power: the load and the generation there, in per unit; None if the network gives none.
     """
 
     lost: Names
@@ -200,6 +202,8 @@ class Violation:
     excess: Excess | None = None
     hides: Hidden = "angles"
     condition: str | None = None
+    dark: Buses | None = field(default=None, repr=False)
+    dark_power: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,7 +212,7 @@ class Check(Result):
 
     Attributes:
         met: None if time ran out first.
-        violations: smallest first.
+        violations: smallest first, and those of one size by the power that they darken.
         complete: whether `violations` lists all of them.
         shortfalls: tuples that an ``as-possible`` target allows.
         quality: None if the set is unobservable.
@@ -264,7 +268,7 @@ class Tuples(Result):
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """One purchase or one drop: a meter, or a unit that is bought whole.
+    """One purchase or one drop: a meter, a unit that is bought whole, or the hardening of one.
 
     Attributes:
         spent: the added cost so far.
@@ -277,7 +281,7 @@ class Step:
     A figure is None while the grid is unobservable, and where it was not worked out.
     """
 
-    action: Literal["add", "drop"]
+    action: Literal["add", "drop", "harden"]
     name: str
     meters: Names
     cost: float
@@ -311,6 +315,7 @@ class Stage:
     weak_meters: int | None
     flow: float | None
     complete: bool
+    hardened: Names = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -443,6 +448,7 @@ class Design(Result):
         best: None unless the target asks for it and is met.
         added_gap: the same gap as a share of the new money: ``(cost - lower_bound) / added_cost``.
             A design that only drops meters has its `gap` here.
+        hardened: the meters and units that it makes unable to fail. In `meters` they are protected.
         substations: empty unless the network has several.
     """
 
@@ -466,6 +472,7 @@ class Design(Result):
     best: Best | None = None
     stages: tuple[Stage, ...] = field(default=(), repr=False)
     added_gap: float | None = None
+    hardened: Names = field(default=(), repr=False)
     substations: tuple[Substation, ...] = field(default=(), repr=False)
 
 

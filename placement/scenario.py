@@ -12,7 +12,7 @@ MeterKind = Literal["injection", "flow", "angle", "voltage", "current"]
 Model = Literal["dc", "decoupled", "ac"]
 Reads = Literal["active", "reactive", "both"]
 Estimate = Literal["flow", "angle", "voltage", "loading"]
-Losses = Literal["meters", "units"]
+Losses = Literal["meters", "units", "groups"]
 Method = Literal["auto", "structural", "mincut", "milp", "bigm"]
 
 STRATEGIES = ("auto", "removal", "addition", "local-search", "optimal")
@@ -97,8 +97,9 @@ class Requirement:
     """No critical tuple may be smaller than `k`.
 
     Attributes:
-        of: what a tuple counts. A meter in no unit is a unit by itself.
-        and_meters: with ``of="units"``, how many single meters may be lost on top.
+        of: what a tuple counts. A meter in no unit is a unit by itself. With ``groups``, a loss
+            is one group, one unit or one meter.
+        and_meters: with units or groups, how many single meters may be lost on top.
         as_possible: `k` is a cap, and tuples that no candidate can mend are allowed.
         outages: branch numbers. It must hold on the whole grid, and with each one out.
         buses, meters: bus numbers and meter names. If any is given, only tuples count that hide
@@ -125,6 +126,14 @@ class Requirement:
     def sigmas(self) -> float:
         """How many standard deviations must fit in each limit of `within`."""
         return sigmas_for(self.confidence)
+
+
+@dataclass(frozen=True, slots=True)
+class Hardening:
+    """What it costs to make one meter, or one unit, unable to fail. None if that cannot be had."""
+
+    meter: float | None = None
+    unit: float | None = None
 
 
 def sigmas_for(confidence: float | None) -> float:
@@ -185,6 +194,8 @@ class Scenario:
         forecast_share: the forecasts' sigma as a share of each bus's power.
         conditions: those that it names. `network` then has every branch that is closed in one of
             them, and keeps apart the buses that one of them does.
+        groups: what else fails together, by name: the names of its units and meters.
+        harden: what a design may buy beside meters.
     """
 
     network: Network
@@ -207,6 +218,8 @@ class Scenario:
     stages: tuple[float, ...] = ()
     forecast_share: float | None = None
     conditions: tuple[Condition, ...] = ()
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    harden: Hardening = field(default_factory=Hardening)
 
     @cached_property
     def operating_conditions(self) -> tuple[Condition, ...]:

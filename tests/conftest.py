@@ -17,6 +17,5 @@ def pytest_itemcollected(item):
 
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
-    monkeypatch.setattr("placement.planning.precision.polish.MOVES_TIMES_BUSES", 40_000)
-    monkeypatch.setattr("placement.planning.precision.strategies.CALLS", 20)
-    monkeypatch.setattr("placement.planning.precision.strategies.MOST_EFFORT", 5e7)
+    monkeypatch.setattr("placement.planning.plans.POLISHING", 8e7)
+    monkeypatch.setattr("placement.planning.strategies.local_search.SWEEPING", (0, 5e7, 5e7))

@@ -32,7 +32,7 @@ def ac_scenario(seed, feature):
     meters = [replace(m, number=i + 1, at=m.name) for i, m in enumerate(meters)]
     count, compensated = len(scenario.meters), scenario.zero_injection[: seed % 2]
     changes = {"meters": tuple(meters[:count]), "candidates": tuple(meters[count:])}
-    scenario = replace(scenario, model="ac", compensated=compensated, **changes)
+    scenario = replace(scenario, model="decoupled", compensated=compensated, **changes)
     return scenario, TwoHalves(scenario, oracle.case.branches)
 
 

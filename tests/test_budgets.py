@@ -28,7 +28,7 @@ FEEDER = {
     "target": BEST_FLOW,
 }
 FORECASTS = {"network": "case33bw", "meters": "none", "forecasts": "30%", "target": {"k": 1}}
-PROOFS = "placement.planning.best.search.MOST_WAYS"
+PROOFS = "placement.planning.best.COVERING"
 
 
 def question(seed, feature):
@@ -111,8 +111,8 @@ def test_without_a_proof_the_bound_is_far_above_that_of_all_the_candidates(
 
 
 def test_many_meters_are_placed_as_well_as_for_a_fixed_limit(monkeypatch):
-    monkeypatch.setattr("placement.planning.best.search.FEW_ITEMS", 0)
-    monkeypatch.setattr("placement.planning.best.limits.MOVES_PER_ITEM", 10)
+    monkeypatch.setattr("placement.planning.best.FEW_ITEMS", 0)
+    monkeypatch.setattr("placement.planning.best.SWEEPING", 5e7)
     scenario = {"network": "case14", "meters": "none"}
     fixed = placement.design(
         scenario | {"target": {"k": 2, "within": {"flow": 0.02}}}, strategy="removal"
@@ -139,8 +139,8 @@ def test_best_under_ac_against_every_pair(of):
 
 
 def test_a_large_budget_is_spent_in_bulk(monkeypatch):
-    monkeypatch.setattr("placement.planning.best.quest.SINGLY_WORK", 0)
-    monkeypatch.setattr("placement.planning.best.search.EFFORT", 0)
+    monkeypatch.setattr("placement.planning.best.SWAPPING", 0)
+    monkeypatch.setattr(PROOFS, 0)
     design = placement.design(FEEDER, budget=12, iterations=0)
     assert design.added_cost == 12 and design.best.deviation < 0.006547
 

@@ -102,7 +102,7 @@ def test_known_figures(meters, k, figures):
 
 
 def test_a_grid_larger_than_a_patch(monkeypatch):
-    monkeypatch.setattr("placement.planning.precision.patches.PATCH_BUSES", 25)
+    monkeypatch.setattr("placement.planning.search.blocks.BLOCK_STATES", 25)
     scenario = {"network": "case57", "meters": "none", "zero_injection": "auto"}
     scenario["target"] = {"k": 2, "within": {"flow": "3 MW"}, "detect": 10}
     for strategy in ("removal", "addition", "auto"):
@@ -134,11 +134,19 @@ def test_a_limit_out_of_reach_gives_the_best_figure():
     assert design.shortfalls[0].excess.figure == pytest.approx(0.011045, rel=1e-4)
 
 
-def test_a_figure_at_its_limit_is_doubtful_and_so_a_miss():
+def test_a_figure_at_its_limit_is_settled_in_extended_precision():
     network = {"branches": [{"from": 1, "to": 2, "x": 0.1}]}
-    for limit, met in ((0.01, False), (0.0100001, True)):
+    for limit, met in ((0.00999999999, False), (0.01, True)):
         target = {"k": 1, "within": {"flow": limit}}
         assert placement.check({"network": network, "meters": "P1", "target": target}).met is met
+
+
+def test_a_doubt_that_cannot_be_settled_is_undecided(monkeypatch):
+    monkeypatch.setattr("ckt_core.precision.extended.MOST_MULTIPLICATIONS", 0)
+    scenario = {"network": {"branches": [{"from": 1, "to": 2, "x": 0.1}]}, "meters": "P1"}
+    scenario |= {"candidates": "none", "target": {"k": 1, "within": {"flow": 0.01}}}
+    for result in (placement.check(scenario), placement.design(scenario)):
+        assert (result.met, result.stop) == (None, "done") and "rounding" in result.notes[-1]
 
 
 def test_detect_may_rule_out_a_candidate_that_all_the_others_cannot_check():

@@ -24,33 +24,37 @@ GRADES = "actual", "structural", "bound"
 def analyze(
     scenario: Scenario, method: Method, names: Iterable[str] | None, big_m: float, runner: Runner
 ) -> Analysis:
-    meters, halves = scenario.meters, installed(scenario)
+    meters, subproblems = scenario.meters, installed(scenario)
     asked = list(range(len(meters))) if names is None else named_rows(scenario, names)
     result = Analysis(
         scenario=scenario,
         method=method,
-        observable=all(half.metering.observable for half in halves),
+        observable=all(subproblem.metering.observable for subproblem in subproblems),
         k=0,
         k_lower_bound=0,
         meters=(),
-        islands=islands([half.metering for half in halves]),
+        islands=islands([subproblem.metering for subproblem in subproblems]),
     )
     if not result.observable:
         blind = (MeterIndex(meters[row], None, None, "bound", (), 0) for row in asked)
         return replace(result, meters=tuple(blind))
 
-    of_halves, warnings = [], list[str]()
-    for half in halves:
-        own = [meters[row] for row in half.rows]
-        wanted = np.flatnonzero(np.isin(half.rows, asked))
-        indices = ckt_core.indices(half.metering, method, wanted, big_m=big_m, runner=runner)
-        of_halves.append(_meter_indices(own, indices, half.state))
+    of_parts, warnings = [], list[str]()
+    for subproblem in subproblems:
+        own = [meters[row] for row in subproblem.rows]
+        wanted = np.flatnonzero(np.isin(subproblem.rows, asked))
+        indices = ckt_core.indices(subproblem.metering, method, wanted, big_m=big_m, runner=runner)
+        of_parts.append(_meter_indices(own, indices, subproblem.state))
         warnings += (f"{own[row].name}: {why}." for row, why in sorted(indices.doubts.items()))
-    found = of_halves[0] if len(halves) == 1 else _joined(of_halves)
+    currents = (meters[row] for row in asked if meters[row].kind == "current")
+    of_parts.append(tuple(MeterIndex(meter, None, None, "actual", (), 0) for meter in currents))
+    found = of_parts[0] if len(subproblems) == 1 else _joined(of_parts)
 
     floor, notes, stop = _least(each.lower_bound for each in found), [], Stop.DONE
     if len(asked) < len(meters):  # of the others, only tuples of one and two are known
-        small = (ckt_core.breaches(h.metering, ckt_core.Rule(3), enough=1).found for h in halves)
+        small = (
+            ckt_core.breaches(h.metering, ckt_core.Rule(3), enough=1).found for h in subproblems
+        )
         floor = min(len(each[0].meters) if each else 3 for each in small)
         notes.append("k and importance count only the meters that were asked about.")
     searches = method in ("auto", "structural")
@@ -68,7 +72,7 @@ def analyze(
         k=_least(each.index for each in found),
         k_lower_bound=floor,
         meters=found,
-        bad_data=GrossErrors(scenario, halves, asked),
+        bad_data=GrossErrors(scenario, asked),
     )
 
 
@@ -98,9 +102,9 @@ def _meter_indices(
     )
 
 
-def _joined(halves: Sequence[Sequence[MeterIndex]]) -> tuple[MeterIndex, ...]:
+def _joined(subproblems: Sequence[Sequence[MeterIndex]]) -> tuple[MeterIndex, ...]:
     readings: dict[int, list[MeterIndex]] = {}
-    for each in chain(*halves):
+    for each in chain(*subproblems):
         readings.setdefault(each.meter.number, []).append(each)
     found = [_weaker(readings[number]) for number in sorted(readings)]
     importance = Counter(name for each in found for name in each.tuple)

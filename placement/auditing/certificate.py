@@ -1,22 +1,18 @@
-"""The one place where a meter set is held against its target, on the actual reactances."""
+"""The one place where a meter set is held against its target."""
 
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
-from ckt_core import Breach, Rule, Runner, breaches
-from placement.auditing.precision import Imprecision, PrecisionJudge
-from placement.model.problem import Half, Mask, Problem
+import numpy as np
+
+from ckt_core import Constraint, Rule, Runner
+from placement.auditing.observability import ExactJudge, Failure, Failures
+from placement.auditing.precision import Imprecision, PrecisionConstraint, PrecisionJudge
+from placement.model.problem import Mask, Problem
 from placement.scenario import Requirement
 
-ENOUGH = 10_000  # violations of one requirement, after which the search for more may stop
-
-
-class Failure(NamedTuple):
-    half: Half
-    requirement: Requirement
-    rule: Rule
-    breach: Breach
+EXACT_WORK, EXACT_WORK_PER_ROW = 1_000_000, 3_000  # of a rule, in steps of about a nanosecond
 
 
 @dataclass(frozen=True)
@@ -30,17 +26,47 @@ class Certificate:
 
     @property
     def met(self) -> bool | None:
-        return False if self.failures or self.imprecisions else self.complete or None
+        """A figure that rounding errors leave in doubt decides nothing."""
+        if self.failures or any(each.sure for each in self.imprecisions):
+            return False
+        return (self.complete and not self.imprecisions) or None
 
 
 class Certifier:
-    """Certifies choices for one problem, and remembers those that passed."""
+    """Certifies choices for one problem. It remembers those that passed, and the latest.
+
+    Attributes:
+        work: so far, in steps of about a nanosecond that do not depend on the machine.
+        price: the work of the latest whole certificate.
+    """
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self.runner = problem, runner
-        self.exact = [ExactJudge(half, runner) for half in problem.halves]
+        self.exact = [ExactJudge(each, problem.allowed, runner) for each in problem.subproblems]
         self.precision = PrecisionJudge(problem, runner)
+        self.work = self.price = 0
+        self._failures: dict[bytes, Failures] = {}
+        self.forget()
+
+    def within(self, limit: float) -> "Certifier":
+        """For the same target, with this limit in the place of ``best``."""
+        other, first = copy(self), self.problem.scenario.target[0]
+        other.precision, other.work = copy(self.precision), 0
+        other.forget()
+        skipped = [f.breach for f in self.shortfalls if f.requirement is first]
+        other.precision.constraints = [*self.precision.constraints]
+        for estimation in self.problem.estimations:
+            unit, rule = estimation.units(first.best or "flow"), estimation.rule(first)
+            if rule and np.isfinite(unit).any():
+                own = PrecisionConstraint(
+                    estimation, first, Constraint(rule, limit * unit, skipped)
+                )
+                other.precision.constraints.append(own)
+        return other
+
+    def forget(self) -> None:
         self._passed: set[bytes] = set()
+        self._latest: dict[bytes, Certificate] = {}
 
     @cached_property
     def everything(self) -> Mask:
@@ -56,89 +82,40 @@ class Certifier:
         """Where ``as-possible`` requirements stay below their cap even with every candidate."""
         return tuple(failure for judge in self.exact for failure in judge.unavoidable.failures)
 
-    def certify(self, choice: Mask, runner: Runner | None = None) -> Certificate:
-        if choice.tobytes() in self._passed:
-            return Certificate((), True)
-        runner = runner or self.runner
-        halves = [judge.judge(choice, runner) for judge in self.exact]
-        failures = [failure for half in halves for failure in half.failures]
-        failures.sort(key=lambda f: len(f.breach.meters) + len(f.breach.units))
-        imprecisions, complete = self.precision.judge(choice, runner)
-        complete &= all(half.complete for half in halves)
-        certificate = Certificate(tuple(failures), complete, tuple(imprecisions))
-        if certificate.met:
-            self._passed.add(choice.tobytes())
-        return certificate
-
-
-class ExactJudge:
-    """Which permitted losses leave one half of the model unobservable."""
-
-    def __init__(self, half: Half, runner: Runner) -> None:
-        self.half, self._runner = half, runner
-
-    def judge(self, choice: Mask, runner: Runner) -> Certificate:
-        failures: list[Failure] = []
-        complete = True
-        for requirement, rule in self.rules:
-            excused = self._excused.get(rule, frozenset())
-            found, done = self._breaches(rule, choice, ENOUGH + len(excused), runner, bool(excused))
-            if requirement.as_possible and not self.unavoidable.complete:
-                found, done = [], False  # nothing tells a violation from a shortfall
-            real = (breach for breach in found if not _among(breach, excused))
-            failures += (Failure(self.half, requirement, rule, breach) for breach in real)
-            complete &= done
-        return Certificate(tuple(failures), complete)
-
     @cached_property
-    def rules(self) -> list[tuple[Requirement, Rule]]:
-        """The half's rules. Under ``as-possible``, a watched reading that all the candidates
-        cannot fully protect gets a rule of its own, since its excuses are its own."""
-        rules, allowed = [], self.half.problem.allowed
-        for requirement, rule in self.half.rules:
-            alone = [
-                replace(rule, watched=(row,)) for row in rule.watched if requirement.as_possible
-            ]
-            short = [each for each in alone if self._breaches(each, allowed)[0]]
-            rest = tuple(row for row in rule.watched if all(row != r.watched[0] for r in short))
-            rules += [(requirement, each) for each in short]
-            if rest or not rule.watched:
-                rules.append((requirement, replace(rule, watched=rest) if short else rule))
-        return rules
-
-    @cached_property
-    def unavoidable(self) -> Certificate:
-        """What all the items together fail of the ``as-possible`` requirements."""
-        failures: list[Failure] = []
-        complete, half = True, self.half
-        for requirement, rule in self.rules:
-            if requirement.as_possible:
-                found, done = self._breaches(rule, half.problem.allowed, 100 * ENOUGH, every=True)
-                failures += (Failure(half, requirement, rule, b) for b in found if b != Breach())
-                complete &= done
-        return Certificate(tuple(failures), complete)
-
-    @cached_property
-    def _excused(self) -> dict[Rule, frozenset[Breach]]:
-        excused: dict[Rule, set[Breach]] = {}
-        for failure in self.unavoidable.failures:
-            excused.setdefault(failure.rule, set()).add(failure.breach)
-        return {rule: frozenset(found) for rule, found in excused.items()}
-
-    def _breaches(
-        self,
-        rule: Rule,
-        choice: Mask,
-        enough: int = ENOUGH,
-        runner: Runner | None = None,
-        every: bool = False,
-    ) -> tuple[list[Breach], bool]:
-        present, runner = self.half.present(choice), runner or self._runner
-        result = breaches(
-            self.half.metering, rule, present, enough=enough, runner=runner, every=every
+    def exact_price(self) -> int:
+        """The work of `failures`."""
+        return sum(
+            (EXACT_WORK + EXACT_WORK_PER_ROW * judge.subproblem.metering.size)
+            * (1 + 3 * bool(rule.outages or rule.watched))
+            for judge in self.exact
+            for _, rule in judge.rules
         )
-        return result.found, result.complete
 
+    def failures(self, choice: Mask, runner: Runner | None = None) -> Failures:
+        """The exact part of a certificate."""
+        if (key := choice.tobytes()) in self._passed:
+            return Failures((), True)
+        if key not in self._failures or not self._failures[key].complete:
+            parts = [judge.judge(choice, runner or self.runner) for judge in self.exact]
+            found = [failure for part in parts for failure in part.failures]
+            found.sort(key=lambda f: len(f.breach.meters) + len(f.breach.units))
+            self._failures = {key: Failures(tuple(found), all(part.complete for part in parts))}
+            self.work += self.exact_price
+        return self._failures[key]
 
-def _among(breach: Breach, excused: frozenset[Breach]) -> bool:
-    return breach in excused or breach._replace(outage=-1) in excused
+    def certify(self, choice: Mask, runner: Runner | None = None) -> Certificate:
+        if (key := choice.tobytes()) in self._passed:
+            return Certificate((), True)
+        if key in self._latest:
+            return self._latest[key]
+        runner = runner or self.runner
+        failures, complete = self.failures(choice, runner)
+        imprecisions, done, work = self.precision.judge(choice, failures, runner)
+        certificate = Certificate(failures, complete and done, tuple(imprecisions))
+        self.work, self.price = self.work + work, self.exact_price + work
+        if certificate.met:
+            self._passed.add(key)
+        elif not runner.stopped:
+            self._latest = {key: certificate}
+        return certificate

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 from ckt_core import Runner
 from placement.auditing import excesses
-from placement.auditing.certificate import Certifier, Failure
-from placement.auditing.outcomes import grade, halted, islands, least_losses, outage_name
-from placement.auditing.quality import quality, quality_warnings
+from placement.auditing.advice import quality_warnings
+from placement.auditing.certificate import Certifier
+from placement.auditing.observability import Failure
+from placement.auditing.outcomes import doubts, grade, halted, islands, least_losses, outage_name
+from placement.auditing.quality import quality
 from placement.auditing.shortfalls import shortfalls
+from placement.model.meters import as_installed
 from placement.model.problem import Problem
 from placement.results import Check, Stop, Violation
-from placement.scenario import Scenario
+from placement.scenario import Condition, Requirement, Scenario
 
 
 def check(scenario: Scenario, runner: Runner) -> Check:
@@ -18,27 +21,36 @@ def check(scenario: Scenario, runner: Runner) -> Check:
     clock = any(meter.kind == "angle" for meter in scenario.meters)
     relative = any(requirement.as_possible for requirement in scenario.target)
     candidates = [m for m in scenario.candidates if relative and (clock or m.kind != "angle")]
-    problem = Problem(scenario, candidates)
+    problem = Problem(as_installed(scenario), candidates)
     certifier = Certifier(problem, runner)
     certificate = certifier.certify(problem.installed)
-    halves = [half.chosen(problem.installed) for half in problem.halves]
-    observable = all(half.observable for half in halves)
+    subproblems = [subproblem.chosen(problem.installed) for subproblem in problem.subproblems]
+    observable = all(subproblem.observable for subproblem in subproblems)
+    grid = next((each.grid for each in subproblems if not each.observable), subproblems[0].grid)
+    shown = [each for each in subproblems if each.grid is grid]
     blinding = _blinding(problem, certificate.failures if observable else ())
     violations: dict[object, Violation] = {}  # a loss counts once, whatever it breaks
-    for each in (*blinding, *excesses.violations(problem, certificate.imprecisions)):
+    for each in (
+        *blinding,
+        *excesses.violations(problem, (each for each in certificate.imprecisions if each.sure)),
+    ):
         hidden_error = each.excess and each.excess.of == "detect"
-        violations.setdefault((each.lost, each.outage, bool(hidden_error)), each)
-    figures = quality(problem, problem.installed, certificate.failures, runner)
+        violations.setdefault(
+            (frozenset(each.lost), each.outage, each.condition, bool(hidden_error)), each
+        )
+    figures = quality(certifier, problem.installed, certificate.failures, runner)
     excused = excesses.shortfalls(problem, certifier.precision.shortfalls)
+    undecided = certificate.met is None
     return Check(
         scenario=scenario,
-        stop=halted(runner) if runner.interrupted or certificate.met is None else Stop.DONE,
+        stop=halted(runner) if runner.interrupted or (undecided and runner.stopped) else Stop.DONE,
+        notes=doubts(undecided and not runner.stopped),
         met=certificate.met,
         proved="bound" if certificate.met is None else grade(scenario),
         observable=observable,
-        islands=islands(halves),
+        islands=islands(shown),
         violations=tuple(violations.values()),
-        complete=certificate.complete,
+        complete=certificate.complete and all(each.sure for each in certificate.imprecisions),
         shortfalls=shortfalls(problem, certifier.shortfalls) + excused,
         quality=figures,
         warnings=quality_warnings(figures, scenario),
@@ -46,13 +58,18 @@ def check(scenario: Scenario, runner: Runner) -> Check:
 
 
 def _blinding(problem: Problem, failures: Sequence[Failure]) -> list[Violation]:
-    found = []
-    for requirement in problem.scenario.target:
-        own = [failure for failure in failures if failure.requirement is requirement]
-        keys = [(*problem.lost_names(each.breach), each.breach.outage) for each in own]
-        hides = least_losses(zip(keys, (each.half.state for each in own), strict=True))
-        for key, (*_, breach) in zip(keys, own, strict=True):
+    groups: dict[tuple[Requirement, Condition], list[Failure]] = {}
+    for failure in failures:
+        groups.setdefault((failure.requirement, failure.subproblem.condition), []).append(failure)
+    found, target = [], problem.scenario.target
+    for (requirement, condition), own in sorted(
+        groups.items(), key=lambda g: target.index(g[0][0])
+    ):
+        names = [problem.lost_names(each.breach) for each in own]
+        keys = [(*sorted(lost), each.breach.outage) for lost, each in zip(names, own, strict=True)]
+        hides = least_losses(zip(keys, (each.subproblem.state for each in own), strict=True))
+        for key, lost, (*_, breach) in zip(keys, names, own, strict=True):
             if key in hides:
-                lost, outage = problem.lost_names(breach), outage_name(problem.scenario, breach)
-                found.append(Violation(lost, requirement, outage, None, hides[key]))
+                outage, name = outage_name(condition, breach), condition.name or None
+                found.append(Violation(lost, requirement, outage, None, hides[key], name))
     return sorted(found, key=lambda violation: len(violation.lost))

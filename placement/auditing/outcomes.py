@@ -6,13 +6,22 @@ from typing import TypeVar
 from ckt_core import Breach, Grid, Metering, Runner
 from placement.model.meters import State
 from placement.results import Buses, Hidden, Proof, Stop
-from placement.scenario import Scenario
+from placement.scenario import Condition, Scenario
 
 Loss = TypeVar("Loss", bound=tuple[Hashable, ...])
 
 
 def halted(runner: Runner) -> Stop:
     return Stop.INTERRUPTED if runner.interrupted else Stop.TIME_LIMIT
+
+
+def doubts(undecided: bool) -> tuple[str, ...]:
+    """The note for a verdict that is open though time did not run out."""
+    note = (
+        "The verdict is open: a figure lies too close to its limit to tell from rounding errors, "
+        "or the grid is too large for the exact test. A slightly wider limit may settle it."
+    )
+    return (note,) * undecided
 
 
 def grade(scenario: Scenario) -> Proof:
@@ -24,14 +33,14 @@ def bus_ids(grid: Grid, buses: Iterable[int]) -> tuple[Hashable, ...]:
     return tuple(map(grid.buses.__getitem__, buses))
 
 
-def outage_name(scenario: Scenario, breach: Breach) -> str | None:
-    return scenario.network.branch_names[breach.outage] if breach.outage >= 0 else None
+def outage_name(condition: Condition, breach: Breach) -> str | None:
+    return condition.network.branch_names[breach.outage] if breach.outage >= 0 else None
 
 
-def islands(halves: Sequence[Metering]) -> tuple[Buses, ...]:
-    """The groups of buses that lie in one observable island of every half, largest first."""
-    grid, found = halves[0].grid, halves[0].islands()
-    for other in halves[1:]:
+def islands(subproblems: Sequence[Metering]) -> tuple[Buses, ...]:
+    """The groups of buses that lie in one observable island of every subproblem, largest first."""
+    grid, found = subproblems[0].grid, subproblems[0].islands()
+    for other in subproblems[1:]:
         label = {bus: i for i, island in enumerate(other.islands()) for bus in island}
         parts: dict[tuple[int, int], list[int]] = {}
         for i, island in enumerate(found):
@@ -42,9 +51,9 @@ def islands(halves: Sequence[Metering]) -> tuple[Buses, ...]:
 
 
 def least_losses(found: Iterable[tuple[Loss, State]]) -> dict[Loss, Hidden]:
-    """The tuples of the halves as tuples of the whole model, with what each hides.
+    """The tuples of the subproblems as tuples of the whole model, with what each hides.
 
-    One that holds a smaller tuple of the other half is none.
+    One that holds a smaller tuple of the other subproblem is none.
     """
     hides: dict[Loss, Hidden] = {}
     for loss, state in found:

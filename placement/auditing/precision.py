@@ -1,114 +1,133 @@
-"""A meter set against the ``within`` and ``detect`` of its target.
-
-The figures are floating point, so one that is too close to its limit to tell counts as a miss.
-"""
+"""A meter set against the ``within`` and ``detect`` of its target."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core import Estimator, Kind, Limits, Metering, Miss, Runner, bad_data, misses
-from placement.model.limits import estimator_of, limits_for, most_leverage
-from placement.model.problem import Floats, Half, Ints, Mask, Problem
+from ckt_core import (
+    Breach,
+    Constraint,
+    Covariance,
+    Excuses,
+    LimitViolation,
+    Runner,
+    bad_data,
+    limit_violations,
+)
+from placement.auditing.observability import Failure
+from placement.model.problem import Estimation, Floats, Mask, Problem
 from placement.scenario import FLAGGED, Requirement
 
-MOST_EXCUSES = 1_000_000
 
+class PrecisionConstraint(NamedTuple):
+    """What a requirement's ``within`` asks of one linear model."""
 
-class Duty(NamedTuple):
-    """What a requirement's ``within`` asks of one half."""
-
-    half: Half
+    estimation: Estimation
     requirement: Requirement
-    limits: Limits
+    constraint: Constraint
 
 
-class TooVague(NamedTuple):
-    """A deviation past its limit."""
+class PastLimit(NamedTuple):
+    """A deviation that passes its limit."""
 
-    half: Half
-    requirement: Requirement
-    limits: Limits
-    miss: Miss
+    of: PrecisionConstraint
+    violation: LimitViolation
 
     @property
     def limit(self) -> float:
-        return float(self.limits.deviation[self.miss.kind][self.miss.place])
+        return float(self.of.constraint.limit[self.violation.quantity])
 
     @property
-    def place(self) -> Hashable:
-        """The same for all the misses of one quantity."""
-        return self.half, self.miss.kind, self.miss.place
+    def ratio(self) -> float:
+        return self.violation.deviation / self.limit
+
+    @property
+    def sure(self) -> bool:
+        return self.violation.sure
 
 
 class Undetected(NamedTuple):
-    """A meter whose error shows only from this many `sigmas`."""
+    """A reading whose error shows only from this many `sigmas`."""
 
-    half: Half
+    estimation: Estimation
     requirement: Requirement
-    meter: int
+    reading: int
     sigmas: float
+    sure: bool
 
     @property
-    def place(self) -> Hashable:
-        return self.meter
+    def meter(self) -> int:
+        return int(self.estimation.model.meter[self.reading])
+
+    @property
+    def ratio(self) -> float:
+        return self.sigmas / (self.requirement.detect or 1)
 
 
-Imprecision = TooVague | Undetected
+Imprecision = PastLimit | Undetected
 
 
 class PrecisionJudge:
-    """Under ``as-possible``, what all the items together miss is excused."""
+    """Under ``as-possible``, what all the items together violate is excused."""
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self._runner = problem, runner
-        asked = [(h, r, rule) for h in problem.halves for r, rule in h.rules if r.within]
-        duties = (Duty(half, r, limits_for(half, r, rule)) for half, r, rule in asked)
-        self.duties = [duty for duty in duties if np.isfinite(duty.limits.variance).any()]
         self._detects = [r for r in problem.scenario.target if r.detect]
+        self.constraints = self._stated = [
+            each for r in problem.scenario.target if r.within for each in constraints_of(problem, r)
+        ]
 
-    def judge(self, choice: Mask, runner: Runner) -> tuple[list[Imprecision], bool]:
-        """What a choice misses, and whether that is all. An unobservable one has no figures."""
-        if not (self.duties or self._detects):
-            return [], True
-        estimators, complete = self._estimators(choice), True
-        if not all(estimator.chosen.observable for estimator in estimators.values()):
-            return [], True
-        found: list[Imprecision] = [*self._all_undetected(estimators)]
-        for duty in self.duties:
-            excused, known = self._excuses.get(duty.limits, ([], True))
-            if not known:  # nothing tells a miss from a shortfall
-                complete = False
-                continue
-            result = misses(estimators[duty.half], duty.limits, excused=excused, runner=runner)
-            found += (TooVague(*duty, m) for m in result.found if not self._is_hopeless(duty, m))
-            complete &= result.complete
-        return found, complete
+    @property
+    def has_limits(self) -> bool:
+        return bool(self.constraints or self._detects)
+
+    def judge(
+        self, choice: Mask, failures: Sequence[Failure], runner: Runner
+    ) -> tuple[list[Imprecision], bool, int]:
+        """What a choice violates beside its exact `failures`, whether that is all, and the work.
+
+        An unobservable choice has no figures.
+        """
+        if not self.has_limits or any(f.breach == Breach() for f in failures):
+            return [], True, 0
+        covariances, complete = self._covariances(choice), True
+        work = sum(4 * each.quantities.work for each in covariances.values())
+        found: list[Imprecision] = [*self._all_undetected(covariances)]
+        for each in self.constraints:
+            result = limit_violations(
+                covariances[each.estimation],
+                beside(each, failures),
+                excuses=self._excuses.get(each.constraint),
+                runner=runner,
+            )
+            found += (PastLimit(each, violation) for violation in result.found)
+            complete, work = complete and result.complete, work + result.work
+        return found, complete, work
 
     @cached_property
-    def leverage(self) -> dict[Half, Floats]:
-        """The most that each row may have."""
-        most = {half: np.full(half.metering.size, np.inf) for half in self.problem.halves}
-        for half, requirement in product(most, self._detects):
-            own = _leverage_for(half, requirement)
-            if requirement.as_possible:
-                own[_past(self._with_everything[half], own)] = np.inf
-            most[half] = np.minimum(most[half], own)
+    def leverage(self) -> dict[Estimation, Floats]:
+        """The most that each reading may have."""
+        most = {each: np.full(len(each.model.meter), np.inf) for each in self.problem.estimations}
+        for estimation in most:
+            for requirement in self._detects:
+                own = _leverage_for(estimation, requirement)
+                own[[each.reading for each in self._excused(estimation, requirement)]] = np.inf
+                most[estimation] = np.minimum(most[estimation], own)
         return most
 
     @cached_property
-    def largest(self) -> tuple[Mask, list[Imprecision]]:
+    def largest(self) -> tuple[Mask, list[Undetected]]:
         """The items that a set which meets ``detect`` can hold, and why the others are out.
 
         A meter that fails among all that are left fails among fewer too.
         """
-        problem, choice, struck = self.problem, self.problem.allowed.copy(), list[Imprecision]()
+        problem, choice, struck = self.problem, self.problem.allowed.copy(), list[Undetected]()
         while self._detects and not self._runner.stopped:
-            found = self._all_undetected(self._estimators(choice))
+            found = self._all_undetected(self._covariances(choice))
             optional = [each for each in found if not problem.fixed[problem.item_of[each.meter]]]
             if not optional:
                 break
@@ -120,68 +139,99 @@ class PrecisionJudge:
     def shortfalls(self) -> list[Imprecision]:
         """What ``as-possible`` excuses."""
         found: list[Imprecision] = []
-        for half, r in product(self.problem.halves, (r for r in self._detects if r.as_possible)):
-            found += self._undetected(half, self._with_everything[half], _leverage_for(half, r))
-        for duty in self.duties:
-            excused, _ = self._excuses.get(duty.limits, ([], True))
-            found += (TooVague(*duty, miss) for miss in excused)
+        for requirement in self._detects:
+            for estimation in self.problem.estimations:
+                found += self._excused(estimation, requirement)
+        for each in self._stated:
+            excused = self._excuses[each.constraint].found if each.requirement.as_possible else []
+            found += (PastLimit(each, v) for v in excused if v.deviation < math.inf)
         return found
 
-    def _estimators(self, choice: Mask) -> dict[Half, Estimator]:
-        return {half: estimator_of(half, choice) for half in self.problem.halves}
+    def _covariances(self, choice: Mask) -> dict[Estimation, Covariance]:
+        def factored(estimation: Estimation) -> Covariance:
+            covariance = estimation.covariance(choice)
+            covariance.past(np.full(covariance.quantities.count, np.inf))  # on this thread
+            return covariance
+
+        estimations = self.problem.estimations
+        return dict(
+            zip(estimations, self._runner.quiet().map("", factored, estimations), strict=True)
+        )
 
     @cached_property
-    def _with_everything(self) -> dict[Half, Estimator]:
-        return self._estimators(self.problem.allowed)
+    def _with_everything(self) -> dict[Estimation, Covariance]:
+        return self._covariances(self.problem.allowed)
 
     @cached_property
-    def _excuses(self) -> dict[Limits, tuple[list[Miss], bool]]:
-        excuses = {}
-        for half, requirement, limits in self.duties:
-            if requirement.as_possible:
-                estimator = estimator_of(half, self.largest[0])
-                result = misses(estimator, limits, enough=MOST_EXCUSES, runner=self._runner)
-                excuses[limits] = result.found, result.complete
-        return excuses
+    def _excuses(self) -> dict[Constraint, Excuses]:
+        return {
+            constraint: Excuses(self._with_everything[estimation], constraint, self._runner)
+            for estimation, requirement, constraint in self._stated
+            if requirement.as_possible
+        }
 
-    def _is_hopeless(self, duty: Duty, miss: Miss) -> bool:
-        """Whether ``as-possible`` excuses it because all the items together lose sight of the
-        quantity. A loss of units or a branch can show as such a miss, with the figure for the part
-        of it that hides nothing."""
-        if not duty.requirement.as_possible or (not miss.breach.units and miss.breach.outage < 0):
-            return False
-        metering, present = duty.half.metering, duty.half.present(self.largest[0])
-        present[miss.breach.lost(metering, duty.limits.rule)] = False
-        return not _sees(metering.take(np.flatnonzero(present), miss.breach.outage), miss)
+    def _excused(self, estimation: Estimation, requirement: Requirement) -> list[Undetected]:
+        if not requirement.as_possible:
+            return []
+        most, best = _leverage_for(estimation, requirement), self._with_everything[estimation]
+        return [each for each in _undetected(estimation, requirement, best, most) if each.sure]
 
-    def _all_undetected(self, estimators: dict[Half, Estimator]) -> list[Undetected]:
-        found = (self._undetected(half, e, self.leverage[half]) for half, e in estimators.items())
-        return list(chain(*found))
-
-    def _undetected(self, half: Half, estimator: Estimator, most: Floats) -> Iterator[Undetected]:
-        if self._detects and len(rows := _past(estimator, most)):
-            strictest = min(self._detects, key=lambda requirement: requirement.detect or math.inf)
-            for row, shown in zip(rows, bad_data(estimator, rows, 0).shown.tolist(), strict=True):
-                yield Undetected(half, strictest, int(row), FLAGGED / shown if shown else math.inf)
+    def _all_undetected(self, covariances: dict[Estimation, Covariance]) -> list[Undetected]:
+        if not self._detects:
+            return []
+        strictest = min(self._detects, key=lambda requirement: requirement.detect or math.inf)
+        return [
+            each
+            for estimation, covariance in covariances.items()
+            for each in _undetected(estimation, strictest, covariance, self.leverage[estimation])
+        ]
 
 
-def _leverage_for(half: Half, requirement: Requirement) -> Floats:
-    most = most_leverage(requirement.detect or math.inf)
-    return np.where(half.metering.protected, np.inf, most)
+def constraints_of(problem: Problem, requirement: Requirement) -> Iterator[PrecisionConstraint]:
+    for estimation in problem.estimations:
+        limit = estimation.limits(requirement)
+        if (rule := estimation.rule(requirement)) and np.isfinite(limit).any():
+            yield PrecisionConstraint(estimation, requirement, Constraint(rule, limit))
 
 
-def _past(estimator: Estimator, most: Floats) -> Ints:
-    doubted = estimator.leverage * (1 + estimator.error) ** 2
-    return np.flatnonzero(estimator.present & np.isfinite(most) & ~(doubted <= most))
+def beside(each: PrecisionConstraint, failures: Sequence[Failure]) -> Constraint:
+    """The constraint, less the losses that are known to fail its requirement anyway.
+
+    Where named places stay in sight, a loss that hides others need not be looked into. No exact
+    rule watches an angle that has no clock.
+    """
+    estimation, r, constraint = each
+    network = estimation.condition.network
+    own = (f for f in failures if f.requirement is r and f.subproblem.condition.network is network)
+    skipped = tuple(dict.fromkeys((*constraint.skipped, *(failure.breach for failure in own))))
+    has_angles = np.isfinite(constraint.limit[estimation.model.relative]).any()
+    watched = bool(r.buses or r.meters) and (estimation.subproblems[0].clock or not has_angles)
+    safe = watched and not (skipped or r.as_possible)
+    return replace(constraint, skipped=skipped, hides_nothing=safe)
 
 
-def _sees(metering: Metering, miss: Miss) -> bool:
-    """Whether a meter on the quantity would add nothing to the rank. It is exact."""
-    grid, flow = metering.grid, miss.kind == Kind.FLOW
-    if miss.kind == Kind.ANGLE and not metering.clock:
-        island = next(buses for buses in metering.islands() if miss.place in buses)
-        return int(np.argmax(grid.island == grid.island[miss.place])) in island
-    row = miss.kind, grid.from_bus[miss.place] if flow else miss.place, miss.place if flow else -1
-    columns = map(np.append, (metering.kind, metering.bus, metering.branch), row)
-    more = Metering(grid, *columns, clock=metering.clock, outage=metering.outage)
-    return more.rank == metering.rank
+def _leverage_for(estimation: Estimation, requirement: Requirement) -> Floats:
+    """The leverage at which an error of ``detect`` sigmas just shows."""
+    model, most = estimation.model, 1 - (FLAGGED / (requirement.detect or math.inf)) ** 2
+    return np.where(model.of_meters(model.protected, True), np.inf, most)
+
+
+def _undetected(
+    estimation: Estimation, requirement: Requirement, covariance: Covariance, most: Floats
+) -> Iterator[Undetected]:
+    """A cap on a reading's leverage is a limit on the deviation of what it reads."""
+    model, readings = estimation.model, np.flatnonzero(covariance.is_used & np.isfinite(most))
+    own = model.sigma[readings] * np.sqrt(most[readings])
+    limit, deviation = np.full(model.quantities.count, np.inf), np.zeros(model.quantities.count)
+    np.minimum.at(limit, model.quantity[readings], own)
+    quantities, deviations, sure = covariance.past(limit)
+    deviation[quantities] = deviations
+    strictest = own == limit[model.quantity[readings]]
+    past = np.isin(model.quantity[readings], quantities) & strictest
+    readings = readings[past | (deviation[model.quantity[readings]] > own)]
+    if len(readings):
+        shown = bad_data(covariance, readings, 0).shown.tolist()
+        is_sure = np.isin(model.quantity[readings], quantities[sure]).tolist()
+        for reading, residual, is_so in zip(readings.tolist(), shown, is_sure, strict=True):
+            sigmas = FLAGGED / residual if residual else math.inf
+            yield Undetected(estimation, requirement, reading, sigmas, is_so)

@@ -1,156 +1,154 @@
 """How precisely a meter set estimates, whatever its target. A robust set can do that badly."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ckt_core import Breach, Estimator, Kind, Rule, Runner, bad_data, worst_loss
-from placement.auditing.certificate import Failure
+from ckt_core import Breach, Covariance, Rule, Runner, bad_data
+from placement.auditing.advice import with_advice
+from placement.auditing.certificate import Certifier
+from placement.auditing.observability import Failure
 from placement.auditing.outcomes import outage_name
-from placement.model.figures import power
-from placement.model.limits import asks_for_precision, estimator_of, limits_of
-from placement.model.meters import rows_by_name
-from placement.model.problem import Floats, Half, Mask, Problem
+from placement.auditing.worst_cases import Worst, affordable, intact, worst_cases
+from placement.model.meters import as_installed, rows_by_name
+from placement.model.problem import Estimation, Floats, Mask, Problem
 from placement.results import Names, Quality
-from placement.scenario import FLAGGED, Scenario, Within
+from placement.scenario import FLAGGED, Estimate, Scenario
 
 ILL_CONDITIONED = 2.0  # degrees
-RESISTIVE = 0.75  # R over X, from which voltages can be a quarter worse than stated
-VAGUE_VOLTAGE = 0.03  # per unit
-USUAL_WITHIN, USUAL_DETECT = 3, 10  # in sigmas of a usual meter
-MANY_TIMES = 5
-# The search for the worst loss, in steps of about a nanosecond:
-LEAST_EFFORT, EFFORT_PER_BUS, MOST_EFFORT = 1e8, 1e5, 1e9
-CACHED_BUSES = 20_000  # with this many, a step takes twice as long
-PRECISION_FACTOR = 10  # times more, when the target is about precision
+
+Covariances = Mapping[Estimation, Covariance]
 
 
 def quality(
-    problem: Problem, choice: Mask, failures: Sequence[Failure], runner: Runner
+    certifier: Certifier, choice: Mask, failures: Sequence[Failure], runner: Runner
 ) -> Quality | None:
     """`failures` are those of the choice's certificate. It is None for an unobservable choice."""
-    estimators, grid = {half: estimator_of(half, choice) for half in problem.halves}, problem.grid
-    if not all(each.chosen.observable for each in estimators.values()) or not grid.branch_count:
+    problem = certifier.problem
+    if not problem.grid.branch_count or not problem.is_observable(choice):
         return None
-    active, *reactive = (each.deviation for each in estimators.values())
-    flows = np.max([each.flow for each in (active, *reactive)], axis=0)
+    covariances = {each: each.covariance(choice, observable=True) for each in problem.estimations}
+    fields, figures = _detection(problem, covariances), dict[str, Worst]()
+    asked = [of for of in estimates(problem.scenario) if of != "angle"]
+    for of in asked:
+        if worst := intact(covariances, of):
+            figures[of] = worst
+    if failures:
+        subproblem, *_, breach = failures[0]
+        fields["worst_loss"] = problem.lost_names(breach)
+        fields["worst_outage"] = outage_name(subproblem.condition, breach)
+        fields["conditions"]["flow_after_loss"] = subproblem.condition.name
+    else:
+        effort = affordable(problem)
+        after = worst_cases(certifier, covariances, asked, effort, runner)
+        fields["every_loss_tried"] = all(each.complete for each in after)
+        for name, worst in list(figures.items()):
+            own = (each for each in after if each.of == name)
+            figures[f"{name}_after_loss"] = max([worst, *own], key=lambda each: each.figure)
+    for name, worst in figures.items():
+        fields[name] = worst.figure if math.isfinite(worst.figure) else None
+        fields["conditions"][name] = worst.estimation.condition.name
+    for name, field in _PLACES.items():
+        fields[field] = figures[name].at if name in figures else None
+    if worst := figures.get("flow_after_loss"):
+        fields["worst_loss"] = problem.lost_names(worst.loss)
+        fields["worst_outage"] = outage_name(worst.estimation.condition, worst.loss)
+    found = Quality(**_angles(problem, covariances, fields), currents=_currents(problem, choice))
+    found = found if problem.scenario.conditions else replace(found, conditions={})
+    return found if failures else with_advice(found, certifier, covariances, runner)
+
+
+_PLACES = {
+    "flow": "flow_branch",
+    "flow_after_loss": "branch_after_loss",
+    "voltage": "voltage_bus",
+    "loading": "loading_branch",
+}
+
+
+def estimates(scenario: Scenario) -> tuple[Estimate, ...]:
+    """Those that results give. Ratings are left unread under ``dc`` unless the target has them."""
+    asked = any(r.best == "loading" or (r.within and r.within.loading) for r in scenario.target)
+    if scenario.model == "dc":
+        return ("flow", "angle", "loading") if asked else ("flow", "angle")
+    return "flow", "angle", "voltage", "loading"
+
+
+def deviations(
+    scenario: Scenario,
+    of: Estimate,
+    lost: Names = (),
+    outage: str | None = None,
+    condition: str | None = None,
+) -> Floats:
+    """The figure of every branch or bus of the scenario's network, from the installed meters but
+    for some meters or units. It is the worst over the conditions, unless one is named.
+
+    It is infinite for one that is unknown, and NaN for one that has none, as with no rating.
+    """
+    problem, rows = Problem(as_installed(scenario), ()), rows_by_name(scenario.meters)
+    by_branch, grid = of in ("flow", "loading"), scenario.network.grid
+    worst = np.full(grid.branch_count if by_branch else grid.bus_count, np.nan)
+    for each in problem.estimations:
+        names, numbers = each.condition.network.branch_names, each.condition.branches
+        if condition in (None, each.condition.name):
+            out = names.index(outage) if outage in names else -1
+            loss = Breach(tuple(row for name in lost for row in rows[name]), outage=out)
+            left = each.covariance(problem.installed).without(Rule(1), loss)
+            own = np.append(each.by_place(left.deviations, of), np.nan)
+            numbers = numbers if by_branch else each.condition.buses
+            worst = np.fmax(worst, own[list(numbers)] if numbers else own[:-1])
+    return worst
+
+
+def _angles(problem: Problem, covariances: Covariances, fields: dict[str, Any]) -> dict[str, Any]:
+    worst = intact(covariances, "angle")
+    assert worst
+    grid = worst.estimation.condition.network.grid
     unknown = np.ones(grid.bus_count, bool)
     unknown[np.unique(grid.island, return_index=True)[1]] = problem.clock
-    degrees = np.degrees(active.angle)
-    found = Quality(
-        worst=float(degrees.max()),
-        mean=float(degrees[unknown].mean()),
-        worst_bus=grid.buses[int(degrees.argmax())],
-        ill_conditioned=bool(degrees.max() > ILL_CONDITIONED),
-        flow=float(flows.max()),
-        flow_branch=problem.scenario.network.branch_names[int(flows.argmax())],
-    )
-    for _, _, voltages in reactive:
-        bus = grid.buses[int(voltages.argmax())]
-        found = replace(found, voltage=float(voltages.max()), voltage_bus=bus)
-    found = _with_detection(found, problem, estimators.values())
-    if not failures:
-        return _with_advice(_with_worst_loss(found, problem, estimators, runner), problem, choice)
-    breach = failures[0].breach
-    outage = outage_name(problem.scenario, breach)
-    return replace(found, worst_loss=problem.lost_names(breach), worst_outage=outage)
+    angles = worst.estimation.by_place(covariances[worst.estimation].deviations, "angle")
+    fields["conditions"]["worst"] = worst.estimation.condition.name
+    return fields | {
+        "worst": math.degrees(worst.figure),
+        "mean": math.degrees(angles[unknown].mean()),
+        "worst_bus": worst.at,
+        "ill_conditioned": math.degrees(worst.figure) > ILL_CONDITIONED,
+    }
 
 
-def flow_deviations(scenario: Scenario, lost: Names, outage: str | None) -> Floats:
-    """Of every branch, from the installed meters but for some meters or units."""
-    problem, branches = Problem(scenario, ()), scenario.network.branch_names
-    rows = rows_by_name(scenario.meters)
-    breach = Breach(tuple(row for name in lost for row in rows[name]))
-    breach = breach._replace(outage=branches.index(outage)) if outage else breach
-    left = (estimator_of(half, problem.installed).after(Rule(1), breach) for half in problem.halves)
-    return np.asarray(np.max([estimator.deviation.flow for estimator in left], axis=0))
-
-
-def quality_warnings(found: Quality | None, scenario: Scenario) -> tuple[str, ...]:
-    warnings = []
-    if found and found.fragile and found.flow_after_loss:
-        when = (
-            "After a loss that the target permits, the"
-            if found.flow_after_loss > found.flow
-            else "The"
-        )
-        warnings.append(
-            f"{when} flow on {found.branch_after_loss} is known only to "
-            f"{power(found.flow_after_loss, scenario.network)}. Add to the target: {found.advice}"
-        )
-    if found and found.ill_conditioned:
-        warnings.append(
-            f"The set is ill-conditioned: the angle of bus {found.worst_bus} is known only to "
-            f"{found.worst:.2g} degrees. More flow or angle meters near it would help."
-        )
-    limited = any(r.within and r.within.voltage for r in scenario.target)
-    if found and (found.voltage or 0) > VAGUE_VOLTAGE and not limited:
-        warnings.append(
-            f"The voltage at bus {found.voltage_bus} is known only to {found.voltage:.2g} pu. "
-            "Add a limit to the target, such as within: {voltage: 0.01}"
-        )
-    ratio = scenario.network.r_over_x or 0
-    if found and found.voltage and ratio > RESISTIVE:
-        warnings.append(
-            f"The branches' resistance is {ratio:.2g} times their reactance, which the decoupled "
-            f"model leaves out. Voltages may deviate {math.hypot(1, ratio):.2g} times as much as "
-            "stated, or more."
-        )
-    return tuple(warnings)
-
-
-def _with_advice(found: Quality, problem: Problem, choice: Mask) -> Quality:
-    """What the target already limits, the planner has thought about."""
-    target, half = problem.scenario.target, problem.halves[0]
-    sigma = half.sigma[half.present(choice) & ~half.given & (half.metering.kind != Kind.ANGLE)]
-    usual = USUAL_WITHIN * (float(np.median(sigma)) if len(sigma) else found.flow)
-    worst, keys = found.flow_after_loss or 0, []
-    fragile = worst > max(MANY_TIMES * min(found.flow, usual), usual)
-    fragile &= not any(r.best or (r.within and r.within.flow) for r in target)
-    if fragile:
-        keys.append(f"within: {{flow: {power(usual, problem.scenario.network).replace(',', '')}}}")
-    if (found.detect or 0) > 2 * USUAL_DETECT and not any(r.detect for r in target):
-        keys.append(f"detect: {USUAL_DETECT}")
-    return replace(found, fragile=fragile, advice=", ".join(keys) or None)
-
-
-def _with_detection(found: Quality, problem: Problem, estimators: Iterable[Estimator]) -> Quality:
-    suspects: list[tuple[float, int]] = []
-    for estimator in estimators:
-        if len(failing := np.flatnonzero(estimator.present & ~estimator.metering.protected)):
-            leverage = estimator.leverage[failing]
-            weakest = failing[~(leverage < min(leverage.max(), 1) - 1e-3)]
-            suspects += zip(bad_data(estimator, weakest, 0).shown.tolist(), weakest, strict=True)
+def _detection(problem: Problem, covariances: Covariances) -> dict[str, Any]:
+    suspects: list[tuple[float, int, Hashable]] = []
+    for estimation, covariance in covariances.items():
+        if len(failing := np.flatnonzero(covariance.failing)):
+            leverage = covariance.leverage[failing]
+            weakest = failing[~(leverage < min(leverage.max(), 1) - 1e-3 - 2 * covariance.error)]
+            shown, meters = bad_data(covariance, weakest, 0).shown, estimation.model.meter[weakest]
+            suspects.append(
+                (*min(zip(shown.tolist(), meters.tolist(), strict=True)), estimation.condition.name)
+            )
     if not suspects:
-        return found
-    shown, row = min(suspects)
-    detect = FLAGGED / shown if shown else None
-    return replace(found, detect=detect, detect_meter=problem.meters[row].name)
+        return {"conditions": {}}
+    least, row, condition = min(suspects)
+    detect = FLAGGED / least if least else None
+    return {
+        "detect": detect,
+        "detect_meter": problem.meters[row].name,
+        "conditions": {"detect": condition},
+    }
 
 
-def _with_worst_loss(
-    found: Quality, problem: Problem, estimators: Mapping[Half, Estimator], runner: Runner
-) -> Quality:
-    """A requirement on named places answers only for their flows."""
-    scenario, complete, worst = problem.scenario, True, []
-    effort = min(max(EFFORT_PER_BUS * problem.grid.bus_count, LEAST_EFFORT), MOST_EFFORT)
-    effort *= PRECISION_FACTOR if asks_for_precision(scenario) else 1
-    effort /= 1 + problem.grid.bus_count / CACHED_BUSES
-    for half, estimator in estimators.items():
-        for _, rule in half.rules:
-            flows = np.isfinite(limits_of(half, rule, Within(flow=1)).deviation.flow)
-            if flows.any():
-                miss, done = worst_loss(estimator, rule, flows, effort / len(half.rules), runner)
-                worst.append(miss)
-                complete &= done
-    breach, _, branch, deviation = max(worst, key=lambda miss: miss.deviation)
-    return replace(
-        found,
-        flow_after_loss=float(deviation) if math.isfinite(deviation) else None,
-        branch_after_loss=scenario.network.branch_names[branch],
-        worst_loss=problem.lost_names(breach),
-        worst_outage=outage_name(scenario, breach),
-        every_loss_tried=complete,
-    )
+def _currents(problem: Problem, choice: Mask) -> dict[str, Names]:
+    chosen = np.flatnonzero(choice[problem.item_of]).tolist()
+    return {
+        problem.meters[row].name: tuple(
+            each.condition.name
+            for each in problem.estimations
+            if len(each.model.readings_of.at(row))
+        )
+        for row in chosen
+        if problem.meters[row].kind == "current"
+    }

@@ -5,34 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckt_core import Kind, Metering, Rule, blind_spot
-from placement.auditing.certificate import Failure
+from placement.auditing.observability import Failure
 from placement.auditing.outcomes import bus_ids, outage_name
 from placement.model.meters import State
-from placement.model.problem import Half, Ints, Problem
+from placement.model.problem import Ints, Problem, Subproblem
 from placement.results import Shortfall
 
 
 def shortfalls(problem: Problem, failures: Sequence[Failure]) -> tuple[Shortfall, ...]:
     """Describe failures of all the items together, once for each set of dark buses."""
-    groups: dict[tuple[Half, int], list[Failure]] = {}
+    groups: dict[tuple[Subproblem, int], list[Failure]] = {}
     for failure in failures:
-        groups.setdefault((failure.half, failure.breach.outage), []).append(failure)
+        groups.setdefault((failure.subproblem, failure.breach.outage), []).append(failure)
     found = {}
-    for (half, outage), group in groups.items():
-        rows = np.flatnonzero(half.present(problem.allowed))
-        offered = half.metering.take(rows, outage)
+    for (subproblem, outage), group in groups.items():
+        rows = np.flatnonzero(subproblem.present(problem.allowed))
+        offered = subproblem.metering.take(rows, outage)
         for *_, rule, breach in group:
-            lost = np.flatnonzero(np.isin(rows, breach.lost(half.metering, rule)))
+            lost = np.flatnonzero(np.isin(rows, breach.lost(subproblem.metering, rule)))
             dark = blind_spot(offered, lost).dark
-            if (key := (dark.tobytes(), outage)) not in found:
+            if (key := (subproblem.condition, dark.tobytes(), outage)) not in found:
                 names = problem.lost_names(breach)
                 found[key] = Shortfall(
-                    buses=bus_ids(problem.grid, dark.tolist()),
+                    buses=bus_ids(offered.grid, dark.tolist()),
                     best_k=len(breach.units if rule.units else names),
                     lost=names,
-                    advice=_advice(offered, half.state, dark, rule, bool(names)),
-                    outage=outage_name(problem.scenario, breach),
-                    hides=half.state,
+                    advice=_advice(offered, subproblem.state, dark, rule, bool(names)),
+                    outage=outage_name(subproblem.condition, breach),
+                    hides=subproblem.state,
+                    condition=subproblem.condition.name or None,
                 )
     return tuple(found.values())
 

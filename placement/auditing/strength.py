@@ -26,14 +26,17 @@ class Strength(NamedTuple):
 def strength(problem: Problem, choice: Mask, known: int, runner: Runner) -> Strength:
     """Raise a proved k while the next one is proved too, and count the meters in the way."""
     runner = runner.limited(BACKSTOP_SECONDS)
-    halves = [(half.metering, half.present(choice), half.rules[0][1]) for half in problem.halves]
+    subproblems = [
+        (subproblem.metering, subproblem.present(choice), subproblem.rules[0][1])
+        for subproblem in problem.subproblems
+    ]
     k = known
     with contextlib.suppress(OutOfTimeError):
         while k < max(MAX_K, known + 1):
-            for outages in dict.fromkeys([(), problem.scenario.target[0].outages]):
+            for outages in sorted({False, bool(problem.scenario.target[0].outages)}):
                 found = [
                     _in_the_way(metering, present, _eased(rule, present, k, outages), runner)
-                    for metering, present, rule in halves
+                    for metering, present, rule in subproblems
                 ]
                 if None in found:
                     return Strength(k, None)
@@ -43,9 +46,9 @@ def strength(problem: Problem, choice: Mask, known: int, runner: Runner) -> Stre
     return Strength(k, None)
 
 
-def _eased(rule: Rule, present: Mask, k: int, outages: tuple[int, ...]) -> Rule:
+def _eased(rule: Rule, present: Mask, k: int, outages: bool) -> Rule:
     units = rule.units and rule.units.where(present[rule.units.item])
-    return replace(rule, k=k, units=units, outages=outages)
+    return replace(rule, k=k, units=units, outages=rule.outages * outages)
 
 
 def _in_the_way(metering: Metering, present: Mask, rule: Rule, runner: Runner) -> set[int] | None:

@@ -14,17 +14,17 @@ from placement.scenario import Losses, Scenario
 
 
 def tuples(scenario: Scenario, max_size: int, of: Losses, runner: Runner) -> Tuples:
-    halves = installed(scenario)
+    subproblems = installed(scenario)
     names, groups = [meter.name for meter in scenario.meters], None
     if of == "units":
         names, groups = failing_units(scenario.meters)
-    observable, complete = all(half.metering.observable for half in halves), True
-    of_halves: list[tuple[tuple[int, ...], State]] = []
-    for half in halves if observable else ():
-        listed, done = _tuples_of(scenario, half, max_size, groups, runner)
-        of_halves += ((each, half.state) for each in listed)
+    observable, complete = all(subproblem.metering.observable for subproblem in subproblems), True
+    of_parts: list[tuple[tuple[int, ...], State]] = []
+    for subproblem in subproblems if observable else ():
+        listed, done = _tuples_of(scenario, subproblem, max_size, groups, runner)
+        of_parts += ((each, subproblem.state) for each in listed)
         complete &= done
-    hides = least_losses(of_halves)
+    hides = least_losses(of_parts)
     order = sorted(hides, key=lambda each: (len(each), each))
     found = [tuple(names[i] for i in each) for each in order]
     return Tuples(
@@ -33,7 +33,7 @@ def tuples(scenario: Scenario, max_size: int, of: Losses, runner: Runner) -> Tup
         of=of,
         max_size=max_size,
         observable=observable,
-        islands=islands([half.metering for half in halves]),
+        islands=islands([subproblem.metering for subproblem in subproblems]),
         proved=grade(scenario),
         complete=complete,
         tuples=tuple(found),
@@ -44,17 +44,17 @@ def tuples(scenario: Scenario, max_size: int, of: Losses, runner: Runner) -> Tup
 
 
 def _tuples_of(
-    scenario: Scenario, half: Installed, max_size: int, units: Lists | None, runner: Runner
+    scenario: Scenario, subproblem: Installed, max_size: int, units: Lists | None, runner: Runner
 ) -> tuple[list[tuple[int, ...]], bool]:
     """By the numbers of the scenario's meters or of the `units`, and whether that is all."""
-    numbers, groups = half.rows, None
+    numbers, groups = subproblem.rows, None
     if units is not None:
-        units = units.where(np.isin(units.item, half.rows))
+        units = units.where(np.isin(units.item, subproblem.rows))
         numbers = np.flatnonzero(units.lengths()).tolist()
-        own = Lists(units.start, np.searchsorted(half.rows, units.item))
+        own = Lists(units.start, np.searchsorted(subproblem.rows, units.item))
         groups = [group for group in own.tolist() if group]
     try:
-        listed = ckt_core.critical_tuples(half.metering, max_size, groups, runner=runner)
+        listed = ckt_core.critical_tuples(subproblem.metering, max_size, groups, runner=runner)
     except ckt_core.TooManyTuplesError as error:
         mend = f"Ask for a size of {max(error.feasible_size, 1)}, or analyze single meters."
         message = f"Listing every tuple up to size {max_size} is out of reach: {error}."

@@ -1,26 +1,36 @@
 """A scenario's meters as rows of a `Metering`, by name, and in the units that they fail with."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ckt_core import Kind, Lists, Metering
-from placement.scenario import Meter, Scenario
+from placement.scenario import Condition, Meter, Scenario
 
 Place = tuple[int, int, int, bool]  # kind, bus, branch, protected
-State = Literal["angles", "voltages"]  # what a half of the model estimates
+State = Literal["angles", "voltages"]  # what a subproblem of the model estimates
 # A voltage meter is to reactive power what an angle meter is to active power.
-KINDS = {"injection": Kind.INJECTION, "flow": Kind.FLOW, "angle": Kind.ANGLE, "voltage": Kind.ANGLE}
+KINDS = {
+    "injection": Kind.INJECTION,
+    "flow": Kind.FLOW,
+    "angle": Kind.ANGLE,
+    "voltage": Kind.ANGLE,
+    "current": Kind.FLOW,
+}
 
 
 def states(scenario: Scenario) -> tuple[State, ...]:
-    return ("angles", "voltages") if scenario.model == "ac" else ("angles",)
+    return ("angles",) if scenario.model == "dc" else ("angles", "voltages")
 
 
 def tells(meter: Meter, state: State) -> bool:
-    return meter.reads != ("reactive" if state == "angles" else "active")
+    """Whether it counts for observability there. A current can have several solutions."""
+    return meter.kind != "current" and meter.reads != (
+        "reactive" if state == "angles" else "active"
+    )
 
 
 def place_of(meter: Meter) -> Place:
@@ -28,39 +38,35 @@ def place_of(meter: Meter) -> Place:
 
 
 def metering_of(scenario: Scenario, meters: Iterable[Meter], state: State = "angles") -> Metering:
-    return metering_at(scenario, state, [place_of(meter) for meter in meters])
+    """On the scenario's own network, which must name no conditions."""
+    (condition,) = scenario.operating_conditions
+    return metering_at(condition, state, [place_of(meter) for meter in meters])
 
 
 def metering_at(
-    scenario: Scenario, state: State, places: ArrayLike, more: Iterable[Place] = ()
+    condition: Condition, state: State, places: ArrayLike, more: Iterable[Place] = ()
 ) -> Metering:
     """Rows for `places`, then for the zero injections and the forecasts, then for `more`.
 
     Voltages are never only relative: ground is their clock.
     """
-    free = [(Kind.INJECTION, bus, -1, True) for bus, _ in _free_rows(scenario, state)]
+    free = [(Kind.INJECTION, bus, -1, True) for bus, _ in free_rows(condition, state)]
     rows = np.concatenate([np.array(x, np.int64).reshape(-1, 4) for x in (places, [*free, *more])])
-    return Metering(scenario.network.grid, *rows.T, clock=state == "voltages" or None)
+    return Metering(condition.network.grid, *rows.T, clock=state == "voltages" or None)
 
 
-def sigmas_of(scenario: Scenario, state: State, meters: Iterable[Meter]) -> list[float]:
-    """For `meters`, and the rows that `metering_at` puts after them."""
-    return [*(_sigma(m, state) for m in meters), *(s for _, s in _free_rows(scenario, state))]
-
-
-def _sigma(meter: Meter, state: State) -> float:
-    return (state == "voltages" and meter.reactive_sigma) or meter.sigma
-
-
-def _free_rows(scenario: Scenario, state: State) -> list[tuple[int, float]]:
-    """The bus and the sigma of each. A zero injection is exact."""
-    injecting = set(scenario.compensated if state == "voltages" else ())
-    exact = [(bus, 0.0) for bus in scenario.zero_injection if bus not in injecting]
-    return exact + [(f.bus, _sigma(f, state)) for f in scenario.forecasts if tells(f, state)]
+def free_rows(condition: Condition, state: State) -> list[tuple[int, float]]:
+    """The bus and the sigma of each zero injection, which is exact, and of each forecast."""
+    injecting = set(condition.compensated if state == "voltages" else ())
+    exact = [(bus, 0.0) for bus in condition.zero_injection if bus not in injecting]
+    forecasts = (each for each in condition.forecasts if tells(each, state))
+    return exact + [
+        (f.bus, (state == "voltages" and f.reactive_sigma) or f.sigma) for f in forecasts
+    ]
 
 
 class Installed(NamedTuple):
-    """The installed meters of one half. `rows` are their numbers in the scenario, from 0."""
+    """The installed meters of one subproblem. `rows` are their numbers in the scenario, from 0."""
 
     state: State
     rows: list[int]
@@ -68,12 +74,19 @@ class Installed(NamedTuple):
 
 
 def installed(scenario: Scenario) -> list[Installed]:
-    halves, meters = [], scenario.meters
+    subproblems, meters = [], scenario.meters
     for state in states(scenario):
         rows = [row for row, meter in enumerate(meters) if tells(meter, state)]
         metering = metering_of(scenario, (meters[row] for row in rows), state)
-        halves.append(Installed(state, rows, metering))
-    return halves
+        subproblems.append(Installed(state, rows, metering))
+    return subproblems
+
+
+def as_installed(scenario: Scenario) -> Scenario:
+    """The same with no meter removable."""
+    if not any(meter.removable for meter in scenario.meters):
+        return scenario
+    return replace(scenario, meters=tuple(replace(m, removable=False) for m in scenario.meters))
 
 
 def units_of(meter: Meter) -> set[str]:

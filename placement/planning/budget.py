@@ -1,4 +1,4 @@
-"""Spending what is left of a budget on having the fewest weak meters."""
+"""The highest k that a budget buys, and with what is left the fewest weak meters."""
 
 import contextlib
 import itertools
@@ -6,58 +6,40 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ckt_core import OutOfTimeError, Runner
+from ckt_core import OutOfTimeError
 from placement.auditing.certificate import Certifier
-from placement.auditing.strength import strength
 from placement.model.problem import Mask, Problem
 from placement.planning.bounds.demands import as_matrix
 from placement.planning.bounds.greedy_cover import greedy_cover
-from placement.planning.bounds.inequalities import Inequalities
+from placement.planning.bounds.pool import CutPool
+from placement.planning.search.annealing import anneal
+from placement.planning.search.objectives import WeakMeters
+from placement.planning.search.swap import Swap
+from placement.planning.search.task import Task
 
-TRIALS_TIMES_METERS = 100_000  # a trial costs about as much as the set is large
-QUICK_K = 3  # up to which signatures settle a trial, outages and all
+WORK = 6e9  # for trying every way, in steps of about a nanosecond; swaps get a quarter
 
 
-def strengthen(
-    reached: Inequalities, harder: Certifier, choice: Mask, k: int, budget: float, runner: Runner
-) -> Mask:
-    """Improve a choice that meets the target of `reached` for `k`, towards that of `harder`.
+def strengthen(task: Task, harder: Certifier, budget: float) -> None:
+    """Improve the task's best choice towards the target of `harder`, which has the next k.
 
     If the ways to spend the budget are few, it tries them all. Otherwise it buys what mends the
-    most for its cost, and then exchanges single items while that helps.
+    most for its cost, and then swaps single items.
     """
-    problem, (columns, weights, least) = reached.problem, as_matrix(reached.rows)
-
-    def rank(trial: Mask) -> tuple[float, ...]:
-        plausible = (columns.sums(weights * trial[columns.item]) >= least).all()
-        if runner.stopped or not plausible or not reached.certifier.certify(trial).met:
-            return (np.inf,)
-        level, weak = strength(problem, trial, k, runner)
-        return -level, np.inf if weak is None else weak, problem.added_cost(trial)
-
-    trials = _trials(problem, choice, k)
+    problem = task.problem
+    objective = WeakMeters(task.pool, problem.cost(problem.installed) + budget, task.runner)
+    task.pursue(objective)
+    trials = int(WORK // objective.price(task.best))
     every = list(itertools.islice(_affordable(problem, budget), trials + 1))
-    if len(every) <= trials:
-        return min([choice, *every], key=rank)
-    starts = {
-        each.tobytes(): each for each in (choice, _buy_greedily(harder, choice, budget, runner))
-    }
-    score, best = min(((rank(each), each) for each in starts.values()), key=lambda pair: pair[0])
-    moves = _exchanges(problem, best, budget)
-    for _ in range(trials // 4):
-        if (trial := next(moves, None)) is None or runner.stopped:
-            break
-        if (new := rank(trial)) < score:
-            best, score, moves = trial, new, _exchanges(problem, trial, budget)
-    return best
-
-
-def _trials(problem: Problem, choice: Mask, k: int) -> int:
-    """A trial looks for the next k. Beyond signatures, that is a search under each outage."""
-    outages = sum(len(requirement.outages) for requirement in problem.scenario.target)
-    price = 1 + outages * 2 ** (k + 1 - QUICK_K) if k >= QUICK_K else 1 + outages // 50
-    size = max(int(choice[problem.item_of].sum()), 25) * len(problem.halves)
-    return int(TRIALS_TIMES_METERS // (size * price))
+    if len(every) > trials:
+        task.submit(_buy_greedily(task, CutPool(harder), budget))
+        anneal(task, Swap, task.effort(WORK / 4))
+        return
+    columns, weights, least = as_matrix(task.pool.cuts)
+    for choice in every:
+        plausible = (columns.sums(weights * choice[columns.item]) >= least).all()
+        if plausible and not task.runner.stopped and task.certifier.certify(choice).met:
+            task.submit(choice)
 
 
 def _affordable(problem: Problem, budget: float) -> Iterator[Mask]:
@@ -70,26 +52,13 @@ def _affordable(problem: Problem, budget: float) -> Iterator[Mask]:
             yield stack[-1][0]
 
 
-def _buy_greedily(harder: Certifier, choice: Mask, budget: float, runner: Runner) -> Mask:
-    problem, pool, choice, bought = harder.problem, Inequalities(harder), choice.copy(), True
+def _buy_greedily(task: Task, harder: CutPool, budget: float) -> Mask:
+    problem, choice, bought = task.problem, task.best.copy(), True
     with contextlib.suppress(OutOfTimeError):
-        while bought and not runner.stopped:
-            rows, bought = pool.broken_by(choice, runner), False
+        while bought and not task.runner.stopped:
+            cuts, bought = harder.broken_by(choice, task.runner), False
             left = budget - problem.added_cost(choice) + 1e-9
-            for pick in greedy_cover(problem, rows, choice, problem.marginal_price(choice) <= left):
+            for pick in greedy_cover(problem, cuts, choice, problem.marginal_price(choice) <= left):
                 if (price := problem.marginal_price(choice)[pick.item]) <= left:
                     choice[pick.item], left, bought = True, left - price, True
     return choice
-
-
-def _exchanges(problem: Problem, choice: Mask, budget: float) -> Iterator[Mask]:
-    """One item more, one fewer, or one for another, in an order that mixes the three."""
-    leaving = [*np.flatnonzero(choice & ~problem.installed).tolist(), None]
-    entering = [*np.flatnonzero(~choice).tolist(), None]
-    count = len(leaving) * len(entering)
-    for move in np.random.default_rng(0).choice(count, min(count, 50_000), replace=False).tolist():
-        out, into = leaving[move // len(entering)], entering[move % len(entering)]
-        trial = choice.copy()
-        trial[[item for item in (out, into) if item is not None]] ^= True
-        if problem.added_cost(trial) <= budget:
-            yield trial

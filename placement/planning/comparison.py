@@ -130,5 +130,10 @@ def _plan(
 
 def _fingerprint(problem: Problem) -> str:
     s = problem.scenario
-    facts = (s.meters, s.candidates, dict(s.units), s.forecasts)
+    facts = (
+        s.meters,
+        s.candidates,
+        dict(s.units),
+        [(c.load, c.generation, c.forecasts) for c in s.operating_conditions],
+    )
     return hashlib.sha256(f"{problem.fingerprint} {facts}".encode()).hexdigest()

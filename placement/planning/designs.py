@@ -9,11 +9,13 @@ import numpy as np
 
 from ckt_core import OutOfTimeError, Runner
 from placement.auditing import excesses
-from placement.auditing.certificate import Certifier, Failure
+from placement.auditing.advice import quality_warnings
+from placement.auditing.certificate import Certifier
 from placement.auditing.forecasts import needs_forecasts
-from placement.auditing.outcomes import grade
+from placement.auditing.observability import Failure
+from placement.auditing.outcomes import doubts, grade
 from placement.auditing.precision import Imprecision
-from placement.auditing.quality import quality, quality_warnings
+from placement.auditing.quality import quality
 from placement.auditing.shortfalls import shortfalls
 from placement.auditing.strength import Strength, strength
 from placement.errors import Fault, InputError
@@ -63,7 +65,11 @@ def finish(
     result = Design(
         scenario=scenario,
         stop=Stop(plan.stop),
-        notes=(*plan.notes, *_notes(scenario, problem)),
+        notes=(
+            *plan.notes,
+            *_notes(scenario, problem),
+            *doubts(met is None and plan.stop == Stop.DONE),
+        ),
         needs_forecasts=needs_forecasts(scenario, meters),
         name=scenario.strategy,
         strategy=scenario.strategy,
@@ -74,6 +80,7 @@ def finish(
         added_cost=problem.added_cost(choice),
         lower_bound=bound,
         gap=_gap(cost, bound) if met else None,
+        added_gap=problem.added_gap(choice, bound) if met and bound is not None else None,
         meters=meters,
         added=(),
         removed=(),
@@ -118,9 +125,9 @@ def _described(
     except OutOfTimeError:
         whole = False
     with contextlib.suppress(OutOfTimeError):
-        failures = () if result.met else certifier.certify(choice, share(0.5)).failures
+        failures = () if result.met else certifier.failures(choice, share(0.5)).failures
         if not runner.stopped:
-            figures = quality(problem, choice, failures, runner)
+            figures = quality(certifier, choice, failures, runner)
             result = replace(result, quality=figures, warnings=quality_warnings(figures, scenario))
             if whole:
                 return result
@@ -149,20 +156,20 @@ def _notes(scenario: Scenario, problem: Problem) -> Iterator[str]:
 
 def _with_shortfalls(result: Design, certifier: Certifier, plan: Plan, runner: Runner) -> Design:
     failures: Sequence[Failure] = certifier.shortfalls
-    misses: Sequence[Imprecision] = certifier.precision.shortfalls if result.met else ()
+    imprecise: Sequence[Imprecision] = certifier.precision.shortfalls if result.met else ()
     most = len(failures)
     if plan.chosen is None and plan.stop == Stop.OUT_OF_REACH:
-        (failures, misses), most = _obstacles(certifier, runner), LISTED_OBSTACLES
+        (failures, imprecise), most = _obstacles(certifier, runner), LISTED_OBSTACLES
     found: dict[object, Shortfall] = {}
     done, most = 0, min(most, len(failures))
     while done < most and not (done and runner.stopped):
         batch = failures[done : min(done + min(4 * done + 10, SHORTFALLS_PER_BATCH), most)]
         for each in shortfalls(certifier.problem, batch):
-            found.setdefault((each.buses, each.outage), each)
+            found.setdefault((each.buses, each.outage, each.condition), each)
         done += len(batch)
     notes = [f"Of {len(failures):,} weak tuples, {done:,} are explained."] * (done < len(failures))
-    imprecise = excesses.shortfalls(certifier.problem, misses)
-    return replace(result, shortfalls=(*found.values(), *imprecise), notes=(*result.notes, *notes))
+    excused = excesses.shortfalls(certifier.problem, imprecise)
+    return replace(result, shortfalls=(*found.values(), *excused), notes=(*result.notes, *notes))
 
 
 def _obstacles(
@@ -172,7 +179,7 @@ def _obstacles(
     meet the rest of it, they are the reason."""
     largest, struck = certifier.precision.largest
     found = certifier.certify(certifier.problem.allowed, runner)
-    unavoidable = tuple(each for each in found.imprecisions if each not in struck)
+    unavoidable = tuple(each for each in found.imprecisions if each.sure and each not in struck)
     if found.failures or unavoidable:
         return found.failures, unavoidable
     return (), (*certifier.certify(largest, runner).imprecisions, *struck)

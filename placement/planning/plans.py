@@ -11,24 +11,26 @@ from ckt_core import Runner
 from placement.auditing.certificate import Certifier
 from placement.auditing.outcomes import halted
 from placement.auditing.strength import MAX_K
-from placement.model.limits import asks_for_precision
+from placement.model.meters import as_installed
 from placement.model.problem import Problem
-from placement.planning.best.quest import Quest
-from placement.planning.best.search import most_precise
+from placement.planning.best import most_precise
 from placement.planning.bounds.channels import Device, listed_devices, spare_devices, with_devices
-from placement.planning.bounds.inequalities import Inequalities
-from placement.planning.budget import QUICK_K, strengthen
-from placement.planning.precision.polish import polish
-from placement.planning.precision.rows import PrecisePool
-from placement.planning.precision.strategies import PRECISE
+from placement.planning.bounds.pool import CutPool
+from placement.planning.budget import strengthen
+from placement.planning.search.annealing import anneal
+from placement.planning.search.deviations import AllRound
+from placement.planning.search.objectives import QUICK_K
+from placement.planning.search.swap import Swap
+from placement.planning.search.task import LEAST_GRACE, Task
 from placement.planning.strategies import BY_NAME
 from placement.planning.strategies.formulations import with_channels
-from placement.planning.strategies.task import LEAST_GRACE, Task
 from placement.results import Stop
 from placement.scenario import Scenario
 
 CLOSING_PER_BUS, CLOSING_PER_METER = 4e-4, 1e-4  # seconds
 SEARCHING = "auto", "local-search", "optimal"
+POLISHING, SWAP_WORK = 5e8, 2e3  # in steps of about a nanosecond: in all, and for a swap and a bus
+LEAST_SWAPS, SWAPS_PER_ITEM = 30, 8
 
 
 class Plan(NamedTuple):
@@ -62,8 +64,7 @@ def with_k(scenario: Scenario, k: int) -> Scenario:
 
 def certifier_for(scenario: Scenario, runner: Runner, clock: bool = True) -> Certifier:
     if scenario.budget is not None:  # dropping a meter refunds nothing, so all of them stay
-        meters = tuple(replace(meter, removable=False) for meter in scenario.meters)
-        scenario = replace(scenario, meters=meters)
+        scenario = as_installed(scenario)
     return Certifier(Problem(scenario, scenario.candidates, clock), runner)
 
 
@@ -80,7 +81,7 @@ def as_planned(
 def make_plan(certifier: Certifier, runner: Runner, iterations: int | None = None) -> Plan:
     """It ends early enough to leave time for the design's steps and figures."""
     problem, scenario = certifier.problem, certifier.problem.scenario
-    closing = CLOSING_PER_BUS * problem.grid.bus_count * len(problem.halves)
+    closing = CLOSING_PER_BUS * problem.grid.bus_count * len(problem.subproblems)
     closing += CLOSING_PER_METER * len(problem.meters)
     runner = runner.limited(runner.remaining - min(closing, runner.remaining / 5))
     if scenario.budget is not None and scenario.target[0].best:
@@ -117,25 +118,43 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
         certifier = certifier_for(with_devices(scenario, spare), runner, certifier.problem.clock)
     reach = certifier.certify(certifier.everything).met
     if not reach:
-        return None, halted(runner) if reach is None else Stop.OUT_OF_REACH
-    precise = asks_for_precision(scenario)
-    pool = PrecisePool(certifier) if precise else Inequalities(certifier)
+        return None, Stop.OUT_OF_REACH if reach is False else halted(
+            runner
+        ) if runner.stopped else Stop.DONE
     reserve = min(2 * (time.perf_counter() - start), runner.remaining / 3)
     search = runner.limited(runner.remaining - reserve)
-    task = Task(pool, search, scenario.seed, iterations, LEAST_GRACE + reserve)
+    task = Task(CutPool(certifier), search, iterations, LEAST_GRACE + reserve)
     if task.problem.has_sites:
         task = with_channels(task)
     task.recall()
     if math.isfinite(search.remaining) and not search.stopped:
         task.bound_by_basis()
-    stop = (PRECISE if precise else BY_NAME)[scenario.strategy](task)
-    if not precise and scenario.strategy in SEARCHING and scenario.budget is None:
-        polish(task)
+    stop = BY_NAME[scenario.strategy](task)
     if search.stopped:
         task.fall_back()
+    elif not task.pool.limits and scenario.strategy in SEARCHING and scenario.budget is None:
+        _choose_among_equal_costs(task)
     if task.cost <= task.bound and not runner.interrupted:
         return task, Stop.OPTIMAL
     return task, halted(search) if search.stopped else stop
+
+
+def _choose_among_equal_costs(task: Task) -> None:
+    """With PMUs and no zero injections there is little to gain: no bus is far from a PMU."""
+    problem, new = task.problem, task.pool.movable & ~task.problem.installed
+    move = SWAP_WORK * (problem.grid.bus_count + 400) * task.pool.depth * len(problem.subproblems)
+    nothing_to_gain = task.pool.in_lots and not problem.scenario.zero_injection
+    if (
+        task.best[new].all()
+        or not task.best[new].any()
+        or nothing_to_gain
+        or LEAST_SWAPS * move > POLISHING
+    ):
+        return
+    task.pursue(AllRound(task.pool, task.best, task.runner))
+    effort, items = task.effort(POLISHING), int(new.sum())
+    effort.moves = min(SWAPS_PER_ITEM, items // 4 + 1) * items
+    anneal(task, Swap, effort)
 
 
 def _may_drop_the_clock(problem: Problem) -> bool:
@@ -224,9 +243,10 @@ def _plan_for_budget(
         chosen, note = np.flatnonzero(task.best).tolist(), f"No k above {k} was tried."
         return task, Plan(k, Stop.DONE, chosen, task.bound, notes=(note,))
     harder = certifier_for(with_k(task.problem.scenario, k + 1), runner)
-    choice = strengthen(task.pool, harder, task.best, k, budget, runner)
+    task.runner = runner
+    strengthen(task, harder, budget)
     stop, note = halted(runner) if runner.stopped else Stop.DONE, f"k = {k + 1} {why}."
-    return task, Plan(k, stop, np.flatnonzero(choice).tolist(), task.bound, notes=(note,))
+    return task, Plan(k, stop, np.flatnonzero(task.best).tolist(), task.bound, notes=(note,))
 
 
 def _plan_for_best(
@@ -239,13 +259,15 @@ def _plan_for_best(
         task, stop = _run(certifier_for(certifier.problem.scenario, runner), runner, iterations)
     if task is None or not _fits(task, budget):
         return None, _unaffordable(task, k, stop, budget)
-    quest = Quest(task.pool, task.best, budget, runner)
-    most_precise(quest, iterations)
-    deviation = quest.outcome.deviation if quest.outcome.exact else None
-    least = None if task.problem.has_sites else deviation if quest.settled else quest.bound
+    task.runner = runner
+    deviation, least = most_precise(task, budget)
     stop = halted(runner) if runner.stopped else Stop.ITERATIONS
-    stop = Stop.OPTIMAL if quest.settled and least is not None and not runner.interrupted else stop
-    chosen = np.flatnonzero(quest.best).tolist()
+    stop = (
+        Stop.OPTIMAL
+        if least is not None and least == deviation and not runner.interrupted
+        else stop
+    )
+    chosen = np.flatnonzero(task.best).tolist()
     return task, Plan(k, stop, chosen, task.bound, deviation=deviation, least_deviation=least)
 
 
@@ -258,7 +280,7 @@ def _counted_k(
     for k in levels:
         if runner.stopped:
             break
-        task = Task(Inequalities(certifier_for(with_k(scenario, k), runner)), runner, 0, None, 0)
+        task = Task(CutPool(certifier_for(with_k(scenario, k), runner)), runner)
         task.raise_bound(set_size=1, rounds=0)
         if _least_added_cost(task) > budget:
             return (k, _least_added_cost(task)) if k > QUICK_K else None

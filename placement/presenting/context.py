@@ -7,7 +7,11 @@ from placement.presenting.words import count, reading
 from placement.results import Design, Result
 from placement.scenario import Meter
 
-_MODELS = {"dc": "The DC power-flow model", "ac": "The decoupled AC model"}
+_MODELS = {
+    "dc": "The DC power-flow model",
+    "decoupled": "The decoupled AC model",
+    "ac": "The AC model",
+}
 
 
 def subject(result: Result) -> str:

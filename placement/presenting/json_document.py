@@ -112,7 +112,7 @@ def _target(scenario: Scenario) -> Json:
 
 
 def _hides(result: Result, hides: Sequence[Hidden]) -> Json:
-    return {"hides": hides} if result.scenario.model == "ac" else {}
+    return {"hides": hides} if result.scenario.model != "dc" else {}
 
 
 def _blind_spot(explained: Explained, loss: Loss) -> Json:
@@ -130,7 +130,7 @@ def _analysis(result: Analysis, explained: Explained) -> Json:
     columns = "index lower_bound proved tuple importance"
     if result.method == "mincut":
         columns += " cut_size"
-    if result.scenario.model == "ac":
+    if result.scenario.model != "dc":
         columns += " hides"
     meters = [
         _meter(row.meter)

@@ -58,7 +58,7 @@ def precision_points(quality: Quality, scenario: Scenario) -> Iterator[tuple[str
         flows += " That is the worst loss permitted." * quality.every_loss_tried
     if not quality.every_loss_tried:
         flows += " Not every loss was tried, so this is a lower bound on the worst."
-    if scenario.model == "ac":
+    if scenario.model != "dc":
         flows += " Each figure is the worse of the active and the reactive flow."
     if network.grid.generic.any():
         flows += " These figures rest on made-up reactances."

@@ -39,7 +39,7 @@ def index_records(result: Analysis) -> Table:
 
 
 def _with_hides(table: Table, hides: Sequence[Cell], result: Result) -> Table:
-    return table.with_column("hides", hides) if result.scenario.model == "ac" else table
+    return table.with_column("hides", hides) if result.scenario.model != "dc" else table
 
 
 def _identity(meter: Meter) -> tuple[int, str, str]:

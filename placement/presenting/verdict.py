@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from placement.model.figures import power
-from placement.model.limits import asks_for_precision
+from placement.model.problem import asks_for_precision
 from placement.presenting import plan_words
 from placement.presenting.context import assumptions, meter_kinds
 from placement.presenting.precision_words import broken_limit, caveat, precision_points
@@ -268,7 +268,7 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     changes = f"{kept:,} kept, {len(result.added):,} added, {len(result.removed):,} removed"
     units = f", in {count(len(result.units), 'unit')}" if result.units else ""
     yield "Meters", f"{len(result.meters):,}{units}: {changes} (strategy {result.strategy})."
-    yield "Kinds", meter_kinds(result.meters) if scenario.model == "ac" else ""
+    yield "Kinds", meter_kinds(result.meters) if scenario.model != "dc" else ""
     budget = "" if scenario.budget is None else f" The budget is {number(scenario.budget)}."
     yield "Cost", f"{number(result.cost)} in all, {number(result.added_cost)} of it new.{budget}"
     yield "Best possible", _optimality(result)

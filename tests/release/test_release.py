@@ -71,7 +71,7 @@ def fields(value, path=""):
     """Every path into a JSON value, with the type of each value that is not null."""
     if isinstance(value, dict):
         return {found for key, x in value.items() for found in fields(x, f"{path}.{key}")}
-    if isinstance(value, list):
+    if isinstance(value, list) and not path.endswith(".warnings"):  # which may have ceased
         return {found for x in value for found in fields(x, f"{path}[]")}
     kind = "number" if type(value) in (int, float) else type(value).__name__
     return {path} if value is None else {path, f"{path}: {kind}"}

@@ -86,7 +86,10 @@ _SIGMAS = Record(
 )
 
 _VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
-    "model": (Word("dc", "ac"), "ac adds reactive power and voltage magnitudes. Default: dc."),
+    "model": (
+        Word("dc", "ac", "decoupled"),
+        "ac and decoupled add reactive power and voltage magnitudes. Default: dc.",
+    ),
     "meters": (_METERS, "Installed today. Default: the network file's own, or else full."),
     "candidates": (_METERS, "What may be added. Default: full, less what is installed."),
     "removable": (_SELECTION, "Installed meters that a design may drop. Default: none."),

@@ -97,7 +97,7 @@ def _document(design: Design, folder: Path) -> dict[str, Any]:
     document = {
         "format": FORMAT,
         "network": write_network(case, folder),
-        "model": scenario.model == "ac" and "ac",
+        "model": scenario.model != "dc" and scenario.model,
         "target": target if len(target) > 1 else target[0],
         "zero_injection": _zero_injection(scenario, case),
         "forecasts": scenario.forecast_share and f"{100 * scenario.forecast_share:.15g}%",

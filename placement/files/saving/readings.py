@@ -100,7 +100,7 @@ def _zero_injections(design: Design, topology: Topology) -> Iterator[Reading]:
     sigmas = (meter.sigma for meter in (*design.meters, *scenario.forecasts))
     sigma = _ZERO_OF_LEAST_SIGMA * min(sigmas, default=0.01)
     for number in sorted(set(scenario.zero_injection) - set(network.star_points)):
-        is_whole = scenario.model == "ac" and number not in scenario.compensated
+        is_whole = scenario.model != "dc" and number not in scenario.compensated
         first = str(network.grid.buses[number])
         for bus in topology.injectors(topology.number(first)) or [first]:
             whole = topology.locator.injection(bus).reading("both" if is_whole else "active")

@@ -33,7 +33,9 @@ def read_forecasts(
     def forecast(bus: int) -> Meter:
         members = topology.members[bus]
         has_compensator = any(topology.buses[member].compensator for member in members)
-        reads: Reads = "both" if root.get("model") == "ac" and not has_compensator else "active"
+        reads: Reads = (
+            "both" if root.get("model", "dc") != "dc" and not has_compensator else "active"
+        )
         at = topology.locator.injection(members[0]).reading(reads).at
         return Meter(
             number=0,

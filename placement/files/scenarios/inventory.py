@@ -98,7 +98,7 @@ class Inventory:
                 unusable.append((draft, reason))
             else:
                 usable.append(draft)
-        if self._model == "ac":
+        if self._model != "dc":
             usable = split_uneven(usable, self.topology)
         usable, alone = group_by_appliance(usable, drafts, self.topology, self.log)
         readings, incomplete = add_up(usable, self.topology, self.log)
@@ -109,7 +109,7 @@ class Inventory:
 
     def _beyond_model(self, draft: Draft) -> str:
         """The one place where reactive power and voltages, from any source, are set aside."""
-        if self._model == "ac" or draft.location.reads != "reactive":
+        if self._model != "dc" or draft.location.reads != "reactive":
             return ""
         is_voltage = draft.location.kind == "voltage"
         return f"it measures {QUANTITIES['voltage' if is_voltage else 'reactive']}"

@@ -38,7 +38,7 @@ class Presets:
         self.topology, self.allowed = topology, allowed
         self.copies, self.channels = copies, channels
         self.locator = topology.locator
-        self.is_ac = model == "ac"
+        self.is_ac = model != "dc"
         self._power: Reads = "both" if self.is_ac else "active"
         self._have: dict[tuple[object, ...], int] = defaultdict(int)
         self._pmus: Counter[str] = Counter()

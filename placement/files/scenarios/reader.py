@@ -126,7 +126,7 @@ def _build(
     network = _with_areas(root, topology, log)
     zero_injection = _zero_injection(root, topology, log)
     model = root.get("model", "dc")
-    compensated = {bus for bus in zero_injection if model == "ac" and topology.is_compensated(bus)}
+    compensated = {bus for bus in zero_injection if model != "dc" and topology.is_compensated(bus)}
     inventory = Inventory(root, topology, sources, zero_injection - compensated, inherited, log)
     share, forecasts = read_forecasts(root, topology, zero_injection, log)
     budget = read_budget(root, log)

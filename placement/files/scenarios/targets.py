@@ -1,17 +1,18 @@
 """The keys ``target`` and ``budget``."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.language.target_keys import ANGLE, POWER, VOLTAGE
 from placement.files.networks.topology import Topology
 from placement.network import Network
-from placement.scenario import FLAGGED, Estimate, Requirement, Within
+from placement.scenario import FLAGGED, Estimate, Requirement, Scenario, Within
 
 DEFAULT_K = 2
 DEFAULT_CAP = 3
 _PLACES = ("buses", "meters", "areas")
+_NO_VOLTAGES = "The DC model has no voltage magnitudes to limit.", "Add 'model: ac'."
 _MEGAWATTS = {"MW": 1.0, "kW": 1e-3, "MVAr": 1.0, "kVAr": 1e-3}
 
 
@@ -49,7 +50,19 @@ def _only_level(network: Network) -> float:
     return level
 
 
-def read_limit(value: object, network: Network) -> tuple[str, float]:
+def read_limits(values: Iterable[object], scenario: Scenario) -> list[tuple[str, float]]:
+    """Limits of one kind that stand by themselves. They pass the checks that a target's pass."""
+    limits = [_read_limit(value, scenario.network) for value in values]
+    kinds = sorted({key for key, _ in limits})
+    if len(kinds) > 1:
+        message = f"The limits are of several kinds: {' and '.join(kinds)}."
+        raise refusal(message, "Sweep one kind, and give the others in the target.")
+    if kinds == ["voltage"] and scenario.model == "dc":
+        raise refusal(*_NO_VOLTAGES)
+    return limits
+
+
+def _read_limit(value: object, network: Network) -> tuple[str, float]:
     """A limit that stands by itself, such as ``3 MW``: its key under ``within``, and its value."""
     for key, shape in (("flow", POWER), ("angle", ANGLE), ("voltage", VOLTAGE)):
         if found := shape.convert(Node(str(value), "", None), key, Log()):
@@ -84,7 +97,7 @@ class TargetReader:
     def read(self, root: Node, *, budgeted: bool) -> tuple[Requirement, ...]:
         """The requirements, with one that covers the whole grid first."""
         nodes = root.get("target") or [root.holding({})]
-        self._check_limits(nodes, is_ac=root.get("model") == "ac")
+        self._check_limits(nodes, is_ac=root.get("model", "dc") != "dc")
         budgeted = budgeted or bool(_best(nodes[0]))
         read = (self._requirement(node, 1 if budgeted else DEFAULT_K) for node in nodes)
         requirements = [requirement for requirement in read if requirement]
@@ -96,8 +109,7 @@ class TargetReader:
         for node in nodes:
             limits = node.get("within", {})
             if "voltage" in limits and not is_ac:
-                message = "The DC model has no voltage magnitudes to limit."
-                self.log.fault(limits["voltage"], message, "Add 'model: ac'.")
+                self.log.fault(limits["voltage"], *_NO_VOLTAGES)
             may_have = node is nodes[0] and not node.value.keys() & set(_PLACES)
             for key in _best(node)[may_have:]:
                 mend = "Ask for it once, in the first requirement, with no buses, meters or areas."

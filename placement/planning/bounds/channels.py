@@ -18,7 +18,7 @@ from placement.model.problem import Ints, Mask, Problem
 from placement.planning.bounds.costs import cost_vector, fee_links, with_fees
 from placement.planning.bounds.covers import Cover, broken_among, distinct
 from placement.planning.bounds.demands import Demands
-from placement.planning.bounds.inequalities import Inequalities
+from placement.planning.bounds.pool import CutPool
 from placement.scenario import Meter, Scenario
 
 
@@ -85,7 +85,7 @@ class Channels:
     The devices that are listed at sites are not bought as items, but as any other there.
     """
 
-    def __init__(self, pool: Inequalities) -> None:
+    def __init__(self, pool: CutPool) -> None:
         self.pool, problem = pool, pool.problem
         self._listed = listed_devices(problem.scenario)
         self._first = len(problem.price) + len(problem.fee)
@@ -118,22 +118,22 @@ class Channels:
         cost = np.append(cost_vector(problem), np.zeros(len(self._column)))
         upper = np.zeros(len(cost), np.int64)
         upper[: self._first] = with_fees(problem, pool.certifier.everything)
-        rows = fee_links(problem) + self._rows(pool.demands)
+        cuts = fee_links(problem) + self._cuts(pool.demands)
         for unit, item in self._item.items():
             cost[self._column[self._listed[unit].site, -1]], upper[item] = cost[item], 0
         for site, branches in self._ends.items():
             device, ends = self._column[site, -1], [self._column[site, b] for b in branches]
             upper[ends], upper[device] = pool.depth, pool.depth * len(ends)
-            rows += [Row(np.array([device, end]), np.array([1, -1]), 0) for end in ends]
+            cuts += [Row(np.array([device, end]), np.array([1, -1]), 0) for end in ends]
             weights = np.array([self._width[site], *[-1] * len(ends)])
-            rows.append(Row(np.array([device, *ends]), weights, 0))
+            cuts.append(Row(np.array([device, *ends]), weights, 0))
 
         def broken_by(x: Ints) -> list[Row]:
             certifier, choice = self.wired(x, runner)
-            demands = Inequalities(certifier).demands_broken_by(choice, runner)
-            return broken_among(self._rows(demands, x), x, pool)
+            demands = CutPool(certifier).demands_broken_by(choice, runner)
+            return broken_among(self._cuts(demands, x), x, pool)
 
-        return Cover(cost, self._forced.astype(np.int64), upper, rows, broken_by)
+        return Cover(cost, self._forced.astype(np.int64), upper, cuts, broken_by)
 
     def wired(self, x: Ints, runner: Runner) -> tuple[Certifier, Mask]:
         """A problem that has the devices of `x` among its items, and the choice of them."""
@@ -159,10 +159,10 @@ class Channels:
                 own = list(dict.fromkeys(wanted[i::count] + branches))[: self._width[site]]
                 yield Device(site, tuple(sorted(own)))
 
-    def _rows(self, demands: Sequence[Demands], x: Ints | None = None) -> list[Row]:
+    def _cuts(self, demands: Sequence[Demands], x: Ints | None = None) -> list[Row]:
         """A site may be counted by its ends, or by its devices, each for all the ends in the cut.
         Take the way that gives `x` less, or with no `x` both ways."""
-        count, rows = len(self._stand_in), []
+        count, cuts = len(self._stand_in), []
         column_of = np.concatenate((self._column_of, self._device_of[self._column_of]))
         protected = np.tile(self.pool.problem.protected, 2)
         for each in demands:
@@ -178,5 +178,5 @@ class Channels:
                 ways = [weight * x[device] < np.bincount(site, x[column_of[place]])[site]]
             for by_device in ways:
                 counted = each._replace(meters=Lists(start, place + count * by_device))
-                rows += counted.rows(column_of, protected, self._forced)
-        return distinct(rows)
+                cuts += counted.cuts(column_of, protected, self._forced)
+        return distinct(cuts)

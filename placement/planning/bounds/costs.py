@@ -9,8 +9,8 @@ import numpy as np
 
 from ckt_core import Kind, Row
 from placement.model.problem import Floats, Ints, Mask, Problem
-from placement.planning.bounds.half_cuts import HalfCuts
-from placement.planning.bounds.inequalities import Inequalities
+from placement.planning.bounds.pool import CutPool
+from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 
 WIDEST_RANGE = 1e6  # of the costs that a solver sees
 
@@ -55,29 +55,29 @@ def solver_bound(problem: Problem, bound: float) -> float:
     return round_up(problem, max(bound - 1e-9 * abs(bound) - 1e-5, 0) * cost_unit(problem))
 
 
-def cheapest_basis(pool: Inequalities, start: Mask) -> tuple[Mask, float]:
+def cheapest_basis(pool: CutPool, start: Mask) -> tuple[Mask, float]:
     """A cheap observable choice that holds `start`, and a bound on the cost of any such choice.
 
-    Each half bounds it alone. That of the voltages needs more meters, so it chooses first.
+    Each subproblem bounds it alone. That of the voltages needs more meters, so it chooses first.
     """
-    choice, least = _basis_of(pool.halves[-1], start)
-    for cuts in pool.halves[:-1]:
-        choice, least = _basis_of(cuts, choice)[0], max(least, _basis_of(cuts, start)[1])
+    choice, least = _basis_of(pool.subproblems[-1], start)
+    for own in pool.subproblems[:-1]:
+        choice, least = _basis_of(own, choice)[0], max(least, _basis_of(own, start)[1])
     return choice, least
 
 
-def _basis_of(cuts: HalfCuts, start: Mask) -> tuple[Mask, float]:
-    """The cheapest for one half, and its cost, if each meter could be had for its share of the
-    price and no fee. Rows form a matroid, so cheapest first is exact."""
-    half, problem = cuts.half, cuts.half.problem
-    share, fresh = np.zeros((2, half.metering.size))
+def _basis_of(own: SubproblemCuts, start: Mask) -> tuple[Mask, float]:
+    """The cheapest for one subproblem, and its cost, if each meter could be had for its share of
+    the price and no fee. Meters form a matroid, so cheapest first is exact."""
+    subproblem, problem = own.subproblem, own.problem
+    share, fresh = np.zeros((2, subproblem.metering.size))
     meters = slice(len(problem.meters))
-    share[meters] = (problem.price / half.items.lengths().clip(1))[problem.item_of]
+    share[meters] = (problem.price / subproblem.items.lengths().clip(1))[problem.item_of]
     fresh[meters] = ~problem.installed[problem.item_of]
-    wanted = ~half.present(start)
-    order = np.column_stack((wanted, share, fresh, half.metering.kind == Kind.INJECTION))
+    wanted = ~subproblem.present(start)
+    order = np.column_stack((wanted, share, fresh, subproblem.metering.kind == Kind.INJECTION))
     tier = np.unique(order * wanted[:, None], axis=0, return_inverse=True)[1].ravel()
-    basis = cuts.separator.basis(tier)
+    basis = own.separator.basis(tier)
     basis = basis[wanted[basis]]
     choice = start.copy()
     choice[problem.item_of[basis]] = True

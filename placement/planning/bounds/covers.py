@@ -1,7 +1,7 @@
-"""Integer programs that ask for a cover: of buses by PMUs, or of cuts by the units with a fee.
+"""Integer programs that ask for a cover, solved by implicit hitting sets.
 
-Their rows are short and mostly known beforehand, so HiGHS solves them whole. What a solution then
-fails is mended nearby, and the rows that this finds go into the next round.
+HiGHS solves the cuts that are known, which bounds the cost. What its solution then fails is mended
+nearby, which gives a design, and the cuts that this finds go into the next round.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,14 +11,15 @@ import numpy as np
 
 from ckt_core import OutOfTimeError, Row, Runner
 from placement.model.problem import Floats, Ints, Mask
-from placement.planning.bounds.costs import cost_vector, paid_through, with_fees
-from placement.planning.bounds.demands import Demands, as_matrix
-from placement.planning.bounds.highs import CLOSE, Highs
-from placement.planning.bounds.inequalities import Inequalities
+from placement.planning.bounds.costs import cost_vector, fee_links, paid_through, with_fees
+from placement.planning.bounds.demands import Demands, as_matrix, components
+from placement.planning.bounds.greedy_cover import greedy_cover
+from placement.planning.bounds.parts import Parts
+from placement.planning.bounds.pool import CutPool
 
 MENDING_NODES = 1
-WIDER_MEND = 1500  # variables, up to which all may change that share a row with a broken one
-SHORT = 40  # variables in a row
+WIDER_MEND = 1500  # variables, up to which all may change that share a cut with a broken one
+SHORT = 40  # variables in a cut
 EXCHANGING_MENDS = 6  # after this many, mends only add, so that they are sure to end
 
 
@@ -26,151 +27,197 @@ class Cover(NamedTuple):
     """Minimise ``cost @ x`` over whole numbers with ``lower <= x <= upper``.
 
     Attributes:
-        broken_by: rows that an x breaks, none if it will do. It may raise `OutOfTimeError`.
+        broken_by: cuts that an x breaks, none if it will do. It may raise `OutOfTimeError`.
+        greedily: adds to an x what some cuts need, where mends are too many for the solver.
     """
 
     cost: Floats
     lower: Ints
     upper: Ints
-    rows: list[Row]
+    cuts: list[Row]
     broken_by: Callable[[Ints], list[Row]]
+    greedily: Callable[[list[Row], Ints], Ints] | None = None
 
 
 class Round(NamedTuple):
     x: Ints  # it will do, unless time ran out
     bound: float  # on ``cost @ x``, as the solver gives it
+    work: int  # of the solver in this round
 
 
-def solve_cover(
-    cover: Cover, runner: Runner, nodes: int, gap: float, label: str
-) -> Iterator[Round]:
-    """Rounds of ever better solutions and bounds, for as long as a round finds new rows. A program
-    too hard for its `nodes` is not solved again for the last two percent."""
-    rows, best, bound = list(cover.rows), None, float(cover.cost @ cover.lower)
-    while not runner.stopped:
-        runner.report(label, 0, 0)
-        program, known = Highs(cover.cost, cover.lower, cover.upper), len(rows)
-        program.add(rows)
-        x, proved = program.solve(runner, nodes, gap, best)
-        if x is None:
-            return
-        hard = proved < (1 - gap) * (cover.cost @ x) - 1
-        x = x if best is None else _worthwhile(cover.cost, rows, best, x)
-        x, bound = _mended(cover, rows, x, gap, runner), max(bound, proved)
-        if best is None or (cover.cost @ x < cover.cost @ best and not runner.stopped):
-            best = x
-        yield Round(best, bound)
-        if len(rows) == known or (hard and bound >= (1 - 2 * CLOSE) * (cover.cost @ best)):
-            return
+class CoverSolver:
+    """Each of its `rounds` has a solution and a bound that are no worse than the last.
 
-
-def _mended(cover: Cover, rows: list[Row], x: Ints, gap: float, runner: Runner) -> Ints:
-    """Solve again near what is broken, until nothing is. The rows that are found join `rows`."""
-    mends = 0
-    while not runner.stopped:
-        try:
-            broken = cover.broken_by(x)
-        except OutOfTimeError:
-            break
-        if not broken:
-            break
-        rows += broken
-        mends += 1
-        columns, free = as_matrix(rows)[0], np.zeros(len(x), bool)
-        free[as_matrix(broken)[0].item] = True
-        exchanging = mends <= EXCHANGING_MENDS
-        near = (columns.sums(free[columns.item]) > 0) & (columns.lengths() <= SHORT)
-        wider = free.copy()
-        wider[columns.item[near[columns.owners()]]] = True
-        free = wider if exchanging and wider.sum() <= WIDER_MEND else free
-        lower = np.where(free & exchanging, cover.lower, x)
-        program = Highs(cover.cost * free, lower, np.where(free, cover.upper, x))
-        program.add([rows[i] for i in np.flatnonzero(columns.sums(free[columns.item])).tolist()])
-        if (mended := program.solve(runner, MENDING_NODES, gap).x) is None:
-            break
-        x = _worthwhile(cover.cost, rows, x, mended)
-    return x
-
-
-def _worthwhile(cost: Floats, rows: Sequence[Row], old: Ints, new: Ints) -> Ints:
-    """`old` with only those changes towards `new` that save something or mend a row.
-
-    A solver changes much for no gain, and any change may break a row that is not known yet. Changes
-    belong together if they meet in a row that some mix of the two solutions would break.
+    Attributes:
+        nodes, gap: where the solver may stop in each part of the program.
+        is_stuck: the last round found no new cut, so that only more nodes would gain anything.
+        is_hard: that round did not reach the gap.
     """
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
-    columns, weights, least = as_matrix(rows)
-    before, after, row = weights * old[columns.item], weights * new[columns.item], columns.owners()
-    ties = (columns.sums(np.minimum(before, after)) < least)[row] & (before != after)
-    ends, size = (columns.item[ties], len(old) + row[ties]), len(old) + len(rows)
-    group = connected_components(coo_array((ties[ties], ends), (size, size)), directed=False)[1]
-    wanted = np.bincount(group[: len(old)], cost * (new - old), len(group)) < -1e-9
-    wanted[group[len(old) :][columns.sums(before) < least]] = True
-    return np.where(wanted[group[: len(old)]], new, old)
+    def __init__(self, cover: Cover, runner: Runner, nodes: int, gap: float) -> None:
+        self.cover, self.runner, self.nodes, self.gap = cover, runner, nodes, gap
+        self.cuts, self.is_stuck, self.is_hard = list(cover.cuts), False, False
+        self._parts, self._work = Parts(cover.cost, cover.lower, cover.upper), 0
+
+    def rounds(self, label: str, best: Ints | None = None) -> Iterator[Round]:
+        cost, runner = self.cover.cost, self.runner
+        while not runner.stopped:
+            runner.report(label, 0, 0)
+            known, before = len(self.cuts), self._work + self._parts.work
+            x, bound, finished = self._parts.solve(self.cuts, best, runner, self.nodes, self.gap)
+            if x is None:
+                return
+            x = self._mended(x if best is None else _worthwhile(cost, self.cuts, best, x))
+            if best is not None and not runner.stopped:
+                both = self._mended(_worthwhile(cost, self.cuts, best, x))
+                holds = not _broken(self.cuts[known:], best)
+                x = min([both, x, *[best] * holds], key=lambda each: cost @ each)
+                x = both if _broken(self.cuts[known:], x) else x
+            best = x if best is None or not runner.stopped else best
+            self.is_stuck, self.is_hard = len(self.cuts) == known, not finished
+            yield Round(best, bound, self._work + self._parts.work - before)
+
+    def _mended(self, x: Ints) -> Ints:
+        """Solve again near what is broken, until nothing is. The cuts that are found are kept."""
+        cover, runner, mends = self.cover, self.runner, 0
+        while not runner.stopped:
+            try:
+                broken = cover.broken_by(x)
+            except OutOfTimeError:
+                break
+            self.cuts += broken
+            if not (broken := _broken(self.cuts, x)):
+                break
+            mends += 1
+            if cover.greedily and mends > EXCHANGING_MENDS:
+                x = cover.greedily(broken, x)
+                continue
+            columns, free = as_matrix(self.cuts)[0], np.zeros(len(x), bool)
+            free[as_matrix(broken)[0].item] = True
+            exchanging = mends <= EXCHANGING_MENDS
+            near = (columns.sums(free[columns.item]) > 0) & (columns.lengths() <= SHORT)
+            wider = free.copy()
+            wider[columns.item[near[columns.owners()]]] = True
+            free = wider if exchanging and wider.sum() <= WIDER_MEND else free
+            lower = np.where(free & exchanging, cover.lower, x)
+            program = Parts(cover.cost * free, lower, np.where(free, cover.upper, x), x)
+            mended = program.solve(self.cuts, None, runner, MENDING_NODES, self.gap).x
+            self._work += program.work
+            if mended is None:
+                break
+            x = _worthwhile(cover.cost, self.cuts, x, mended)
+        return x
 
 
-def distinct(rows: Iterable[Row]) -> list[Row]:
-    return list({(r.columns.tobytes(), r.weights.tobytes(), r.least): r for r in rows}.values())
+def _broken(cuts: Sequence[Row], x: Ints) -> list[Row]:
+    columns, weights, least = as_matrix(cuts)
+    return [
+        cuts[i] for i in np.flatnonzero(columns.sums(weights * x[columns.item]) < least).tolist()
+    ]
 
 
-def covering(rows: Iterable[Row], pool: Inequalities) -> list[Row]:
-    """The rows that ask for no more than a cut of rank 1 does."""
-    return distinct(row for row in rows if row.least <= pool.depth)
+def _worthwhile(cost: Floats, cuts: Sequence[Row], old: Ints, new: Ints) -> Ints:
+    """`old` with only those changes towards `new` that save something or mend a cut.
+
+    A solver changes much for no gain, and any change may break a cut that is not known yet. Changes
+    belong together if they meet in a cut that some mix of the two solutions would break.
+    """
+    columns, weights, least = as_matrix(cuts)
+    before, after = weights * old[columns.item], weights * new[columns.item]
+    ties = (columns.sums(np.minimum(before, after)) < least)[columns.owners()] & (before != after)
+    group, group_of_cut = components(columns.where(ties), len(old))
+    wanted = np.bincount(group, cost * (new - old), len(old) + len(cuts)) < -1e-9
+    wanted[group_of_cut[columns.sums(before) < least]] = True
+    return np.where(wanted[group], new, old)
 
 
-def item_cover(pool: Inequalities, runner: Runner) -> Cover:
-    """The problem itself, where it has no shared fees."""
+def distinct(cuts: Iterable[Row]) -> list[Row]:
+    return list({(r.columns.tobytes(), r.weights.tobytes(), r.least): r for r in cuts}.values())
+
+
+def covering(cuts: Iterable[Row], pool: CutPool) -> list[Row]:
+    """The cuts that ask for no more than a cut of rank 1 does."""
+    return distinct(cut for cut in cuts if cut.least <= pool.depth)
+
+
+def item_cover(
+    pool: CutPool, runner: Runner, thorough: Callable[[Mask], bool] = lambda _: True
+) -> Cover:
+    """The problem itself. `thorough` says whether a choice is worth its whole certificate."""
+    problem, count = pool.problem, len(pool.forced)
+    lower, upper = (
+        with_fees(problem, x).astype(np.int64) for x in (pool.forced, pool.certifier.everything)
+    )
+    paid_by = paid_through(problem)
+
+    def with_those_on_fees(cuts: list[Row]) -> list[Row]:
+        """A cover of items is one of their units too, which fractions of items cannot cheat."""
+        simple = (
+            cut for cut in cuts if len(problem.fee) and cut.least == 1 == cut.weights.min(initial=2)
+        )
+        units = (
+            np.unique(np.where(lower[paid_by[c.columns]], c.columns, paid_by[c.columns]))
+            for c in simple
+        )
+        return cuts + [
+            Row(own, np.ones(len(own), np.int64), 1) for own in units if own[-1] >= count
+        ]
 
     def broken_by(x: Ints) -> list[Row]:
-        broken = pool.broken_by(x > 0, runner)
-        return covering(broken, pool) or broken
+        broken = pool.broken_by(x[:count] > 0, runner, thorough(x[:count] > 0))
+        return with_those_on_fees((pool.in_lots and covering(broken, pool)) or broken)
 
-    lower, upper = pool.forced.astype(np.int64), pool.certifier.everything.astype(np.int64)
-    return Cover(cost_vector(pool.problem), lower, upper, pool.rows, broken_by)
+    def greedily(cuts: list[Row], x: Ints) -> Ints:
+        choice, on_items = x[:count] > 0, [cut for cut in cuts if cut.columns.max() < count]
+        choice[[pick.item for pick in greedy_cover(problem, on_items, choice, pool.movable)]] = True
+        return with_fees(problem, choice).astype(np.int64)
+
+    cuts = fee_links(problem) + with_those_on_fees(pool.cuts)
+    return Cover(
+        cost_vector(problem), lower, upper, cuts, broken_by, greedily if pool.limits else None
+    )
 
 
-class FeeRows:
-    """Rows on the fees: a unit that is paid for may hold all of its meters, and no other can."""
+class FeeCuts:
+    """Cuts on the fees: a unit that is paid for may hold all of its meters, and no other can."""
 
-    def __init__(self, pool: Inequalities, free_items: bool = False) -> None:
+    def __init__(self, pool: CutPool, free_items: bool = False) -> None:
         self.pool, problem = pool, pool.problem
         self.forced: Mask = with_fees(problem, pool.forced)
         self.forced[: len(problem.price)] |= free_items
         self._column_of = paid_through(problem)[problem.item_of]
-        self._rows: list[Row] = []
+        self._cuts: list[Row] = []
         self._read = 0
 
     def of(self, demands: Sequence[Demands]) -> list[Row]:
         protected = self.pool.problem.protected
-        return [r for each in demands for r in each.rows(self._column_of, protected, self.forced)]
+        return [r for each in demands for r in each.cuts(self._column_of, protected, self.forced)]
 
     def of_pool(self) -> list[Row]:
         fresh, self._read = self.pool.demands[self._read :], len(self.pool.demands)
-        self._rows = covering(self._rows + self.of(fresh), self.pool)
-        return self._rows
+        self._cuts = covering(self._cuts + self.of(fresh), self.pool)
+        return self._cuts
 
 
-def fee_cover(pool: Inequalities, runner: Runner) -> Cover:
+def fee_cover(pool: CutPool, runner: Runner) -> Cover:
     """The shared fees alone, as if all items were free. An RTU sees what a PMU there would."""
-    problem, fee_rows = pool.problem, FeeRows(pool, free_items=True)
+    problem, fee_cuts = pool.problem, FeeCuts(pool, free_items=True)
 
     def broken_by(x: Ints) -> list[Row]:
         demands = pool.demands_broken_by(items_paid_for(pool, x), runner)
-        return broken_among(fee_rows.of(demands), x, pool)
+        return broken_among(fee_cuts.of(demands), x, pool)
 
     cost = cost_vector(problem)
     cost[: len(problem.price)] = 0
-    lower = fee_rows.forced.astype(np.int64)
-    return Cover(cost, lower, np.ones_like(lower), fee_rows.of_pool(), broken_by)
+    lower = fee_cuts.forced.astype(np.int64)
+    return Cover(cost, lower, np.ones_like(lower), fee_cuts.of_pool(), broken_by)
 
 
-def items_paid_for(pool: Inequalities, x: Ints) -> Mask:
+def items_paid_for(pool: CutPool, x: Ints) -> Mask:
     return np.asarray(x[paid_through(pool.problem)] > 0) & pool.certifier.everything
 
 
-def broken_among(rows: Sequence[Row], x: Ints, pool: Inequalities) -> list[Row]:
+def broken_among(cuts: Sequence[Row], x: Ints, pool: CutPool) -> list[Row]:
     """Those that `x` breaks, of rank 1 if there are any."""
-    broken = [row for row in rows if row.weights @ x[row.columns] < row.least]
+    broken = [cut for cut in cuts if cut.weights @ x[cut.columns] < cut.least]
     return covering(broken, pool) or broken

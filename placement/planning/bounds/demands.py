@@ -1,4 +1,4 @@
-"""What a cut demands of any design, and how that reads as a row over things that can be bought."""
+"""What a design must hold of some meters, as cuts over the things that can be bought."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -17,25 +17,25 @@ class Demands(NamedTuple):
     units: Ints
     singles: Ints
 
-    def rows(self, column_of: Ints, protected: Mask, forced: Mask) -> list[Row]:
+    def cuts(self, column_of: Ints, protected: Mask, forced: Mask) -> list[Row]:
         """Each meter is bought with a column, whose meters all fail with one unit.
 
         A lost unit takes at least one column, so a column need count for no more than the meters
         that must be left. A protected one counts for enough that `need` of them suffice. Forced
-        columns are folded into the right-hand side, and rows that they settle are left out.
+        columns are folded into the right-hand side, and cuts that they settle are left out.
         """
         count, losses = self.meters.size, self.units + self.singles
         keys = self.meters.owners() << 32 | column_of[self.meters.item]
         distinct, weights = np.unique(keys, return_counts=True)
-        row, column = distinct >> 32, distinct & 0xFFFFFFFF
-        weights = np.minimum(weights, (self.need + self.singles)[row])
+        cut, column = distinct >> 32, distinct & 0xFFFFFFFF
+        weights = np.minimum(weights, (self.need + self.singles)[cut])
         safe = np.unique(np.searchsorted(distinct, keys[protected[self.meters.item]]))
-        weights[safe] *= 1 + losses[row[safe]]
-        given = np.bincount(row, weights * forced[column], count).astype(np.int64)
+        weights[safe] *= 1 + losses[cut[safe]]
+        given = np.bincount(cut, weights * forced[column], count).astype(np.int64)
         least = (self.need + losses - given) * (self.need > 0)
         free = ~forced[column]
-        row, column, weights = row[free], column[free], np.minimum(weights, least[row])[free]
-        start = np.searchsorted(row, np.arange(count + 1)).tolist()
+        cut, column, weights = cut[free], column[free], np.minimum(weights, least[cut])[free]
+        start = np.searchsorted(cut, np.arange(count + 1)).tolist()
         return [
             Row(column[first:last], weights[first:last], at_least)
             for first, last, at_least in zip(start, start[1:], least.tolist(), strict=False)
@@ -48,8 +48,19 @@ def end_to_end(arrays: Sequence[Ints]) -> Lists:
     return Lists(start, np.concatenate([start[:0], *arrays]))
 
 
-def as_matrix(rows: Sequence[Row]) -> tuple[Lists, Ints, Ints]:
-    """The columns of each row, the weight of each entry, and the right-hand sides."""
-    columns = end_to_end([row.columns for row in rows])
-    weights = np.concatenate([columns.item[:0], *(row.weights for row in rows)])
-    return columns, weights, np.array([row.least for row in rows], np.int64)
+def as_matrix(cuts: Sequence[Row]) -> tuple[Lists, Ints, Ints]:
+    """The columns of each cut, the weight of each entry, and the right-hand sides."""
+    columns = end_to_end([cut.columns for cut in cuts])
+    weights = np.concatenate([columns.item[:0], *(cut.weights for cut in cuts)])
+    return columns, weights, np.array([cut.least for cut in cuts], np.int64)
+
+
+def components(columns: Lists, count: int) -> tuple[Ints, Ints]:
+    """Label `count` variables, and the cuts with these `columns`, by the part that they hang in."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    ends, size = (columns.item, count + columns.owners()), count + columns.size
+    links = coo_array((np.ones(len(columns.item), bool), ends), (size, size))
+    label = connected_components(links, directed=False)[1].astype(np.int64)
+    return label[:count], label[count:]

@@ -13,18 +13,18 @@ from placement.planning.bounds.demands import as_matrix
 
 class Pick(NamedTuple):
     item: int
-    helped: int  # broken rows that it is in
+    helped: int  # broken cuts that it is in
     closed: int  # those that hold once it is in
 
 
 class Shortfalls:
-    """How far each of some rows is from holding, kept up to date as items come and go."""
+    """How far each of some cuts is from holding, kept up to date as items come and go."""
 
-    def __init__(self, rows: Sequence[Row], choice: Mask) -> None:
-        columns, weights, least = as_matrix(rows)
+    def __init__(self, cuts: Sequence[Row], choice: Mask) -> None:
+        columns, weights, least = as_matrix(cuts)
         self.short = least - columns.sums(weights * choice[columns.item])
         entries = Lists.grouped(columns.item, np.arange(len(weights)), len(choice))
-        self.rows_of = Lists(entries.start, columns.owners()[entries.item])
+        self.cuts_of = Lists(entries.start, columns.owners()[entries.item])
         self._weights_of = Lists(entries.start, weights[entries.item])
         self._involved = (entries.lengths() > 0).tolist()
 
@@ -32,27 +32,27 @@ class Shortfalls:
         """How much of the shortfall an item would make up."""
         if not self._involved[item]:
             return 0
-        short = self.short[self.rows_of.at(item)]
+        short = self.short[self.cuts_of.at(item)]
         return int(np.minimum(self._weights_of.at(item), np.maximum(short, 0)).sum())
 
     def broken(self, item: int) -> int:
-        """How many of an item's rows do not hold."""
-        return int(np.count_nonzero(self.short[self.rows_of.at(item)] > 0))
+        """How many of an item's cuts do not hold."""
+        return int(np.count_nonzero(self.short[self.cuts_of.at(item)] > 0))
 
     def change(self, item: int, by: int) -> None:
         if self._involved[item]:
-            self.short[self.rows_of.at(item)] -= by * self._weights_of.at(item)
+            self.short[self.cuts_of.at(item)] -= by * self._weights_of.at(item)
 
 
 def greedy_cover(
-    problem: Problem, rows: Sequence[Row], choice: Mask, allowed: Mask, favour: Floats | None = None
+    problem: Problem, cuts: Sequence[Row], choice: Mask, allowed: Mask, favour: Floats | None = None
 ) -> Iterator[Pick]:
     """Again and again, the `allowed` item that makes up the most shortfall for its cost.
 
     `favour` scales each item's merit. A merit only falls as others are picked, so a stale one is
     worked out anew only when it reaches the top of the heap. Paying a shared fee is the exception.
     """
-    state, choice = Shortfalls(rows, choice), choice.copy()
+    state, choice = Shortfalls(cuts, choice), choice.copy()
     favour = np.ones(len(choice)) if favour is None else favour
     price, fees_of = problem.marginal_price(choice), problem.fee_items.transposed(len(choice))
 

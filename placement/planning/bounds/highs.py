@@ -1,4 +1,4 @@
-"""HiGHS, for programs whose rows are written down. Its effort is counted in steps that repeat.
+"""HiGHS, for programs whose cuts are written down. Its effort is counted in steps that repeat.
 
 HiGHS keeps a pool of workers for each thread that calls it, and refuses a run that asks for another
 size. So every run has a new thread: it neither meets the user's own pool nor fixes its size.
@@ -16,6 +16,7 @@ from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.demands import as_matrix
 
 CLOSE = 0.01
+RUN_WORK = 3_000_000
 PATIENCE = 0.3  # seconds
 SLOW_ON_COVERS = (
     "mip_allow_restart",
@@ -36,29 +37,34 @@ class Solution(NamedTuple):
 
 
 class Highs:
-    """Minimise ``cost @ x`` with ``lower <= x <= upper``, over the rows added so far."""
+    """Minimise ``cost @ x`` with ``lower <= x <= upper``, over the cuts added so far."""
 
     def __init__(self, cost: Floats, lower: Ints | Mask, upper: Ints | Mask) -> None:
         import highspy
 
         self.cost, self.lower, self.upper = cost, lower.astype(float), upper.astype(float)
-        self.rows: list[Row] = []
+        self.cuts: list[Row] = []
         self.entries = self.iterations = 0
         self._model = highspy.Highs()
         self._set(output_flag=False, threads=1)
         _require(self._model.addVars(len(cost), self.lower, self.upper), "the variables")
         _require(self._model.changeColsCost(len(cost), np.arange(len(cost)), cost), "the costs")
 
-    def add(self, rows: Sequence[Row]) -> None:
-        columns, weights, least = as_matrix(rows)
-        most = np.full(len(rows), np.inf)
-        status = self._model.addRows(len(rows), least, most, len(weights), *columns, weights)
+    def add(self, cuts: Sequence[Row]) -> None:
+        columns, weights, least = as_matrix(cuts)
+        most = np.full(len(cuts), np.inf)
+        status = self._model.addRows(len(cuts), least, most, len(weights), *columns, weights)
         _require(status, "the constraints")
-        self.rows += rows
+        self.cuts += cuts
         self.entries += len(weights)
 
+    @property
+    def work(self) -> int:
+        """So far, in steps of about a nanosecond."""
+        return RUN_WORK + 2_000 * self.entries + self.iterations * (20_000 + 10 * self.entries)
+
     def relax(self, iterations: int, runner: Runner) -> tuple[Floats, float]:
-        """A fractional x, and a bound that is worked out from the prices of the rows. Any prices
+        """A fractional x, and a bound that is worked out from the prices of the cuts. Any prices
         that are not negative give one, however inexact the solver and wherever it stopped."""
         self._set(simplex_iteration_limit=iterations, presolve="off")
         run = partial(self._run, self._model.cbSimplexInterrupt, lambda _: runner.stopped)
@@ -66,8 +72,8 @@ class Highs:
         self.iterations += max(self._model.getInfo().simplex_iteration_count, 0)
         solution = self._model.getSolution()
         x = np.array(solution.col_value) if solution.value_valid else self.lower
-        prices = np.array(solution.row_dual) if solution.dual_valid else np.zeros(len(self.rows))
-        columns, weights, least = as_matrix(self.rows)
+        prices = np.array(solution.row_dual) if solution.dual_valid else np.zeros(len(self.cuts))
+        columns, weights, least = as_matrix(self.cuts)
         prices = prices.clip(0)
         paid = np.bincount(columns.item, weights * prices[columns.owners()], len(self.cost))
         reduced = self.cost - paid
@@ -104,6 +110,7 @@ class Highs:
         except OutOfTimeError:
             return so_far[0]
         info = model.getInfo()
+        self.iterations += max(info.simplex_iteration_count, 0)
         is_feasible = info.primal_solution_status == 2
         if not is_feasible or model.getModelStatus().name not in SOUND_ENDS:
             return Solution(None, -np.inf)

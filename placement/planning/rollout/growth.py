@@ -2,14 +2,15 @@
 
 import heapq
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ckt_core import Lists, OutOfTimeError, Runner, Separator
-from placement.model.problem import Ints, Mask, Problem
+from placement.model.problem import Ints, Mask, Problem, Subproblem
+from placement.operating import renumbered
 from placement.planning.rollout.coverage import island_labels, observed_counts
-from placement.planning.rollout.purse import Purse
+from placement.planning.rollout.stage_budgets import StageBudgets
 
 STARTS_TIMES_BUSES, MOST_STARTS = 500, 6
 
@@ -24,53 +25,59 @@ def observing_order(problem: Problem, start: Mask, wanted: Mask, runner: Runner)
     """
     if runner.stopped:
         raise OutOfTimeError
-    if not _needed(problem, start, np.flatnonzero(wanted).tolist()):
+    if not needed_items(problem.normal, start, np.flatnonzero(wanted).tolist()):
         return []
     graph = _Graph(problem, start, wanted)
-    orders = [_needed(problem, start, list(graph.spread(roots, runner))) for roots in graph.roots()]
+    orders = [
+        needed_items(problem.normal, start, list(graph.spread(roots, runner)))
+        for roots in graph.roots()
+    ]
 
     def lag(order: list[int]) -> float:
         """The area above the curve of buses against cost."""
-        unseen = problem.grid.bus_count - observed_counts(problem, start, order, runner)
-        return float(unseen[:-1] @ [change.cost for change in Purse(problem, start).take(order)])
+        unseen = problem.normal_grid.bus_count - observed_counts(problem, start, order, runner)
+        return float(
+            unseen[:-1] @ [change.cost for change in StageBudgets(problem, start).take(order)]
+        )
 
     return min(orders, key=lag) if len(orders) > 1 else orders[0]
 
 
-def _needed(problem: Problem, start: Mask, order: list[int]) -> list[int]:
+def needed_items(subproblems: Sequence[Subproblem], start: Mask, order: list[int]) -> list[int]:
     """Those that raise the rank of what comes before them. It is exact."""
     place, needed = np.zeros(len(start), np.int64), np.zeros(len(start), bool)
     place[order] = np.arange(1, len(order) + 1)
-    for half in problem.halves:
-        tier = np.zeros(half.metering.size, np.int64)
-        tier[: len(problem.meters)] = place[problem.item_of]
-        offered = half.present(start | (place > 0))
-        basis = Separator(half.metering, offered, np.zeros_like(offered)).basis(tier)
-        needed[problem.item_of[basis[tier[basis] > 0]]] = True
+    for subproblem in subproblems:
+        item_of = subproblem.item_of
+        tier = np.zeros(subproblem.metering.size, np.int64)
+        tier[: len(item_of)] = place[item_of]
+        offered = subproblem.present(start | (place > 0))
+        basis = Separator(subproblem.metering, offered, np.zeros_like(offered)).basis(tier)
+        needed[item_of[basis[tier[basis] > 0]]] = True
     return [item for item in order if needed[item]]
 
 
 class _Graph:
-    """The nodes are the observable islands at the start, of each half. A link is a wanted item, or
-    else a row that is there from the start and involves several nodes."""
+    """The nodes are the observable islands at the start, of each subproblem. A link is a wanted
+    item, or else a row that is there from the start and involves several nodes."""
 
     def __init__(self, problem: Problem, start: Mask, wanted: Mask) -> None:
-        self.problem, self.start, grid = problem, start, problem.grid
+        self.problem, self.start, grid = problem, start, problem.normal_grid
         links, nodes, rows, labels, count = [], [], [], [], len(start)
-        for h, half in enumerate(problem.halves):
-            label = island_labels(half, start)
+        for h, subproblem in enumerate(problem.normal):
+            label = island_labels(subproblem, start)
             labels.append(label := label + h * len(label))
-            link = count + np.arange(half.metering.size)
-            new = np.flatnonzero(half.present(wanted) & ~half.present(start))
+            link = count + np.arange(subproblem.metering.size)
+            new = np.flatnonzero(subproblem.present(wanted) & ~subproblem.present(start))
             link[new] = problem.item_of[new]
-            used = np.flatnonzero(half.present(start | wanted))
-            pins = half.metering.pins.take(used)
+            used = np.flatnonzero(subproblem.present(start | wanted))
+            pins = subproblem.metering.pins.take(used)
             owner = used[pins.owners()]
-            clock = grid.bus_count + grid.island[half.metering.bus[owner]]
+            clock = grid.bus_count + grid.island[subproblem.metering.bus[owner]]
             nodes.append(label[np.where(pins.item < grid.bus_count, pins.item, clock)])
             links.append(link[owner])
             rows.append(link[used])
-            count += half.metering.size
+            count += subproblem.metering.size
         self.node_of = np.array(labels)[:, : grid.bus_count]
         self.weight = np.bincount(np.concatenate(labels), minlength=len(labels) * len(labels[0]))
         self.rows = np.bincount(np.concatenate(rows), minlength=count).tolist()
@@ -83,10 +90,11 @@ class _Graph:
     def roots(self) -> Iterator[Ints]:
         """Ways to begin, each with a bus of every electrical island: first in its largest
         observable island, or else where an item reads the most for its price; then all over."""
-        problem, grid = self.problem, self.problem.grid
+        problem, grid = self.problem, self.problem.normal_grid
         worth, size = np.zeros(grid.bus_count), self.weight[self.node_of].sum(axis=0)
         price = problem.marginal_price(self.start).clip(1e-9)
-        np.maximum.at(worth, problem.bus, self.rows[: len(price)] / price)
+        bus = renumbered(problem.bus, problem.normal[0].condition.buses)
+        np.maximum.at(worth, bus, self.rows[: len(price)] / price)
         starts = min(STARTS_TIMES_BUSES // grid.bus_count, MOST_STARTS)
         orders = [np.lexsort((-worth, -size))]
         orders += [
@@ -101,8 +109,8 @@ class _Graph:
         A link that reaches more nodes than it has rows observes none of them yet. So it is the
         last resort, and a link inside the area, which may make up for it, comes at once.
         """
-        purse, items, weight = (
-            Purse(self.problem, self.start),
+        budgets, items, weight = (
+            StageBudgets(self.problem, self.start),
             len(self.start),
             self.weight.tolist(),
         )
@@ -112,7 +120,7 @@ class _Graph:
         heap: list[tuple[int, float, int, int]] = []
 
         def key(link: int) -> tuple[int, float]:
-            price = purse.price[link] if link < items else 0.0
+            price = budgets.price[link] if link < items else 0.0
             return max(missing[link] - self.rows[link], 0), gain[link] and price / gain[link]
 
         def reach(nodes: list[int]) -> None:
@@ -133,7 +141,7 @@ class _Graph:
             taken.add(link)
             if link < items:
                 yield link
-                for other in purse.buy(link) if missing[link] else ():
+                for other in budgets.buy(link) if missing[link] else ():
                     if missing[other] < len(self.nodes_of[other]):
                         heapq.heappush(heap, (*key(other), next(turn), other))
             reach(self.nodes_of[link])

@@ -40,7 +40,7 @@ def stages(
             cost=round(math.fsum(step.cost for step in adds), 9),
             added=tuple(name for step in adds for name in step.meters),
             observed=int(seen.sum()),
-            unobserved=bus_ids(problem.grid, np.flatnonzero(~seen).tolist()),
+            unobserved=bus_ids(problem.normal_grid, np.flatnonzero(~seen).tolist()),
             k=k,
             weak_meters=weak,
             flow=flow,

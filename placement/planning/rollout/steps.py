@@ -6,21 +6,21 @@ tuples and make it precise, and last the drops.
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from ckt_core import Breach, Estimator, OutOfTimeError, Runner
+from ckt_core import Breach, OutOfTimeError, Runner
 from placement.auditing.outcomes import outage_name
+from placement.auditing.worst_cases import intact
 from placement.model.figures import power
-from placement.model.limits import asks_for_precision
-from placement.model.problem import Half, Mask, Problem
+from placement.model.problem import Mask, Problem, asks_for_precision
 from placement.planning.rollout.coverage import observed_counts
-from placement.planning.rollout.growth import observing_order
-from placement.planning.rollout.ladder import Ladder
-from placement.planning.rollout.purse import Change, Purse
+from placement.planning.rollout.growth import needed_items, observing_order
+from placement.planning.rollout.levels import Levels
+from placement.planning.rollout.stage_budgets import Change, StageBudgets
 from placement.results import Step
 
 # A look at a set's tuples and precision costs about as much as the grid is large, plus `OVERHEAD`.
@@ -42,7 +42,7 @@ def roll_out(
     with contextlib.suppress(OutOfTimeError):
         work.observe()
         work.strengthen()
-    work.add(list(work.purse.take(work.waiting())))
+    work.add(list(work.budgets.take(work.waiting())))
     gone = np.flatnonzero(problem.installed & ~design).tolist()
     work.drop(
         {item: why for item, why in drops.items() if problem.installed[item] and not design[item]}
@@ -53,70 +53,74 @@ def roll_out(
 
 def _worst_flow(problem: Problem, choice: Mask) -> float:
     """The worst deviation of a flow from an observable choice, with nothing lost."""
-    return max(float(_estimator(h, choice).deviation.flow.max(initial=0)) for h in problem.halves)
+    worst = intact({e: e.covariance(choice, observable=True) for e in problem.estimations}, "flow")
+    return worst.figure if worst else 0.0
 
 
 def flow_if_observable(problem: Problem, choice: Mask) -> float | None:
     return _worst_flow(problem, choice) if problem.is_observable(choice) else None
 
 
-def _estimator(half: Half, choice: Mask, weak: Sequence[int] = ()) -> Estimator:
-    sigma = half.sigma.copy()
-    sigma[list(weak)] *= WEAK
-    return Estimator(half.metering, sigma, half.present(choice), observable=True)
-
-
 class _RollOut:
     def __init__(self, problem: Problem, design: Mask, runner: Runner) -> None:
         self.problem, self.design, self.runner = problem, design, runner
-        self.purse = Purse(problem, problem.installed, problem.scenario.stages)
+        self.budgets = StageBudgets(problem, problem.installed, problem.scenario.stages)
         self.steps: dict[int, dict[str, Any]] = {}  # the fields of each
         self._rows = problem.items.tolist()
         self._spent, self._flow = 0.0, math.inf
         self._observed: int | None = None
-        self._size = (problem.grid.bus_count + OVERHEAD) * len(problem.halves)
+        self._size = (
+            (problem.grid.bus_count + OVERHEAD)
+            * len(problem.normal)
+            * len(problem.scenario.operating_conditions)
+        )
         scenario = problem.scenario
         keen = asks_for_precision(scenario) or scenario.stages or scenario.budget is not None
         self._effort = (EFFORT + EFFORT_PER_BUS * problem.grid.bus_count) * (KEEN if keen else 1)
-        self._ladder = Ladder(
+        self._levels = Levels(
             problem, design | self.held, self._effort / LEAST_LOOKS / self._size, runner
         )
 
     @property
     def held(self) -> Mask:
-        return self.purse.held & self.problem.allowed
+        return self.budgets.held & self.problem.allowed
 
     def waiting(self) -> list[int]:
-        return list(np.flatnonzero(self.design & ~self.purse.held).tolist())
+        return list(np.flatnonzero(self.design & ~self.budgets.held).tolist())
 
     def observe(self) -> None:
         problem, start = self.problem, self.held
         order = observing_order(problem, start, self.design & ~start, self.runner)
         needed, changes = set(order), []
-        offers = self.purse.take(order + [item for item in self.waiting() if item not in needed])
+        offers = self.budgets.take(order + [item for item in self.waiting() if item not in needed])
         while needed:
             changes.append(next(offers))
             needed.discard(changes[-1].item)
         self.add(changes)
         if changes:
             self._count_buses([change.item for change in changes])
-        self._observed = problem.grid.bus_count
+        self._observed = problem.normal_grid.bus_count
 
     def strengthen(self) -> None:
-        """Again and again, the items whose readings are the least well known for their price."""
+        """Again and again, the items whose readings are the least well known for their price.
+        Those that other conditions need to be observable come first."""
+        while (
+            len(self.problem.subproblems) > len(self.problem.normal)
+            and not self.problem.is_observable(self.held)
+            and (waiting := self.waiting())
+        ):
+            needed = needed_items(self.problem.subproblems, self.held, waiting)
+            self.add(list(self.budgets.take(needed or waiting)))
         if self.steps or self.waiting():
             self._look(explain=False)
         while waiting := self.waiting():
-            gain, weak, held = np.zeros(len(self.design)), self._ladder.weak, self.held
-            item_of = self.problem.item_of
-            for half in self.problem.halves:
-                news = np.log1p(np.nan_to_num(_estimator(half, held, weak).leverage))
-                news *= half.present(self.design)
-                gain += np.bincount(item_of, news[: len(item_of)], len(gain))
-            merit = gain[waiting] / np.clip(self.purse.price, 1e-9, None)[waiting]
+            vagueness = np.ones(len(self.problem.meters))
+            vagueness[self._levels.weak] = WEAK
+            gain = self.problem.information_gain(self.held, vagueness)
+            merit = gain[waiting] / np.clip(self.budgets.price, 1e-9, None)[waiting]
             ranked = np.array(waiting)[np.argsort(-merit.round(9), kind="stable")].tolist()
-            batch = self._batch(len(waiting), self._ladder.price)
-            self.add(list(islice(self.purse.take(ranked), batch)))
+            batch = self._batch(len(waiting), self._levels.price)
+            self.add(list(islice(self.budgets.take(ranked), batch)))
             self._look(explain=batch == 1)
 
     def add(self, changes: list[Change]) -> None:
@@ -132,7 +136,7 @@ class _RollOut:
     def drop(self, reasons: Mapping[int, str]) -> None:
         batch = self._batch(len(reasons), 1) if reasons else 1
         for n, (item, reason) in enumerate(reasons.items(), 1):
-            self._note(self.purse.drop(item), "drop", reason)
+            self._note(self.budgets.drop(item), "drop", reason)
             if (len(reasons) - n) % batch == 0 and not self.runner.stopped:
                 self._amend(flow=_worst_flow(self.problem, self.held))
 
@@ -145,7 +149,7 @@ class _RollOut:
         for item, before, count in zip(items, counts, counts[1:], strict=False):
             step, more = self.steps[item], count - before
             reason = f"observes {more:,} more {'bus' if more == 1 else 'buses'}"
-            reason += ", and so all of them" * (count == problem.grid.bus_count)
+            reason += ", and so all of them" * (count == problem.normal_grid.bus_count)
             step.update(observed=count, reason=reason if more else step["reason"])
 
     def _batch(self, steps: int, price: int) -> int:
@@ -161,9 +165,9 @@ class _RollOut:
     def _look(self, explain: bool) -> None:
         if self.runner.stopped:
             raise OutOfTimeError
-        ended, before = self._ladder.climb(self.held) or [], self._flow
+        ended, before = self._levels.climb(self.held) or [], self._flow
         self._flow = _worst_flow(self.problem, self.held)
-        self._amend(critical=self._ladder.critical, flow=self._flow)
+        self._amend(critical=self._levels.critical, flow=self._flow)
         reason = explain and self._achieved(ended, before)
         if reason:
             ends = islice((b for b in ended if b.outage < 0), MOST_ENDS)
@@ -198,7 +202,7 @@ class _RollOut:
 def _ends(ended: list[Breach], problem: Problem) -> str:
     """``ends 12 critical pairs, such as P1 with P2``."""
     first, many = ended[0], len(ended) > 1
-    names, outage = problem.lost_names(first), outage_name(problem.scenario, first)
+    names, outage = problem.lost_names(first), outage_name(problem.normal[0].condition, first)
     sizes = {(len(b.meters) + len(b.units), b.outage < 0) for b in ended}
     example = " with ".join(names) if len(names) < 3 else ", ".join(names)
     if sizes == {(1, True)}:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from placement.planning.search.task import Task
 from placement.planning.strategies import addition, auto, local_search, optimal, removal
-from placement.planning.strategies.task import Task
 from placement.results import Stop
 
 BY_NAME: dict[str, Callable[[Task], Stop]] = {

@@ -5,7 +5,7 @@ import contextlib
 from ckt_core import OutOfTimeError
 from placement.model.problem import Floats, Mask
 from placement.planning.bounds.greedy_cover import greedy_cover
-from placement.planning.strategies.task import Task
+from placement.planning.search.task import Task
 from placement.results import Stop
 
 ROUNDS_OF_CUTS = 30
@@ -37,15 +37,15 @@ def add_greedily(task: Task, guided: bool = False) -> None:
 
 def grow(task: Task, start: Mask, favour: Floats | None = None) -> tuple[Mask, list[int]]:
     """A certified choice that holds `start`, and what was added, in order."""
-    choice, added, rows = start.copy(), [], task.pool.rows
+    choice, added, cuts = start.copy(), [], task.pool.cuts
     allowed = task.pool.certifier.everything
     while True:
-        picks = [pick.item for pick in greedy_cover(task.problem, rows, choice, allowed, favour)]
+        picks = [pick.item for pick in greedy_cover(task.problem, cuts, choice, allowed, favour)]
         choice[picks] = True
         added += picks
         task.runner.report("Adding meters", 0, 0)
         if task.runner.stopped:
             raise OutOfTimeError
-        rows = task.pool.broken_by(choice, task.runner)
-        if not rows:
+        cuts = task.pool.broken_by(choice, task.runner)
+        if not cuts:
             return choice, added

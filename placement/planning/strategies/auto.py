@@ -2,26 +2,26 @@
 
 import math
 
-from placement.planning.strategies.local_search import LARGE
+from placement.planning.search.task import Task
+from placement.planning.strategies.local_search import LARGE, improve
 from placement.planning.strategies.optimal import prove, warm_up
-from placement.planning.strategies.task import Task
 from placement.results import Stop
 
-NODES = 500
-ITERATIONS_TIMES_ITEMS = 10_000_000
-CALLS_TIMES_ITEMS = 75_000  # a call for rows costs about as much as the grid is large
-CONTENT = 0.015  # the gap at which a larger search ends
+PROOF_WORK = 1.5e9  # in steps of about a nanosecond
+TOLERANCE = 0.015  # the gap at which a larger search ends
 HUGE = 15_000  # items, beyond which a round takes a minute, and twice that gap will do
+FEW = 60  # items, up to which covers can prove a new design within limits on precision
 
 
 def auto(task: Task) -> Stop:
-    timed, large = math.isfinite(task.runner.remaining), len(task.best) > LARGE
-    if large and not timed:
-        task.content = CONTENT * (2 if len(task.best) > HUGE else 1)
+    pool, items = task.pool, int(task.pool.movable.sum())
+    timed = math.isfinite(task.runner.remaining)
+    if items > LARGE and not timed:
+        task.tolerance = TOLERANCE * (2 if items > HUGE else 1)
     warm_up(task)
-    if timed:
-        prove(task)
-    elif not large:
-        size = max(len(task.best), 100)
-        prove(task, NODES, CALLS_TIMES_ITEMS / size, ITERATIONS_TIMES_ITEMS // size)
+    if pool.limits and not pool.is_expansion and items > FEW:
+        if task.timed:
+            improve(task, math.inf)
+    elif timed or items <= LARGE:
+        prove(task, math.inf if timed else PROOF_WORK)
     return Stop.ITERATIONS

@@ -4,22 +4,33 @@ import contextlib
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from ckt_core import OutOfTimeError
+from placement.model.problem import Mask
 from placement.planning.bounds.channels import Channels
-from placement.planning.bounds.costs import cheapest_basis, cost_vector, round_up, solver_bound
+from placement.planning.bounds.costs import (
+    cheapest_basis,
+    cost_vector,
+    round_up,
+    solver_bound,
+    with_fees,
+)
 from placement.planning.bounds.covers import (
     SHORT,
     Cover,
+    CoverSolver,
     Round,
     fee_cover,
     item_cover,
     items_paid_for,
-    solve_cover,
 )
-from placement.planning.bounds.highs import Highs
+from placement.planning.bounds.highs import CLOSE, Highs
+from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.relaxation import Relaxation
+from placement.planning.search.effort import Effort
+from placement.planning.search.task import Task
 from placement.planning.strategies.addition import grow
-from placement.planning.strategies.task import Task
 
 ROUNDS = 8
 NODES_TIMES_VARIABLES = 1_000_000
@@ -28,6 +39,8 @@ LOOSE_GAP = 0.01
 PART_GAP = 0.004  # for a program that is only a part of the problem
 STALLED = 0.9  # of the last round's gap
 ROUNDS_OF_CUTS = 4
+FIRST_NODES = 50
+PATIENCE = 3  # the work between whole certificates, as a multiple of theirs
 
 
 def by_formulation(task: Task) -> bool:
@@ -49,11 +62,11 @@ def by_formulation(task: Task) -> bool:
     return task.best is not pool.certifier.everything
 
 
-def by_short_rows(task: Task) -> None:
+def by_short_cuts(task: Task) -> None:
     """Where prices differ, the choice among the dear items is a cover, of which the relaxation
-    takes halves. Solve it in whole numbers, then make the solution observable and robust.
+    takes subproblems. Solve it in whole numbers, then make the solution observable and robust.
 
-    Long rows only slow the solver, unless the relaxation leans on them.
+    Long cuts only slow the solver, unless the relaxation leans on them.
     """
     pool, problem = task.pool, task.problem
     for _ in range(0 if len(problem.fee) else ROUNDS):
@@ -62,7 +75,7 @@ def by_short_rows(task: Task) -> None:
         task.runner.report("Covering cuts", 0, 0)
         gap, relaxed = task.gap, task.relaxation.x
         program = Highs(cost_vector(problem), pool.forced, pool.certifier.everything)
-        program.add([r for r in pool.rows if len(r.columns) <= SHORT or r.shortfall(relaxed) > -1])
+        program.add([r for r in pool.cuts if len(r.columns) <= SHORT or r.shortfall(relaxed) > -1])
         x, bound = program.solve(task.runner, nodes=1, gap=PART_GAP)
         if x is None:
             return
@@ -80,7 +93,7 @@ def by_short_rows(task: Task) -> None:
 
 def _by_lots(task: Task) -> None:
     task.pool.seed(0)
-    for x, bound in _rounds(task, item_cover(task.pool, task.runner), "Covering the buses"):
+    for x, bound, _ in _rounds(task, item_cover(task.pool, task.runner), "Covering the buses"):
         task.submit(x > 0)
         task.note_bound(solver_bound(task.problem, bound))
 
@@ -93,7 +106,7 @@ def _by_fees(task: Task) -> None:
     if task.runner.stopped:
         return
     paid, fees = None, 0.0
-    for x, bound in _rounds(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP):
+    for x, bound, _ in _rounds(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP):
         paid, fees = items_paid_for(pool, x), solver_bound(problem, bound)
         task.note_bound(round_up(problem, fees + task.basis[1]))
     if paid is not None:
@@ -115,18 +128,57 @@ def with_channels(task: Task) -> Task:
     if not rounds:
         return task
     certifier, choice = channels.wired(rounds[-1].x, runner)
-    wired = Task(type(task.pool)(certifier), runner, task.seed, task.iterations, task.grace)
+    wired = Task(CutPool(certifier), runner, task.iterations, task.grace)
     wired.bound = max(wired.bound, solver_bound(task.problem, rounds[-1].bound))
     if task.problem.scenario.strategy in ("auto", "optimal"):
         wired.submit(choice)
     return wired
 
 
+def by_hitting_sets(task: Task, effort: Effort) -> None:
+    """The problem itself, round after round. It is strongest where few items mend each weak place.
+
+    A whole certificate may cost as much as many rounds. So it waits for a design that is worth it,
+    and until then limits are tried only where they have been passed before.
+    """
+    pool, problem, certifier = task.pool, task.problem, task.certifier
+    if task.over or effort.spent or (problem.has_sites and not pool.limits):
+        return
+    pool.seed(0)
+    certified, pending = task.work, task.best is certifier.everything
+
+    def thorough(choice: Mask) -> bool:
+        nonlocal pending
+        worthy = problem.added_gap(choice, task.bound) <= task.tolerance or effort.spent
+        worthy |= task.work - certified > PATIENCE * certifier.price
+        pending |= worthy and problem.cost(choice) < task.cost
+        return pending
+
+    solver = CoverSolver(item_cover(pool, effort.runner, thorough), effort.runner, FIRST_NODES, 0.0)
+    start = None if pending else with_fees(problem, task.best).astype(np.int64)
+    for x, bound, work in solver.rounds("Covering the weak places", start):
+        task.spend(work)
+        task.note_bound(solver_bound(problem, bound))
+        choice = x[: len(task.best)] > 0
+        if thorough(choice) or solver.is_stuck or effort.runner.stopped:
+            known = len(pool.learned)
+            task.submit(choice)
+            solver.cuts += pool.learned[known:]
+            solver.is_stuck &= len(pool.learned) == known
+            certified, pending = task.work, False
+        if task.over or effort.spent or (solver.is_stuck and not solver.is_hard):
+            return
+        solver.gap = task.tolerance / 2
+        solver.nodes = min(solver.nodes * (4 if solver.is_stuck else 1), 2**30)
+
+
 def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[Round]:
+    """A program too hard for its nodes is not solved again for the last two percent."""
     size = int((cover.lower < cover.upper).sum())
     gap = max(gap, LOOSE_GAP * (size > EXACT_COVER))
-    nodes = NODES_TIMES_VARIABLES // max(size, 1000)
-    for latest in islice(solve_cover(cover, task.runner, nodes, gap, label), ROUNDS):
+    solver = CoverSolver(cover, task.runner, NODES_TIMES_VARIABLES // max(size, 1000), gap)
+    for latest in islice(solver.rounds(label), ROUNDS):
         yield latest
-        if latest.bound >= (1 - gap) * (cover.cost @ latest.x) - 1e-6:
+        enough = 1 - (2 * CLOSE if solver.is_hard else gap)
+        if solver.is_stuck or latest.bound >= enough * (cover.cost @ latest.x) - 1e-6:
             return

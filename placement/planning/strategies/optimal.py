@@ -1,69 +1,86 @@
-"""Branch and cut on the partition inequalities, from the best design that the others find."""
+"""Branch and cut on the partition inequalities, from the best design that the others find.
+
+Limits on precision have only covers for cuts, and those are left to hitting sets.
+"""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ckt_core import OutOfTimeError, Program, Row, branch_and_cut
+from ckt_core import Program, Row, branch_and_cut
 from placement.model.problem import Floats, Mask
 from placement.planning.bounds.costs import cost_vector, fee_links, solver_bound, with_fees
-from placement.planning.bounds.covers import FeeRows
+from placement.planning.bounds.covers import FeeCuts
 from placement.planning.bounds.relaxation import ROUNDINGS, tightener
-from placement.planning.strategies.formulations import by_formulation, by_short_rows
-from placement.planning.strategies.local_search import construct, default_moves, improve
-from placement.planning.strategies.task import Task
+from placement.planning.search.task import Task
+from placement.planning.strategies.formulations import (
+    by_formulation,
+    by_hitting_sets,
+    by_short_cuts,
+)
+from placement.planning.strategies.local_search import construct, improve, usual_effort
 from placement.results import Stop
 
-ROWS_PER_CALL = 20  # they take about as long as the call itself
-SEARCH_SHARE = 0.2  # of a time limit, at most, for the local search that comes first
+# In steps of about a nanosecond:
+COVERING = 1e7, 1e10, 6e10  # for an expansion: for each item, and at the least and the most
+CALL_WORK, ITERATION_WORK = 20_000, 150  # for each item, of a call for cuts and of a simplex step
+CUTS_PER_CALL = 20  # they take about as long as the call itself
+NODE_WORK = 3e6
+SEARCH_SHARE = 0.2  # of a time limit, at most, for a local search that SCIP follows
 
 
 def optimal(task: Task) -> Stop:
     warm_up(task)
-    prove(task)
+    prove(task, math.inf)
     return Stop.DONE
 
 
 def warm_up(task: Task) -> None:
-    if not by_formulation(task):
-        construct(task, by_short_rows)
-    improve(task, default_moves(task), SEARCH_SHARE * task.runner.remaining)
+    pool = task.pool
+    if pool.is_expansion:
+        each, least, most = COVERING
+        by_hitting_sets(task, task.effort(min(max(each * pool.movable.sum(), least), most), 0.6))
+    if pool.limits or not by_formulation(task):
+        construct(task, by_short_cuts)
+    improve(task, usual_effort(task), 0.7 if pool.limits else SEARCH_SHARE)
 
 
-def prove(
-    task: Task, node_limit: int = -1, call_limit: float = math.inf, iteration_limit: int = -1
-) -> None:
-    """The limits count search nodes, calls for rows and simplex iterations, so that a limited run
-    repeats exactly."""
-    if task.over:
-        return
+def prove(task: Task, work: float) -> None:
+    """Until the bound meets the cost, or so much work is done."""
+    if task.pool.limits:
+        by_hitting_sets(task, task.effort(work))
+    elif not task.over:
+        _branch_and_cut(task, work)
+
+
+def _branch_and_cut(task: Task, work: float) -> None:
+    """The nodes, the simplex iterations and the calls for cuts may each take that `work`."""
     problem, pool, count = task.problem, task.pool, len(task.best)
-    rounded, calls = tightener(pool, task.runner, task.seed), 0.0
-
-    def spend(amount: float) -> None:
-        nonlocal calls
-        calls += amount
-        if calls > call_limit or task.runner.stopped:
-            raise OutOfTimeError
+    rounded, size, calls = tightener(pool, task.runner, task.seed), max(count, 100), 0.0
 
     def separate(x: Mask) -> Sequence[Row]:
+        nonlocal calls
         if np.array_equal(x[:count], task.best):
             return []
-        rows = pool.broken_by(x[:count], task.runner.alone())
-        spend(1 + len(rows) / ROWS_PER_CALL)
-        return rows
+        cuts = pool.broken_by(x[:count], task.runner.alone())
+        calls += 1 + len(cuts) / CUTS_PER_CALL
+        return cuts
 
     def tighten(x: Floats) -> Sequence[Row]:
-        spend(ROUNDINGS)
+        nonlocal calls
+        calls += ROUNDINGS
         return rounded(x)
 
-    on_fees = fee_links(problem) + FeeRows(pool).of_pool() if len(problem.fee) else []
+    def limit(price: float) -> int:
+        return -1 if math.isinf(work) else int(work / price)
+
+    on_fees = fee_links(problem) + FeeCuts(pool).of_pool() if len(problem.fee) else []
     program = Program(
         cost=cost_vector(problem),
         lower=with_fees(problem, pool.forced),
         upper=with_fees(problem, pool.certifier.everything),
-        rows=on_fees + pool.rows,
+        rows=on_fees + pool.cuts,
         separate=separate,
         tighten=tighten,
     )
@@ -71,8 +88,9 @@ def prove(
         program,
         task.runner,
         start=with_fees(problem, task.best),
-        node_limit=node_limit,
-        iteration_limit=iteration_limit,
+        node_limit=limit(NODE_WORK),
+        iteration_limit=limit(ITERATION_WORK * size),
+        enough=lambda: calls * CALL_WORK * size > work or task.runner.stopped,
         seed=task.seed,
         label="Branching and cutting",
     )

@@ -1,10 +1,13 @@
 """Start from everything, and drop the least important item for its cost while the target holds."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ckt_core import Grid, Kind, Metering, indices
-from placement.model.problem import Floats, Half, Mask
-from placement.planning.strategies.task import Draft, Task
+from placement.model.problem import Floats, Mask, Subproblem
+from placement.planning.search.draft import Draft
+from placement.planning.search.task import Task
 from placement.results import Stop
 
 REFRESH_EVERY_DROP = 200  # up to this many items
@@ -27,10 +30,10 @@ def by_importance(task: Task) -> None:
     tour, open_items = problem.grid.tour[problem.bus], ~task.pool.forced
     total, drops = int(open_items.sum()), drop_whole_units(task, draft)
     open_items &= draft.choice
-    generic = Grid(problem.grid.buses, problem.grid.from_bus, problem.grid.to_bus)
     while open_items.any() and not task.runner.stopped:
         importance = np.sum(
-            [_importance(task, half, generic, draft.choice) for half in problem.halves], axis=0
+            [_importance(task, subproblem, draft.choice) for subproblem in problem.subproblems],
+            axis=0,
         )
         price = problem.marginal_price(draft.choice)
         items = np.flatnonzero(open_items)
@@ -73,13 +76,19 @@ def drop_whole_units(task: Task, draft: Draft) -> dict[int, str]:
     return drops
 
 
-def _importance(task: Task, half: Half, generic: Grid, choice: Mask) -> Floats:
+@lru_cache(1)
+def _without_reactances(grid: Grid) -> Grid:
+    return Grid(grid.buses, grid.from_bus, grid.to_bus)
+
+
+def _importance(task: Task, subproblem: Subproblem, choice: Mask) -> Floats:
     """How many of the sparsest tuples hold each item's meters, were none of them protected.
 
     It goes by structure, as the guard does: a draft may be blind on the actual reactances.
     """
-    problem, full = task.problem, half.metering
-    rows = np.flatnonzero(half.present(choice))
+    problem, full = task.problem, subproblem.metering
+    rows = np.flatnonzero(subproblem.present(choice))
+    generic = _without_reactances(full.grid)
     plain = Metering(generic, full.kind[rows], full.bus[rows], full.branch[rows], clock=full.clock)
     importance = indices(plain, runner=task.runner.limited(0)).importance
     meters = rows < len(problem.meters)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from placement.auditing.quality import USUAL_DETECT, USUAL_WITHIN, flow_deviations
+from placement.auditing.advice import USUAL_DETECT, USUAL_WITHIN
+from placement.auditing.quality import deviations
 from placement.model.figures import digits, power
 from placement.presenting.precision_words import after
 from placement.presenting.report.diagram import Diagram
@@ -53,10 +54,8 @@ def colourings(survey: Survey, drawn: Diagram) -> Iterator[Colouring]:
     if quality and quality.flow_after_loss and (quality.worst_loss or quality.worst_outage):
         losses.append((quality.worst_loss, quality.worst_outage))
     for lost, outage in losses:
-        deviations = flow_deviations(scenario, lost, outage)[shown].tolist()
-        yield Colouring(
-            f"flow deviation {after(lost, outage)}", legend, list(map(shade, deviations))
-        )
+        figures = deviations(scenario, "flow", lost, outage)[shown].tolist()
+        yield Colouring(f"flow deviation {after(lost, outage)}", legend, list(map(shade, figures)))
 
     limit = min((r.detect for r in scenario.target if r.detect), default=USUAL_DETECT)
     legend, shade = _scale(limit, lambda value: f"{digits(value)} sigmas")

@@ -62,7 +62,7 @@ def payload(
             "shade": legend.index(survey.shades[name]) if name in survey.shades else None,
             "before": before[name].index if name in before else None,
         }
-        if survey.scenario.model == "ac":
+        if survey.scenario.model != "dc":
             entry["measures"] = reading(mark.meter)
             entry["hides"] = row.hides if row and row.tuple else None
         if step := step_of.get(name):

@@ -1,81 +1,57 @@
-"""What every strategy works with: one guard, one way to a certificate, and the best design yet."""
+"""What every strategy works with: one way to a certificate, and the one best design yet."""
 
 import contextlib
+import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 
 from ckt_core import Kind, OutOfTimeError, Runner
-from placement.model.problem import Ints, Mask
+from placement.model.problem import Mask
 from placement.planning.bounds.costs import cheapest_basis, round_up
-from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
-from placement.planning.bounds.inequalities import Inequalities
+from placement.planning.bounds.greedy_cover import greedy_cover
+from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.relaxation import Relaxation
+from placement.planning.search.draft import Draft
+from placement.planning.search.effort import Effort
+from placement.planning.search.objectives import Cost, Objective
 
 LEAST_GRACE = 1.0  # seconds for certifying what was found when time runs out
 SAME_COST = 1e-8
 TRIMMED_REPAIRS = 8  # after this many, repairs only add, so that they are sure to end
 
 
-class Draft:
-    """A choice that is being thinned. It keeps the target as far as the guard can tell, and the
-    inequalities learned from failed certificates."""
-
-    def __init__(self, pool: Inequalities, choice: Mask) -> None:
-        self.pool, self.problem, self.choice = pool, pool.problem, choice.copy()
-        self._guard = pool.guard(choice)
-        self._learned = Shortfalls(pool.learned, choice)
-
-    def add(self, items: Ints) -> None:
-        self._guard.add(items.tolist())
-        self._mark(items.tolist(), True)
-
-    def undo(self, items: Ints) -> None:
-        """Take out items whose absence is known to do no harm."""
-        self._guard.drop(items.tolist())
-        self._mark(items.tolist(), False)
-
-    def try_drop(self, *items: int) -> bool:
-        """Drop these items together if the target holds without them."""
-        held = [item for item in items if self.choice[item] and not self.pool.forced[item]]
-        self._mark(held, False)
-        if held and not any(map(self._learned.gain, held)) and self._guard.try_drop(held):
-            return True
-        self._mark(held, True)
-        return False
-
-    def _mark(self, items: list[int], chosen: bool) -> None:
-        for item in items:
-            self.choice[item] = chosen
-            self._learned.change(item, 1 if chosen else -1)
-
-
 class Task:
     """One design job, whose target all the items together are certified to meet.
 
     Attributes:
-        best: the cheapest certified choice so far.
+        best: the certified choice that the `objective` likes most so far.
         drops: why items went on the way to `best`, in order, as far as the strategy said.
         bound: no certified choice costs less.
-        content: the relative gap at which there is nothing left to gain.
+        tolerance: the `gap` at which there is nothing left to gain.
+        ceiling: if it is set, the question is only whether some choice costs no more.
         iterations: the user's limit on the moves of a local search.
         grace: the seconds past the runner's time limit in which a last choice may be certified.
     """
 
     def __init__(
-        self, pool: Inequalities, runner: Runner, seed: int, iterations: int | None, grace: float
+        self, pool: CutPool, runner: Runner, iterations: int | None = None, grace: float = 0.0
     ) -> None:
-        self.problem, self.runner, self.seed = pool.problem, runner, seed
-        self.iterations, self.grace = iterations, grace
-        self.rng, self.pool = np.random.default_rng(seed), pool
-        self.best = pool.certifier.everything
+        self.pool, self.certifier, self.problem = pool, pool.certifier, pool.problem
+        self.runner, self.iterations, self.grace = runner, iterations, grace
+        self.seed = self.problem.scenario.seed
+        self.rng = np.random.default_rng(self.seed)
+        self.objective: Objective = Cost(pool)
+        self.best = self.certifier.everything
         self.drops: Mapping[int, str] = {}
-        self.content = 0.0
+        self.tolerance = 0.0
+        self.ceiling: float | None = None
         self._late: Runner | None = None
         self._submitted = False  # until then, even what is free may be needless
+        self._work = 0
         self.bound = self.problem.cost(self.pool.forced)
-        self.runner.show(self.cost, self.bound)
+        self._show()
 
     @property
     def cost(self) -> float:
@@ -83,12 +59,46 @@ class Task:
 
     @property
     def gap(self) -> float:
-        return (self.cost - self.bound) / (self.cost or 1)
+        """As a share of the new money."""
+        return self.problem.added_gap(self.best, self.bound)
 
     @property
     def over(self) -> bool:
         """Whether there is no time left, or nothing left to gain."""
-        return self.runner.stopped or (self._submitted and self.gap <= self.content)
+        if self.runner.stopped or not isinstance(self.objective, Cost):
+            return self.runner.stopped
+        if self.ceiling is not None and not self.bound <= self.ceiling < self.cost:
+            return True
+        return self._submitted and self.gap <= self.tolerance
+
+    @property
+    def timed(self) -> bool:
+        """A time limit takes the place of the usual effort, unless the moves are given."""
+        return math.isfinite(self.runner.remaining) and self.iterations is None
+
+    @property
+    def work(self) -> int:
+        """All that it has done, as an `Effort` counts."""
+        return self._work + self.certifier.work + self.pool.work + self.objective.work
+
+    def spend(self, work: float) -> None:
+        self._work += int(work)
+
+    def effort(self, work: float = math.inf, share: float = 1.0) -> Effort:
+        """For so much work, within this share of the time that is left."""
+        return Effort(lambda: self.work, self.runner.limited(share * self.runner.remaining), work)
+
+    def search_effort(self, work: float, share: float = 1.0) -> Effort:
+        """The same for a local search, whose moves the user may have given instead."""
+        effort = self.effort(work if self.iterations is None else math.inf, share)
+        effort.moves = math.inf if self.iterations is None else self.iterations
+        return effort
+
+    def pursue(self, objective: Objective) -> None:
+        """From now on, keep what this objective likes most."""
+        self.spend(self.objective.work)
+        self.objective = objective
+        self.recall()
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -107,7 +117,7 @@ class Task:
             self.bound_by_basis()
         if self.cost > self.bound and not self.runner.stopped:
             self.pool.seed(set_size)
-            goal = (1 - self.content) * self.cost
+            goal = self.cost - self.tolerance * self.problem.added_cost(self.best)
             self.note_bound(self.relaxation.improve(goal, rounds, self.runner, self.seed))
 
     def note_bound(self, bound: float) -> None:
@@ -116,25 +126,25 @@ class Task:
         Costs with many decimals leave a bound short by a rounding error. That is no gap, if it is
         far below any difference between two prices.
         """
-        if self.problem.has_sites:
+        if self.problem.has_sites or not self.pool.is_valid:
             return
         prices = np.unique(np.concatenate(([0], self.problem.price, self.problem.fee)))
         noise = min(SAME_COST * self.cost, np.diff(prices).min(initial=1) / 1000)
         self.bound = self.cost if bound >= self.cost - noise else max(self.bound, bound)
-        self.runner.show(self.cost, self.bound)
+        self._show()
 
     def recall(self) -> None:
         """Start from the best choice of an earlier run, if the journal has one."""
-        saved = self.runner.recall(self.problem.fingerprint)
+        saved = self.runner.recall(self._identity)
         if isinstance(saved, list):
-            choice = np.isin(np.arange(len(self.best)), saved) & self.pool.certifier.everything
+            choice = np.isin(np.arange(len(self.best)), saved) & self.certifier.everything
             self.submit(choice | self.pool.forced)
 
     def fall_back(self) -> None:
         """When cut short, at least do no worse than changing nothing."""
-        certifier = self.pool.certifier
-        installed = self.problem.installed & certifier.everything | self.pool.forced
-        if self._beats_best(installed) and certifier.certify(installed, self._grace_period).met:
+        installed = self.problem.installed & self.certifier.everything | self.pool.forced
+        promising = self.objective.may_beat(installed, self.best)
+        if promising and self.certifier.certify(installed, self._grace_period).met:
             self._keep(installed, {})
 
     def thin(self, choice: Mask, order: Iterable[int]) -> Mask:
@@ -171,29 +181,44 @@ class Task:
 
     def _repair(self, choice: Mask, drops: Mapping[int, str], runner: Runner) -> None:
         repairs = 0
-        while self._beats_best(choice):
+        while self.objective.may_beat(choice, self.best):
             if runner.stopped:
                 raise OutOfTimeError
-            if self.pool.certifier.certify(choice, runner).met:
+            if self.certifier.certify(choice, runner).met:
                 self._keep(choice, drops)
                 return
-            rows = self.pool.broken_by(choice, runner)
-            spare = self.pool.certifier.everything & ~choice
-            added = [pick.item for pick in greedy_cover(self.problem, rows, choice, spare)]
+            cuts = self.pool.broken_by(choice, runner)
+            spare = self.certifier.everything & ~choice
+            added = [pick.item for pick in greedy_cover(self.problem, cuts, choice, spare)]
             if not added:
                 return
             before, choice, repairs = choice, choice.copy(), repairs + 1
             choice[added] = True
-            if repairs <= TRIMMED_REPAIRS and self.problem.is_observable(choice):
+            if (
+                repairs <= TRIMMED_REPAIRS
+                and not self.pool.limits
+                and self.problem.is_observable(choice)
+            ):
                 choice = self.thin(choice, [*self.dearest_first(before), *added])
                 gone = np.flatnonzero(before & ~choice).tolist()
                 why = "needless once a weak place elsewhere was mended"
                 drops = {**drops, **dict.fromkeys(gone, why)}
 
     def _keep(self, choice: Mask, drops: Mapping[int, str]) -> None:
-        self.best, self.drops = choice, {i: why for i, why in drops.items() if not choice[i]}
-        self.runner.save(self.problem.fingerprint, np.flatnonzero(choice).tolist())
-        self.runner.show(self.cost, self.bound)
+        if self.objective.beats(choice, self.best):
+            self.best, self.drops = choice, {i: why for i, why in drops.items() if not choice[i]}
+            self.runner.save(self._identity, np.flatnonzero(choice).tolist())
+            self._show()
+
+    def _show(self) -> None:
+        """The progress line speaks of the new money, unless installed meters may go."""
+        problem = self.problem
+        spent = problem.cost(problem.installed) * bool(problem.fixed[problem.installed].all())
+        self.runner.show(round(self.cost - spent, 9), round(self.bound - spent, 9), added=spent > 0)
+
+    @property
+    def _identity(self) -> str:
+        return f"{self.problem.fingerprint} {type(self.objective).__name__}"
 
     @property
     def _grace_period(self) -> Runner:
@@ -202,12 +227,3 @@ class Task:
             seconds = min(self.grace, LEAST_GRACE) if self.runner.interrupted else self.grace
             self._late = Runner(self.runner.jobs).limited(seconds)
         return self._late
-
-    def _beats_best(self, choice: Mask) -> bool:
-        """Among equal costs, fewer changes to what is installed are better."""
-
-        def rank(x: Mask) -> tuple[float, int]:
-            return self.problem.cost(x), int((x != self.problem.installed).sum())
-
-        untouched = self.best is self.pool.certifier.everything
-        return rank(choice) < rank(self.best) or (untouched and bool((choice < self.best).any()))

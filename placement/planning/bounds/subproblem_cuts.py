@@ -1,12 +1,12 @@
-"""The cuts of one half of the model, and what the target demands of each."""
+"""The cuts of one subproblem of the model, and what the target demands of each."""
 
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from ckt_core import Breach, Cut, Kind, Lists, Row, Rule, Runner, Separator
-from placement.auditing.certificate import ExactJudge, Failure
-from placement.model.problem import Floats, Ints, Mask
+from placement.auditing.observability import ExactJudge, Failure
+from placement.model.problem import Floats, Ints, Mask, Problem
 from placement.planning.bounds.demands import Demands, end_to_end
 from placement.scenario import Requirement
 
@@ -15,22 +15,37 @@ LOOSE_SET = 6  # buses, in the largest sets that are tried for moving unseen by 
 Keep = Callable[[Demands, Floats | Mask | None], list[Row]]
 
 
-class HalfCuts:
-    """Finds demands, and has `keep` make rows of them: all, or those that a given `x` breaks.
+class SubproblemCuts:
+    """Finds demands, and has `keep` make constraints of them: all, or those that an `x` breaks.
 
     Args:
         offered, forced: the items that a design may hold, and those that it must.
     """
 
     def __init__(
-        self, judge: ExactJudge, offered: Mask, forced: Mask, in_lots: bool, keep: Keep
+        self,
+        problem: Problem,
+        judge: ExactJudge,
+        offered: Mask,
+        forced: Mask,
+        in_lots: bool,
+        keep: Keep,
     ) -> None:
-        self.half, self._rules, self._in_lots, self._keep = judge.half, judge.rules, in_lots, keep
-        self.metering = metering = self.half.metering
-        self.offered, self._excused = self.half.present(offered), np.zeros(metering.size, bool)
+        self.subproblem, self._rules, self._in_lots, self._keep = (
+            judge.subproblem,
+            judge.rules,
+            in_lots,
+            keep,
+        )
+        self.problem, self.metering = problem, self.subproblem.metering
+        metering = self.metering
+        self.offered, self._excused = (
+            self.subproblem.present(offered),
+            np.zeros(metering.size, bool),
+        )
         for *_, rule, breach in judge.unavoidable.failures:
             self._excused[breach.lost(metering, rule)] = True
-        self._sure = metering.protected & self.half.present(forced)
+        self._sure = metering.protected & self.subproblem.present(forced)
         injection = metering.kind == Kind.INJECTION
         known = np.isin(metering.bus, metering.bus[self._sure & injection])
         self._useful = self.offered & ~self._sure & ~(injection & known)
@@ -47,25 +62,25 @@ class HalfCuts:
         """Its blocks, what each `granted` choice leaves unseen, and islands against the clock."""
         self.demand_of_all(self.separator.across_blocks())
         for choice in granted:
-            self.demand_of_all(self.separator.across_components(self.half.present(choice)))
-        if self.half.clock:
+            self.demand_of_all(self.separator.across_components(self.subproblem.present(choice)))
+        if self.subproblem.clock:
             relative = self.offered & (self.metering.kind != Kind.ANGLE)
             self.demand_of_all(self.separator.blind_to(relative))
 
-    def blind_rows(self, choice: Mask, x: Floats | Mask) -> list[Row]:
-        return self.demand_of_all(self.separator.blind_to(self.half.present(choice)), x)
+    def blind_cuts(self, choice: Mask, x: Floats | Mask) -> list[Row]:
+        return self.demand_of_all(self.separator.blind_to(self.subproblem.present(choice)), x)
 
     def filled_up(self, choice: Mask) -> Mask:
         """The choice, with enough more to be observable."""
-        absent, filled = ~self.half.present(choice), choice.copy()
+        absent, filled = ~self.subproblem.present(choice), choice.copy()
         basis = self.separator.basis(absent.astype(np.int64))
-        filled[self.half.problem.item_of[basis[absent[basis]]]] = True
+        filled[self.problem.item_of[basis[absent[basis]]]] = True
         return filled
 
-    def weak_rows(self, choice: Mask, x: Floats | Mask, runner: Runner) -> list[Row]:
-        k, present = max(rule.meter_k for _, rule in self._rules), self.half.present(choice)
+    def weak_cuts(self, choice: Mask, x: Floats | Mask, runner: Runner) -> list[Row]:
+        k, present = max(rule.meter_k for _, rule in self._rules), self.subproblem.present(choice)
         cuts = self.separator.blind_to(present)
-        if k > 1 or not self.half.clock:
+        if k > 1 or not self.subproblem.clock:
             cuts += self.separator.weak_partitions(present, k, runner)
         for _, rule in self._rules:
             if rule.watched:
@@ -101,15 +116,15 @@ class HalfCuts:
         need = rank - meters.sums(self._sure[meters.item])
         return self._keep(Demands(meters.where(self._useful[meters.item]), need, units, singles), x)
 
-    def exact_rows(self, choice: Mask, failures: Sequence[Failure]) -> list[Row]:
-        rows = []
+    def exact_cuts(self, choice: Mask, failures: Sequence[Failure]) -> list[Row]:
+        broken = []
         for requirement, rule in self._rules:
             if own := [failure.breach for failure in failures if failure.rule is rule]:
-                rows += self._rows_against(choice, requirement, rule, own)
+                broken += self._cuts_against(choice, requirement, rule, own)
                 if not (rule.watched or self._in_lots):
-                    cuts = self._without_critical_sets(self.half.present(choice), own)
-                    rows += self._demand(cuts, requirement, rule, choice)
-        return rows
+                    cuts = self._without_critical_sets(self.subproblem.present(choice), own)
+                    broken += self._demand(cuts, requirement, rule, choice)
+        return broken
 
     def _without_critical_sets(self, present: Mask, breaches: list[Breach]) -> list[Cut]:
         """Cuts of high rank: that of all the critical meters, and one for each critical set."""
@@ -124,11 +139,11 @@ class HalfCuts:
         found = self.separator.after_losses(present, sets, np.full(sets.size, -1), self.offered)
         return cuts + [cut for _, cut in found]
 
-    def _rows_against(
+    def _cuts_against(
         self, choice: Mask, requirement: Requirement, rule: Rule, failed: list[Breach]
     ) -> list[Row]:
         """The cuts that each loss leaves dark, against any loss and against that very one."""
-        metering, present = self.metering, self.half.present(choice)
+        metering, present = self.metering, self.subproblem.present(choice)
         breaches, losses, seen = [], [], np.zeros(metering.size, bool)
         for breach in failed:
             lost = breach.lost(metering, rule)
@@ -146,14 +161,14 @@ class HalfCuts:
         which, meters = _ints(i for i, _ in found), end_to_end([cut.meters for _, cut in found])
         rank = _ints(1 if rule.watched else cut.rank for _, cut in found)
         units, singles = self._allowance(meters, requirement, rule)
-        rows = self._record(meters, rank, units, singles, choice)
-        if rows and not (rule.allowance[0] and not self._in_lots) and not requirement.as_possible:
-            return rows
+        broken = self._record(meters, rank, units, singles, choice)
+        if broken and not (rule.allowance[0] and not self._in_lots) and not requirement.as_possible:
+            return broken
         gone = end_to_end(losses).take(which)
         rest = ~np.isin(meters.owners() << 32 | meters.item, gone.owners() << 32 | gone.item)
         spare = (units - _ints(len(b.units) for b in breaches)[which]).clip(0) + singles
         spare -= _ints(len(b.meters) for b in breaches)[which]
-        return rows + self._record(meters.where(rest), rank, 0 * units, spare.clip(0), choice)
+        return broken + self._record(meters.where(rest), rank, 0 * units, spare.clip(0), choice)
 
 
 def _ints(values: Iterable[int]) -> Ints:

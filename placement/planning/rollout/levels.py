@@ -7,15 +7,15 @@ import numpy as np
 
 from ckt_core import Breach, Rule, Runner, breaches
 from placement.auditing.strength import MAX_K
-from placement.model.problem import Half, Mask, Problem
+from placement.model.problem import Mask, Problem, Subproblem
 
 SEARCH_PRICE, PLACES_PRICE = 20, 5  # as multiples of reading tuples off signatures
 
 
-class _Rung(NamedTuple):
-    """Rules, each with its half. `certified` says that the design has no breach of them."""
+class _Level(NamedTuple):
+    """Rules, each with its subproblem. `certified` says that the design has no breach of them."""
 
-    rules: list[tuple[Half, Rule]]
+    rules: list[tuple[Subproblem, Rule]]
     certified: bool
 
     @property
@@ -31,9 +31,9 @@ def listing_price(rule: Rule) -> int:
     return PLACES_PRICE if rule.outages or rule.watched else 1
 
 
-class Ladder:
+class Levels:
     """It lists the tuples of one until the design would end no more of them, then those of two,
-    and so on, and last the breaches of the whole target. It stops at a rung above `most_price`.
+    and so on, and last the breaches of the whole target. It stops at a level above `most_price`.
     The `design` still holds the meters that are to be dropped.
 
     Attributes:
@@ -43,7 +43,7 @@ class Ladder:
 
     def __init__(self, problem: Problem, design: Mask, most_price: float, runner: Runner) -> None:
         self._design, self._runner, self._most_price = design, runner, max(most_price, 1)
-        self._rungs, self._height = _rungs(problem), -1
+        self._levels, self._height = _levels(problem), -1
         self._open: dict[Breach, None] = {}  # in the order found
         self._lasting: dict[Breach, None] = {}
         self._complete = True
@@ -52,7 +52,7 @@ class Ladder:
 
     @property
     def price(self) -> int:
-        return self._rungs[self._height].price if self._open else 1
+        return self._levels[self._height].price if self._open else 1
 
     @property
     def weak(self) -> list[int]:
@@ -73,11 +73,11 @@ class Ladder:
         return ended if known else None
 
     def _step_up(self) -> bool:
-        rung = next(iter(self._rungs[self._height + 1 :]), None)
-        if rung is None or rung.price > self._most_price:
+        level = next(iter(self._levels[self._height + 1 :]), None)
+        if level is None or level.price > self._most_price:
             return False
         self._height += 1
-        if not rung.certified:
+        if not level.certified:
             self._lasting, self._complete = self._breaches(self._design)
         return self._complete
 
@@ -91,23 +91,27 @@ class Ladder:
 
     def _breaches(self, choice: Mask) -> tuple[dict[Breach, None], bool]:
         found, complete = dict[Breach, None](), True
-        for half, rule in self._rungs[self._height].rules:
-            result = breaches(half.metering, rule, half.present(choice), runner=self._runner)
+        for subproblem, rule in self._levels[self._height].rules:
+            result = breaches(
+                subproblem.metering, rule, subproblem.present(choice), runner=self._runner
+            )
             found |= dict.fromkeys(result.found)
             complete &= result.complete
         return found, complete
 
 
-def _rungs(problem: Problem) -> list[_Rung]:
-    """What a budget leaves over goes towards the next k, so that is a rung too."""
+def _levels(problem: Problem) -> list[_Level]:
+    """What a budget leaves over goes towards the next k, so that is a level too."""
     scenario, first = problem.scenario, problem.scenario.target[0]
     beyond = scenario.budget is not None and not any(r.best for r in scenario.target)
     strict = not any(requirement.as_possible for requirement in scenario.target)
-    rungs = []
+    levels = []
     for k in range(2, int(np.clip(first.k + beyond, 2, MAX_K)) + 1):
-        rules = [(h, replace(h.rules[0][1], k=k, and_meters=0, outages=())) for h in problem.halves]
-        rungs.append(_Rung(rules, strict and k <= first.k))
+        rules = [(h, replace(h.rules[0][1], k=k, and_meters=0, outages=())) for h in problem.normal]
+        levels.append(_Level(rules, strict and k <= first.k))
     if len(scenario.target) > 1 or first.outages or first.and_meters:
-        rules = [(half, rule) for half in problem.halves for _, rule in half.rules]
-        rungs.insert(max(first.k - 1, 1), _Rung(rules, strict))
-    return rungs
+        rules = [
+            (subproblem, rule) for subproblem in problem.normal for _, rule in subproblem.rules
+        ]
+        levels.insert(max(first.k - 1, 1), _Level(rules, strict))
+    return levels

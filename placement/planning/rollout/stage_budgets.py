@@ -16,7 +16,7 @@ class Change(NamedTuple):
     stage: int | None
 
 
-class Purse:
+class StageBudgets:
     """A shared fee goes with the first of its items to come, or the last to go. What a stage leaves
     of its budget is not passed on.
 

@@ -1,0 +1,81 @@
+"""The exact model of observability: the P-angle or the Q-voltage subproblem, on one topology."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from ckt_core import Kind, Metering, Rule
+from placement.model.items import Items, Mask
+from placement.model.meters import KINDS, Place, State, metering_at, tells
+from placement.operating import placed, renumbered
+from placement.scenario import Condition, Meter, Requirement
+
+
+class Subproblem:
+    """Its rows are the meters, the zero injections, the forecasts, and the readings that are
+    watched. A meter that tells nothing here keeps its number, and is never present.
+
+    Attributes:
+        condition: the first that has this topology.
+        given: the rows that every choice holds.
+        items: the rows that each item brings.
+        rules: one for each requirement that asks anything here.
+    """
+
+    def __init__(self, items: Items, condition: Condition, state: State) -> None:
+        self.condition, self.state, self.item_of = condition, state, items.item_of
+        self.clock, scenario = items.clock or state == "voltages", items.scenario
+        bus, branch, live = placed(items.meters, condition)
+        places = np.column_stack((items.places[:, 0], bus, branch, items.protected))
+        self.tells = live & np.array([tells(meter, state) for meter in items.meters], bool)
+        self.tells &= self.clock | (places[:, 0] != Kind.ANGLE)
+        places[~self.tells, :3] = Kind.INJECTION, 0, -1
+        self.items = items.items.where(self.tells[items.items.item])
+        offered = (*scenario.meters, *scenario.candidates)
+        watched = [self._watched(requirement, offered) for requirement in scenario.target]
+        self.metering = metering_at(condition, state, places, chain(*watched))
+
+        first = self.metering.size - sum(map(len, watched))
+        self.given = np.zeros(self.metering.size, bool)
+        self.given[len(places) : first] = True
+        self.rules: list[tuple[Requirement, Rule]] = []
+        for requirement, own in zip(scenario.target, watched, strict=True):
+            if own or not (requirement.buses or requirement.meters):
+                units = items.units[1] if requirement.of == "units" else None
+                outages = renumbered(requirement.outages, condition.branches).tolist()
+                outages = tuple(outage for outage in outages if outage >= 0)
+                rows = tuple(range(first, first + len(own)))
+                rule = Rule(requirement.k, units, requirement.and_meters, outages, rows)
+                self.rules.append((requirement, rule))
+            first += len(own)
+
+    def present(self, choice: Mask) -> Mask:
+        """The rows that a choice holds."""
+        present = self.given.copy()
+        present[: len(self.tells)] = choice[self.item_of] & self.tells
+        return present
+
+    def chosen(self, choice: Mask) -> Metering:
+        """Those rows alone."""
+        present = self.present(choice)
+        return self.metering if present.all() else self.metering.take(np.flatnonzero(present))
+
+    def named_buses(self, requirement: Requirement) -> list[int]:
+        buses = renumbered(requirement.buses, self.condition.buses).tolist()
+        return [bus for bus in buses if bus >= 0]
+
+    def _watched(self, requirement: Requirement, offered: Sequence[Meter]) -> list[Place]:
+        """A bus is watched through the flows on its branches, and its angle if there is a clock.
+        A current meter is watched through its flow."""
+        if not (requirement.buses or requirement.meters):
+            return []
+        at, buses = self.condition.network.grid.branches_at, self.named_buses(requirement)
+        branches = {int(branch): bus for bus in buses for branch in at.at(bus)}
+        places: list[Place] = [(Kind.FLOW, bus, branch, False) for branch, bus in branches.items()]
+        places += [(Kind.ANGLE, bus, -1, False) for bus in buses]
+        named = [meter for meter in offered if meter.name in requirement.meters]
+        for meter, bus, branch, live in zip(named, *placed(named, self.condition), strict=True):
+            if live and (meter.kind == "current" or tells(meter, self.state)):
+                places.append((KINDS[meter.kind], int(bus), int(branch), False))
+        return [place for place in places if self.clock or place[0] != Kind.ANGLE]

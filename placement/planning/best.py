@@ -1,0 +1,185 @@
+"""The most precise set that a budget buys, and a bound on the best possible.
+
+It is a search over the limit. For one limit, the question is whether the cheapest design fits the
+budget: a design that does is a better set, and a bound that does not proves the limit out of reach.
+"""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ckt_core import OutOfTimeError, Row, Runner
+from placement.model.problem import Floats, Mask
+from placement.planning.bounds.pool import CutPool
+from placement.planning.search.annealing import anneal
+from placement.planning.search.deviations import WorstDeviation
+from placement.planning.search.swap import Swap
+from placement.planning.search.sweep import Sweep, thin_in_blocks
+from placement.planning.search.task import Task
+from placement.planning.strategies.formulations import by_hitting_sets
+
+SAME = 1e-4  # the share by which two deviations may differ and still count as equal
+CLOSE = 1.005  # the ratio at which two limits are not worth telling apart
+FEW_ITEMS, FEW_SHARE = 30, 0.1  # of those on offer, up to which swaps do better than sweeps
+BATCHES = 12  # what is left to buy in bulk, over what is bought at once
+TRIES = 6  # limits
+# In steps of about a nanosecond:
+SWAPPING, SWAPPING_PER_ITEM = 2e9, 1e8  # at the most, and for each item that is bought
+SWEEPING, COVERING = 8e8, 3e8  # for one limit
+
+
+class Outcome(NamedTuple):
+    """Each is None if it is not proved."""
+
+    deviation: float | None
+    bound: float | None
+
+
+def most_precise(task: Task, budget: float) -> Outcome:
+    """Make the task's best choice, which fits the budget, the most precise that is found."""
+    search = _Search(task, budget)
+    with contextlib.suppress(OutOfTimeError):
+        search.run()
+    deviation = search.objective.deviation(task.best, Runner(task.runner.jobs).limited(task.grace))
+    if task.problem.has_sites:  # a design may wire PMUs that are not among the items
+        return Outcome(deviation, None)
+    return Outcome(
+        deviation, deviation if search.is_settled else min(search.bound, deviation or math.inf)
+    )
+
+
+class _Search:
+    """Attributes:
+    bound: no certified choice that the budget pays for has a smaller deviation.
+    """
+
+    def __init__(self, task: Task, budget: float) -> None:
+        self.task, self.problem, self.cheapest = task, task.problem, task.best
+        ceiling, of = (
+            self.problem.cost(self.problem.installed) + budget,
+            self.problem.scenario.target[0].best,
+        )
+        assert of
+        self.objective, self.bound = WorstDeviation(task.pool, ceiling, task.runner, of), 0.0
+        self._cuts: list[tuple[float, list[Row]]] = []  # each with the limit up to which it holds
+        task.pursue(self.objective)
+
+    @property
+    def deviation(self) -> float:
+        found = self.objective.deviation(self.task.best)
+        return math.inf if found is None else found
+
+    @property
+    def is_settled(self) -> bool:
+        return self.deviation * (1 - 2 * SAME) <= self.bound
+
+    def run(self) -> None:
+        task, strategy = self.task, self.problem.scenario.strategy
+        grace = Runner(task.runner.jobs).limited(max(task.runner.remaining, task.grace))
+        self.bound = self.objective.deviation(task.certifier.everything, grace) or 0.0
+        task.submit(task.certifier.everything)
+        self._fill(self.cheapest)
+        bought = int((task.best & self.objective.movable).sum())
+        many = bought > max(FEW_ITEMS, FEW_SHARE * self.objective.movable.sum())
+        if many:
+            self._by_sweeps()
+        self._swap(min(SWAPPING / (1 + 3 * many), SWAPPING_PER_ITEM * bought), 0.5)
+        if not many:
+            self._by_covers(COVERING)
+        if strategy == "optimal" or (task.timed and strategy == "auto"):
+            self._swap(math.inf if task.timed else 0, 0.3)
+            self._by_covers(math.inf)
+        elif task.timed and strategy == "local-search":
+            self._swap(math.inf, 1)
+
+    def _swap(self, work: float, share: float) -> None:
+        if not self.is_settled:
+            anneal(self.task, Swap, self.task.search_effort(work, share))
+
+    def _fill(self, choice: Mask) -> None:
+        """Spend what a choice leaves of the budget: in bulk while it is much, on the readings that
+        are the least well known, and then item by item on the worst estimates."""
+        task, problem, objective, choice = self.task, self.problem, self.objective, choice.copy()
+        effort, singly = task.effort(SWAPPING / 2), FEW_ITEMS
+        while not (self.is_settled or task.runner.stopped):
+            price, room = problem.marginal_price(choice), objective.ceiling - problem.cost(choice)
+            if not len(spare := np.flatnonzero(objective.movable & ~choice & (price <= room))):
+                break
+            if room <= singly * np.median(price[spare]) and not effort.spent:
+                choice[objective.entering(choice, spare, task.rng)] = True
+                continue
+            gain = problem.information_gain(choice, self._unchecked(choice)) / price.clip(1e-9)
+            spare = spare[np.argsort(-gain[spare], kind="stable")]
+            count = np.count_nonzero(np.cumsum(price[spare]) <= room)
+            choice[spare[: max(count // (1 if effort.spent else BATCHES), 1)]] = True
+        task.submit(choice)
+
+    def _unchecked(self, choice: Mask) -> Floats:
+        """Where meters can be lost, one that the others hardly check counts as vague."""
+        vagueness = np.ones(len(self.problem.meters) + 1)
+        for each in self.problem.estimations if self.task.pool.depth > 1 else ():
+            covariance = each.covariance(choice, observable=True)
+            checked = (1 - covariance.leverage * covariance.failing).clip(1e-3)
+            np.maximum.at(vagueness, each.model.meter, 1 / checked)
+        return vagueness[:-1]
+
+    def _by_sweeps(self) -> None:
+        """Close in on the limit that the budget pays for. Cost is about linear in 1 / limit."""
+        start, tight, loose = self.task.certifier.everything, self.bound, self.deviation
+        dear, cheap = map(self.problem.cost, (start, self.cheapest))
+        for tries in range(TRIES, 0, -1):
+            if not 0 < CLOSE * tight < loose < math.inf:
+                return
+            share = min(max((self.objective.ceiling - cheap) / max(dear - cheap, 1e-9), 0.15), 0.85)
+            limit = 1 / (share / tight + (1 - share) / loose)
+            if (task := self._task_for(limit, 0.7 / tries)) is None:
+                return
+            task.submit(start)
+            thin_in_blocks(task)
+            anneal(task, Sweep, task.effort(SWEEPING))
+            if self.objective.fits(task.best):
+                self._fill(task.best)
+                loose, cheap = limit, task.cost
+            else:
+                tight, dear, start = limit, task.cost, task.best
+
+    def _by_covers(self, work: float) -> None:
+        """Try to prove that nothing beats the best choice. If the `work` does not suffice, halve
+        the way down to the bound until it does."""
+        highest, tries = math.inf, TRIES if math.isfinite(work) else math.inf
+        while (
+            tries
+            and not (self.is_settled or self.task.runner.stopped)
+            and self.deviation < math.inf
+        ):
+            top = self.deviation * (1 - SAME)
+            limit = top if highest == math.inf else (self.bound + min(highest, top)) / 2
+            if (task := self._task_for(limit, 1 / min(tries, 2))) is None:
+                return
+            task.ceiling = self.objective.ceiling
+            by_hitting_sets(task, task.effort(work))
+            if task.pool.is_valid:
+                self._cuts.append((limit, task.pool.cuts))
+            if self.objective.fits(task.best):
+                self._fill(task.best)
+                if self.deviation < top:
+                    continue
+            if task.bound > task.ceiling:
+                self.bound = limit
+            elif math.isinf(work) and not task.runner.stopped:
+                return
+            else:
+                highest = limit
+            tries -= 1
+
+    def _task_for(self, limit: float, share: float) -> Task | None:
+        """The cheapest design within a limit, in this share of the time that is left. It is None
+        if not even all the items are certified to meet that."""
+        runner, certifier = self.task.runner, self.task.certifier.within(limit)
+        if not certifier.certify(certifier.everything, runner).met:
+            return None
+        pool = CutPool(certifier)
+        pool.keep(cut for held, cuts in self._cuts if limit <= held for cut in cuts)
+        return Task(pool, runner.limited(share * runner.remaining).quiet())

@@ -1,0 +1,143 @@
+"""The cuts of ``within`` and ``detect``: covers from each violation, and counts of leverage."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ckt_core import Constraint, Covariance, Cut, Row, Runner, Weakness, WeakSpots
+from placement.auditing.certificate import Certifier
+from placement.auditing.precision import Imprecision, PastLimit
+from placement.model.problem import Estimation, Floats, Ints, Mask
+from placement.planning.bounds.subproblem_cuts import SubproblemCuts
+
+SCALE = 1000  # of the whole weights in a count, which are rounded so that it stays valid
+MOST_LEARNED = 3000  # weak spots from one certificate
+
+Key = tuple[Estimation, Constraint | None]  # None stands for ``detect``
+
+
+class LimitCuts:
+    """Over the `movable` items. All the others that a design can hold are taken as chosen."""
+
+    def __init__(self, certifier: Certifier, movable: Mask) -> None:
+        self._certifier, self._problem, self._movable = certifier, certifier.problem, movable
+        self._spots: dict[Key, WeakSpots] = {}
+        self._rng = np.random.default_rng(self._problem.scenario.seed)
+
+    @property
+    def work(self) -> int:
+        return sum(spots.work for spots in self._spots.values())
+
+    def broken_by(self, x: Floats | Mask, runner: Runner) -> list[Row]:
+        """Covers that `x` breaks, where some choice has passed a limit before."""
+        weight = self._weights()
+        found = (cut for spots in self._spots.values() for cut in spots.cuts(x, weight, runner))
+        return [cut for cut in _covers(found) if cut.shortfall(x) > 1e-4]
+
+    def learn(self, choice: Mask, found: Sequence[Imprecision], runner: Runner) -> list[Row]:
+        """Covers that `choice` breaks, from the worst of what its certificate found for each loss
+        and for each quantity."""
+        worst: dict[object, Imprecision] = {}
+        for each in sorted(found, key=lambda each: (not each.sure, -each.ratio)):
+            if each.sure or not worst:
+                for part in each.violation[:2] if isinstance(each, PastLimit) else [each.reading]:
+                    worst.setdefault((_key(each), part), each)
+        picked = list({id(each): each for each in worst.values()}.values())
+        by_model: dict[Key, list[Imprecision]] = {}
+        for each in picked[:: len(picked) // MOST_LEARNED + 1]:
+            by_model.setdefault(_key(each), []).append(each)
+        cuts: list[Row] = []
+        for key, own in by_model.items():
+            chosen = key[0].covariance(choice, observable=True)
+            weak = [self._weakness(each, chosen) for each in own]
+            cuts += _covers(
+                self._spots_of(key).learn(weak, chosen, choice, self._weights(), runner)
+            )
+        return cuts
+
+    def by_leverage(self, own: SubproblemCuts) -> Iterator[Row]:
+        """The leverages of the meters that see a cut add up to at least its rank, and the target
+        holds each well below 1. Coupling between the subproblems would blur that."""
+        subproblem, problem, everything = own.subproblem, self._problem, self._certifier.everything
+        estimation = next(
+            (e for e in problem.estimations if [*e.subproblems] == [subproblem]), None
+        )
+        if estimation is None:
+            return
+        most = np.ones(subproblem.metering.size)
+        most[np.flatnonzero(subproblem.tells)] = self._most_leverage(estimation)[
+            estimation.model.meter >= 0
+        ]
+        whole = Cut(np.flatnonzero(own.offered), subproblem.chosen(everything).rank)
+        is_given = subproblem.present(everything & ~self._movable)
+        for meters, rank in (
+            *own.separator.across_blocks(),
+            *own.separator.around_small_sets(1),
+            whole,
+        ):
+            optional = meters[own.offered[meters] & ~is_given[meters]]
+            columns, which = np.unique(problem.item_of[optional], return_inverse=True)
+            least = int(SCALE * (rank - most[meters[is_given[meters]]].sum()) - 1e-6)
+            if least > 0 and len(columns):
+                weights = np.ceil(SCALE * np.bincount(which, most[optional])).astype(np.int64)
+                yield Row(columns, weights.clip(max=least), least)
+
+    def _most_leverage(self, estimation: Estimation) -> Floats:
+        """A flow that must be known to t without its own meter leaves it ``t^2 / (t^2 + s^2)``."""
+        model, precision = estimation.model, self._certifier.precision
+        most = np.minimum(precision.leverage[estimation], 1)
+        can_fail = ~model.of_meters(model.protected, True)
+        for owner, requirement, constraint in precision.constraints:
+            if (
+                owner is estimation
+                and any(constraint.rule.allowance)
+                and not requirement.as_possible
+            ):
+                ratio = model.sigma / constraint.limit[model.quantity]
+                most = np.minimum(most, 1 / (1 + can_fail * ratio**2))
+        return most
+
+    def _weights(self) -> Floats:
+        """A cover of dear items bounds more. Chance makes the covers differ."""
+        return np.asarray(
+            (self._problem.price + 1e-9) * self._rng.lognormal(0, 1, len(self._movable))
+        )
+
+    def _spots_of(self, key: Key) -> WeakSpots:
+        if key not in self._spots:
+            (estimation, constraint), item_of = key, self._problem.item_of
+            best = estimation.covariance(self._certifier.everything, observable=True)
+            item = np.append(np.where(self._movable[item_of], item_of, -1), -1)[best.model.meter]
+            limit = (
+                constraint.limit if constraint else np.full(best.quantities.count, best.model.fine)
+            )
+            outages = np.array(constraint.rule.outages if constraint else (), np.int64)
+            self._spots[key] = WeakSpots(best, item, limit, outages)
+        return self._spots[key]
+
+    def _weakness(self, found: Imprecision, chosen: Covariance) -> Weakness:
+        """An error shows if the other readings know well enough what its own reads."""
+        model = chosen.model
+        if isinstance(found, PastLimit):
+            loss, quantity, *_ = found.violation
+            lost = model.readings_of.take(chosen.lost(found.of.constraint.rule, loss)).item
+            return Weakness(quantity, found.limit, tuple(lost.tolist()), loss.outage)
+        reading, item = found.reading, int(self._problem.item_of[found.meter])
+        most = self._certifier.precision.leverage[found.estimation][reading]
+        limit = float(model.sigma[reading]) * math.sqrt(most / (1 - most))
+        premise = item if self._movable[item] else -1
+        return Weakness(int(model.quantity[reading]), limit, (reading,), premise=premise)
+
+
+def _key(found: Imprecision) -> Key:
+    return (found.of[0], found.of[2]) if isinstance(found, PastLimit) else (found.estimation, None)
+
+
+def _covers(found: Iterable[tuple[Weakness, Ints]]) -> Iterator[Row]:
+    for weakness, items in found:
+        ones = np.ones(len(items), np.int64)
+        if weakness.premise >= 0:
+            yield Row(np.append(items, weakness.premise), np.append(ones, -1), 0)
+        elif len(items):
+            yield Row(items, ones, 1)

@@ -1,1 +1,0 @@
-"""Designs for targets with ``within`` or ``detect``, and the more precise of equal designs."""
