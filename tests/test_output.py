@@ -178,11 +178,14 @@ def test_a_verdict_names_what_it_assumes():
 
 
 def test_violations_are_lists_of_names_with_their_outages_beside_them():
-    violation = Violation(NAMES[:2], Requirement(3, outages=(0,)), "1-2")
+    harm = {"condition": "peak", "dark": (2, 5), "dark_power": 0.7}
+    violation = Violation(NAMES[:2], Requirement(3, outages=(0,)), "1-2", **harm)
     result = replace(CHECK, met=False, violations=(violation,), complete=False)
     data = result.to_json()
     assert data["violations"] == [["P1", "P2"]]
-    assert data["violation_details"] == [{"k": 3, "of": "meters", "outage": "1-2", "excess": None}]
+    assert data["violation_details"] == [
+        {"k": 3, "of": "meters", "outage": "1-2", "excess": None} | harm | {"dark": [2, 5]}
+    ]
     assert "at least 1" in data["verdict"]
     assert "With branch 1-2 out, losing P1, P2 ends observability." in words(result)
 

@@ -39,6 +39,9 @@ def document(result: Result, explained: Explained | None = None) -> Json:
             "network": scenario.network.name,
             "zero_injection": _bus_ids(scenario, scenario.zero_injection),
             "model": scenario.model,
+            "conditions": [
+                _pick(each, "name load generation opened closed") for each in scenario.conditions
+            ],
             "forecasts": [_pick(forecast, "name at sigma") for forecast in scenario.forecasts],
             "needs_forecasts": result.needs_forecasts,
             "ignored": scenario.ignored,
@@ -101,7 +104,8 @@ def _meter(meter: Meter) -> Json:
 
 
 def _requirement(requirement: Requirement, scenario: Scenario) -> Json:
-    return _pick(requirement, "k of and_meters as_possible meters within detect best") | {
+    names = "k of and_meters as_possible meters within detect best confidence"
+    return _pick(requirement, names) | {
         "buses": _bus_ids(scenario, requirement.buses),
         "outages": [scenario.network.branch_names[branch] for branch in requirement.outages],
     }
@@ -144,12 +148,8 @@ def _analysis(result: Analysis, explained: Explained) -> Json:
 
 def _check(result: Check, explained: Explained) -> Json:
     details = [
-        {
-            "k": each.requirement.k,
-            "of": each.requirement.of,
-            "outage": each.outage,
-            "excess": each.excess,
-        }
+        _pick(each.requirement, "k of")
+        | _pick(each, "outage excess condition dark dark_power")
         | ({} if each.excess else _blind_spot(explained, Loss(each.lost, each.outage)))
         for each in result.violations
     ]
@@ -172,9 +172,10 @@ def _tuples(result: Tuples, explained: Explained) -> Json:
 
 def _design(result: Design, explained: Explained) -> Json:
     return {
-        **_pick(result, "name strategy met k proved cost added_cost lower_bound gap"),
+        **_pick(result, "name strategy met k proved cost added_cost lower_bound gap added_gap"),
         "meters": [_meter(meter) for meter in result.meters],
         **_pick(result, "added removed units steps stages shortfalls weak_meters quality best"),
+        **_pick(result, "hardened substations"),
         **_target(result.scenario),
         "budget": result.scenario.budget,
     }
