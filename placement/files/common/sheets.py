@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from io import BytesIO, StringIO
 from itertools import islice, repeat
 from pathlib import Path
@@ -22,6 +22,7 @@ _MAX_CELL = 32_767
 UNSAVED_FORMULA = "#FORMULA!"
 
 Cell = str | float | bool | None
+Sheets = Mapping[str, Sequence[Sequence[Cell]]]  # by title, each with its header as first row
 
 # A spreadsheet may also split a line at a semicolon or a tab, and so start a cell there.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=\s*[=+\-@'])")
@@ -126,9 +127,13 @@ def _fill_down(rows: dict[int, list[str | float]], span: str) -> None:
 
 
 def save_table(
-    header: Sequence[str], rows: Iterable[Sequence[Cell]], path: str | os.PathLike[str]
+    header: Sequence[str],
+    rows: Iterable[Sequence[Cell]],
+    path: str | os.PathLike[str],
+    sheets: Sheets | None = None,
 ) -> None:
     """Write a .csv or .xlsx file in which no spreadsheet will run any text as a formula.
+    A workbook gets `sheets` after its first.
 
     Raises:
         InputError: for another suffix, or a path that cannot be written.
@@ -137,7 +142,8 @@ def save_table(
     if suffix not in (".csv", ".xlsx"):
         raise refusal("A table cannot be saved under this name.", "End it in .csv or .xlsx.", path)
     table = [header, *rows]
-    write_atomically(path, _csv(table) if suffix == ".csv" else _workbook(table, Path(path)))
+    tables = {"placement": table, **(sheets or {})}
+    write_atomically(path, _csv(table) if suffix == ".csv" else _workbook(tables, Path(path)))
 
 
 def _csv(table: list[Sequence[Cell]]) -> str:
@@ -151,18 +157,17 @@ def _csv(table: list[Sequence[Cell]]) -> str:
     return text if text.isascii() else "\ufeff" + text  # Excel knows UTF-8 by that mark only
 
 
-def _workbook(table: list[Sequence[Cell]], path: Path) -> bytes:
+def _workbook(tables: Sheets, path: Path) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
-    longest = max((len(c) for row in table for c in row if isinstance(c, str)), default=0)
-    if len(table) > MAX_ROWS or longest > _MAX_CELL:
+    cells = (cell for table in tables.values() for row in table for cell in row)
+    longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
+    if max(map(len, tables.values())) > MAX_ROWS or longest > _MAX_CELL:
         raise refusal("The table is too large for Excel.", "Save it as .csv.", path)
     book = Workbook(write_only=True)
-    sheet = book.create_sheet("placement")
-    sheet.freeze_panes = "A2"
 
-    def written(value: Cell) -> Any:
+    def written(sheet: Any, value: Cell) -> Any:
         if not isinstance(value, str):
             return value
         cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(" ", value))
@@ -171,7 +176,10 @@ def _workbook(table: list[Sequence[Cell]], path: Path) -> bytes:
             cell.quotePrefix = True  # so that it stays text when it is edited
         return cell
 
-    for row in table:
-        sheet.append([written(value) for value in row])
+    for title, table in tables.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for row in table:
+            sheet.append([written(sheet, value) for value in row])
     book.save(file := BytesIO())
     return file.getvalue()

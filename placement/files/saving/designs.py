@@ -10,7 +10,7 @@ import yaml
 
 from placement.files.common.disk import read_json, write_atomically
 from placement.files.common.log import Log, refusal
-from placement.files.common.sheets import save_table
+from placement.files.common.sheets import Sheets, save_table
 from placement.files.language.keys import FORMAT
 from placement.files.meter_lists.columns import SAVED, SAVED_IF_USED
 from placement.files.networks.pandapower_net import is_pandapower_json
@@ -29,9 +29,12 @@ _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 _DEFAULTS = {"cost": DEFAULT_COST, "sigma": DEFAULT_SIGMA, "protected": False}
 
 
-def save_design(design: Design, path: str | os.PathLike[str]) -> None:
+def save_design(
+    design: Design, path: str | os.PathLike[str], *, sheets: Sheets | None = None
+) -> None:
     """Save a scenario with the design installed (.yaml), its meters alone (.csv, .xlsx), or the
     network with its measurements for pandapower's or power-grid-model's estimator (.json).
+    A workbook also gets `sheets`: further tables by title, each with its header as first row.
 
     Raises:
         InputError: for another suffix, a design that the format cannot hold, or a path that
@@ -47,7 +50,7 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> None:
             for row in _rows(design.meters)
         ]
         columns = (*SAVED, *(c for c in SAVED_IF_USED if any(row[c] for row in rows)))
-        save_table(columns, ([row[column] for column in columns] for row in rows), path)
+        save_table(columns, ([row[column] for column in columns] for row in rows), path, sheets)
     elif suffix == ".json":
         write_atomically(path, json.dumps(exporter(design.scenario)(design), indent=1) + "\n")
     else:
