@@ -31,7 +31,9 @@ def assert_same_solution(network, voltages, flows, tolerance=1e-8):
     point, number = operating_point(network), network.bus_numbers
     assert (point.why_flat, point.assumed, unbalanced_buses(network)) == ("", (), {})
     theirs = {bus: voltages[bus] for bus in number if not bus.startswith("star")}
-    assert {bus: point.voltage[number[bus]] for bus in theirs} == pytest.approx(theirs, abs=tolerance)
+    assert {bus: point.voltage[number[bus]] for bus in theirs} == pytest.approx(
+        theirs, abs=tolerance
+    )
 
     circuit = electrical(network).circuit
     ours = point.voltage[circuit.from_bus] * circuit.currents(point.voltage)[0].conj()

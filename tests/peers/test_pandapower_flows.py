@@ -37,12 +37,19 @@ def random_net(seed):
         tap |= {"tap_step_percent": u(1, 2), "tap_step_degree": 0 if kind == "Ideal" else u(0, 60)}
         own = {"shift_degree": shift, "parallel": pick([1, 2]), "df": u(0.8, 1)}
         rated = u(20, 40), u(108, 115), u(20, 21), u(0.2, 0.5), u(10, 14), u(10, 20), u(0.1, 0.4)
-        pp.create_transformer_from_parameters(net, 1, 5, *rated, tap_changer_type=kind, **tap, **own)
+        pp.create_transformer_from_parameters(
+            net, 1, 5, *rated, tap_changer_type=kind, **tap, **own
+        )
     net.trafo["leakage_reactance_ratio_hv"] = u(0.2, 0.8)
     pp.create_switch(net, pick([1, 5]), 4, "t", closed=False)
     net.trafo.loc[3, ["tap_dependency_table", "id_characteristic_table"]] = True, 0
     net["trafo_characteristic_table"] = pd.DataFrame(
-        {"id_characteristic": 0, "step": step, "voltage_ratio": 1 + step / 90, "angle_deg": step / 4}
+        {
+            "id_characteristic": 0,
+            "step": step,
+            "voltage_ratio": 1 + step / 90,
+            "angle_deg": step / 4,
+        }
         | {"vk_percent": 12 + step / 3, "vkr_percent": 0.3}
         for step in range(-2, 3)
     )

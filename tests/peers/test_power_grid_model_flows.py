@@ -26,11 +26,21 @@ def random_data(seed):
 
     def tap(sides):
         limits = dict(zip(("tap_min", "tap_max"), pick([(-4, 6), (6, -4)]), strict=True))
-        return limits | {"tap_side": pick(sides), "tap_pos": pick([-2, 3]), "tap_nom": 1, "tap_size": 150}
+        return limits | {
+            "tap_side": pick(sides),
+            "tap_pos": pick([-2, 3]),
+            "tap_nom": 1,
+            "tap_size": 150,
+        }
 
     for kv in (110, 110, 110, 110, 20, 20, 20, 10):
         add("node", u_rated=kv * 1000)
-    for a, b, on in [(0, 1, (1, 1)), (1, 2, (1, 1)), (2, 3, (1, 1)), (0, 2, pick([(1, 0), (0, 1)]))]:
+    for a, b, on in [
+        (0, 1, (1, 1)),
+        (1, 2, (1, 1)),
+        (2, 3, (1, 1)),
+        (0, 2, pick([(1, 0), (0, 1)])),
+    ]:
         branch("line", a, b, on, r1=u(1, 2), x1=u(2, 6), c1=u(1, 9) / 1e7, tan1=0.01, i_n=500)
     branch("generic_branch", 3, 0, r1=1, x1=u(4, 9), g1=1e-6, b1=1e-5, k=u(0.99, 1.01), theta=0.01)
     wires = ("aa", "ba", "bb", "ca", "cb", "cc", "na", "nb", "nc", "nn")[: pick([6, 10])]
@@ -43,12 +53,22 @@ def random_data(seed):
         rated = {"u1": 112e3, "u2": 20.5e3, "sn": 3e7, "uk": u(0.1, 0.14), "pk": 9e4}
         rated |= {"uk_min": 0.09, "uk_max": 0.15, "pk_max": 1e5, "i0": 0.003, "p0": 2e4}
         branch("transformer", 1, 4, on, **rated, **windings, **tap([0, 1]))
-    sides = zip((1, 2, 3), (3, 6, 7), (111e3, 20.4e3, 10.1e3), (6e7, 3e7, 2e7), (2, 1, 1), strict=True)
+    sides = zip(
+        (1, 2, 3), (3, 6, 7), (111e3, 20.4e3, 10.1e3), (6e7, 3e7, 2e7), (2, 1, 1), strict=True
+    )
     names = ("node_{}", "u{}", "sn_{}", "winding_{}", "status_{}")
     own = {n.format(i): v for i, *row in sides for n, v in zip(names, (*row, 1), strict=True)}
     own |= {f"uk_{pair}": u(0.1, 0.12) for pair in (12, 13, 23)}
     own |= {f"pk_{pair}": u(5e4, 7e4) for pair in (12, 13, 23)}
-    add("three_winding_transformer", **own, i0=0.002, p0=3e4, clock_12=clock, clock_13=1, **tap([0, 1, 2]))
+    add(
+        "three_winding_transformer",
+        **own,
+        i0=0.002,
+        p0=3e4,
+        clock_12=clock,
+        clock_13=1,
+        **tap([0, 1, 2]),
+    )
     add("source", node=0, status=1, u_ref=u(1, 1.03), u_ref_angle=u(-1, 1), sk=2e9, rx_ratio=0.2)
     add("source", node=2, status=0, u_ref=1)
     for law, node in enumerate((4, 5, 7)):
@@ -64,7 +84,9 @@ def random_data(seed):
 def test_every_component(seed, tmp_path):
     (path := tmp_path / "grid.json").write_text(text := json.dumps(random_data(seed)))
     results = PowerGridModel(json_deserialize(text)).calculate_power_flow(error_tolerance=1e-12)
-    voltages = {str(n["id"]): phasor(n["u_pu"], math.degrees(n["u_angle"])) for n in results["node"]}
+    voltages = {
+        str(n["id"]): phasor(n["u_pu"], math.degrees(n["u_angle"])) for n in results["node"]
+    }
     flows = {
         f"{table} {row['id']}": complex(row["p_from"], row["q_from"]) / 1e6
         for table in ("line", "generic_branch", "asym_line", "transformer")

@@ -8,7 +8,7 @@ import pytest
 from solutions import SEEDS, assert_same_solution, phasor, read
 
 from benchmarks.power_flows import against_powsybl, open_load_flow
-from placement.electrical import electrical, operating_point, unbalanced_buses
+from placement.electrical import electrical
 
 pypowsybl = pytest.importorskip("pypowsybl")
 
@@ -22,7 +22,9 @@ def random_network(seed, *, plain=False):
     n = pypowsybl.network.create_empty()
     n.create_substations(id="S")
     for bus, kv in LEVELS.items():
-        n.create_voltage_levels(id=f"v{bus}", substation_id="S", topology_kind="BUS_BREAKER", nominal_v=kv)
+        n.create_voltage_levels(
+            id=f"v{bus}", substation_id="S", topology_kind="BUS_BREAKER", nominal_v=kv
+        )
         n.create_buses(id=bus, voltage_level_id=f"v{bus}")
 
     def at(*buses):
