@@ -22,6 +22,7 @@ from placement.errors import Fault, InputError
 from placement.files import load_scenario
 from placement.files.language.target_keys import HIGHEST_K
 from placement.files.scenarios.targets import read_limits
+from placement.operating import under
 from placement.planning import comparison, designs
 from placement.planning.plans import with_k
 from placement.results import Analysis, BlindSpot, Check, Comparison, Design, Result, Tuples
@@ -70,16 +71,18 @@ def analyze(
     method: Method = "auto",
     meters: Iterable[str] | None = None,
     big_m: float = 100.0,
+    condition: str | None = None,
     time_limit: float | None = None,
     runner: Runner | None = None,
 ) -> Analysis:
-    """Find the smallest critical tuple of each installed meter, or of the named `meters`."""
+    """Find the smallest critical tuple of each installed meter, or of the named `meters`.
+
+    `condition` names one of the scenario's, and defaults to the first.
+    """
     _require_choice("method", method, get_args(Method))
     _require_number("big_m", big_m, 1, most=MAX_BIG_M)
-    load = partial(_load, scenario)
-    return _run(
-        load, lambda s, r: analysis.analyze(s, method, meters, big_m, r), time_limit, runner
-    )
+    job = _in_condition(lambda s, r: analysis.analyze(s, method, meters, big_m, r), condition)
+    return _run(partial(_load, scenario), job, time_limit, runner)
 
 
 def tuples(
@@ -87,14 +90,18 @@ def tuples(
     max_size: int,
     *,
     of: Losses = "meters",
+    condition: str | None = None,
     time_limit: float | None = None,
     runner: Runner | None = None,
 ) -> Tuples:
-    """List every critical tuple of up to `max_size` installed meters or units."""
+    """List every critical tuple of up to `max_size` installed meters, units or groups.
+
+    `condition` names one of the scenario's, and defaults to the first.
+    """
     _require_number("max_size", max_size, 1, whole=True)
     _require_choice("of", of, get_args(Losses))
-    load = partial(_load, scenario)
-    return _run(load, lambda s, r: tuple_lists.tuples(s, max_size, of, r), time_limit, runner)
+    job = _in_condition(lambda s, r: tuple_lists.tuples(s, max_size, of, r), condition)
+    return _run(partial(_load, scenario), job, time_limit, runner)
 
 
 def compare(
@@ -109,7 +116,7 @@ def compare(
     runner: Runner | None = None,
 ) -> Comparison:
     """Design once for each k of `sweep`, each limit of `within` or each of the `budgets`. A limit
-    is on flows, such as ``3 MW``, or on angles: ``0.5 deg``.
+    is such as ``3 MW``, ``0.5 deg``, ``voltage 2%`` or ``loading 10%``.
 
     With none of these, design for each variant, or else for shares of the budget if the target
     asks for ``best``, or else with each strategy.
@@ -134,8 +141,9 @@ def compare(
     elif amounts is not None:
         entries = comparison.each_budget(loaded, amounts)
     elif within is not None:
-        limits = [within] if isinstance(within, str) else within
-        entries = comparison.each_limit(loaded, read_limits(limits, loaded))
+        limits, warnings = read_limits([within] if isinstance(within, str) else within, loaded)
+        loaded = replace(loaded, warnings=tuple(dict.fromkeys((*loaded.warnings, *warnings))))
+        entries = comparison.each_limit(loaded, limits)
     else:
         entries = comparison.alternatives(loaded)
     return _run(
@@ -143,15 +151,38 @@ def compare(
     )
 
 
-def blind_spot(scenario: Any, lost: Iterable[str], *, outage: str | None = None) -> BlindSpot:
+def blind_spot(
+    scenario: Any, lost: Iterable[str], *, outage: str | None = None, condition: str | None = None
+) -> BlindSpot:
     """The buses that go dark without the named meters or units, and a shift that only they see."""
     names = [lost] if isinstance(lost, str) else lost
-    return find_blind_spots(_load(scenario), [names], outage)[0]
+    return find_blind_spots(under(_load(scenario), condition), [names], outage)[0]
 
 
-def blind_spots(scenario: Any, losses: Iterable[Iterable[str]]) -> list[BlindSpot]:
+def blind_spots(
+    scenario: Any, losses: Iterable[Iterable[str]], *, condition: str | None = None
+) -> list[BlindSpot]:
     """`blind_spot` for many losses at once."""
-    return find_blind_spots(_load(scenario), losses, None)
+    return find_blind_spots(under(_load(scenario), condition), losses, None)
+
+
+def _in_condition(
+    job: Callable[[Scenario, Runner], R], name: str | None
+) -> Callable[[Scenario, Runner], R]:
+    """The job in one of a scenario's conditions, with a note that says which."""
+
+    def run(scenario: Scenario, runner: Runner) -> R:
+        result = job(alone := under(scenario, name), runner)
+        if not alone.conditions:
+            return result
+        own = alone.conditions[0].name
+        others = ", ".join(repr(each.name) for each in scenario.conditions if each.name != own)
+        note = f"This is for the condition {own!r}" + (
+            f", and not for {others}." if others else "."
+        )
+        return replace(result, notes=(note, *result.notes))
+
+    return run
 
 
 def _run(
@@ -168,7 +199,8 @@ def _run(
     with runner.interruptible():
         result = job(scenario, runner)
         if not isinstance(result, Design | Comparison):
-            result = replace(result, needs_forecasts=needs_forecasts(scenario, scenario.meters))
+            asked = result.scenario
+            result = replace(result, needs_forecasts=needs_forecasts(asked, asked.meters))
     return replace(result, seconds=time.perf_counter() - start)
 
 

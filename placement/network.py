@@ -146,7 +146,7 @@ class Sensor(NamedTuple):
     """A measurement that a network file holds.
 
     Attributes:
-        row: for a flow, its place in `Case.branches`.
+        row: for a flow or a current, its place in `Case.branches`.
         sigma: in per unit or radians.
         appliance: the load or generator that it measures, if not the whole injection.
         reactive: it measures reactive power or a voltage magnitude.
@@ -155,7 +155,7 @@ class Sensor(NamedTuple):
     """
 
     name: str | None
-    kind: Literal["injection", "flow", "angle", "voltage"]
+    kind: Literal["injection", "flow", "angle", "voltage", "current"]
     bus: str
     row: int = -1
     sigma: float | None = None

@@ -1,6 +1,7 @@
 """A scenario's meters in one of its conditions: where they stand, and how accurate they are."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -8,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from placement.electrical import OperatingPoint, electrical, operating_point
-from placement.scenario import Condition, Meter
+from placement.errors import Fault, InputError
+from placement.network import Ignored
+from placement.scenario import Condition, Meter, Requirement, Scenario
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -53,6 +56,77 @@ def placed(meters: Sequence[Meter], condition: Condition) -> Placed:
     return Placed(bus, branch, live)
 
 
+def under(scenario: Scenario, name: str | None = None) -> Scenario:
+    """The scenario in one of its conditions alone, by default the first, and in that one's numbers.
+
+    The meters that do not count there are listed as ignored. The others keep their own numbers.
+
+    Raises:
+        InputError: if it has no such condition.
+    """
+    condition = _named(scenario, name)
+    alone = scenario.conditions and (condition,)
+    if condition.network is scenario.network:
+        return replace(scenario, conditions=alone, forecasts=condition.forecasts)
+    meters, candidates = (
+        tuple(_moved(m, condition)) for m in (scenario.meters, scenario.candidates)
+    )
+    names = {meter.name for meter in (*meters, *candidates)}
+    units = {part.unit for meter in (*meters, *candidates) for part in (meter, *meter.parts)}
+    reason = f"it does not count in the condition {condition.name!r}"
+    ignored = (Ignored("meter", m.name, reason) for m in scenario.meters if m.name not in names)
+    groups = {
+        group: tuple(member for member in members if member in names or member in units)
+        for group, members in scenario.groups.items()
+    }
+    return replace(
+        scenario,
+        network=condition.network,
+        meters=meters,
+        candidates=candidates,
+        zero_injection=condition.zero_injection,
+        compensated=condition.compensated,
+        forecasts=condition.forecasts,
+        target=tuple(_asked(scenario.target, condition, names)),
+        conditions=(replace(condition, buses=(), branches=(), uncounted=frozenset()),),
+        groups={group: members for group, members in groups.items() if members},
+        ignored=(*scenario.ignored, *ignored),
+    )
+
+
+def _named(scenario: Scenario, name: str | None) -> Condition:
+    if name is None:
+        return scenario.operating_conditions[0]
+    named = {condition.name: condition for condition in scenario.conditions}
+    if name not in named:
+        mend = f"Choose one of {', '.join(named)}." if named else "The scenario names none."
+        raise InputError(Fault(f"There is no condition {name!r}.", mend))
+    return named[name]
+
+
+def _moved(meters: Sequence[Meter], condition: Condition) -> Iterator[Meter]:
+    where = (each.tolist() for each in placed(meters, condition))
+    for meter, bus, branch, live in zip(meters, *where, strict=True):
+        if live:
+            parts = tuple(replace(part, bus=bus) for part in meter.parts)
+            yield replace(meter, bus=bus, branch=branch, parts=parts)
+
+
+def _asked(
+    target: Sequence[Requirement], condition: Condition, names: set[str]
+) -> Iterator[Requirement]:
+    """A requirement that has none of its places left asks nothing."""
+
+    def kept(numbers: Sequence[int], new: Sequence[int]) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(n for n in renumbered(numbers, new).tolist() if n >= 0))
+
+    for each in target:
+        buses, outages = kept(each.buses, condition.buses), kept(each.outages, condition.branches)
+        meters = tuple(name for name in each.meters if name in names)
+        if buses or meters or not (each.buses or each.meters):
+            yield replace(each, buses=buses, meters=meters, outages=outages)
+
+
 def accuracies(meters: Sequence[Meter], condition: Condition) -> tuple[Floats, Floats]:
     """The sigma of each meter in a condition, and that of its reactive reading.
 
@@ -69,13 +143,16 @@ def accuracies(meters: Sequence[Meter], condition: Condition) -> tuple[Floats, F
 
 
 def reading_sizes(meters: Sequence[Meter], condition: Condition) -> Floats:
-    """The apparent power or the current that each meter reads; 0 for any other meter."""
+    """The apparent power or the current that each meter reads; 0 for any other meter.
+
+    In a sum of meters, load and generation do not cancel.
+    """
     model, point, grid = electrical(condition.network), point_of(condition), condition.network.grid
     bus, branch, live = placed(meters, condition)
     kind = np.array([meter.kind for meter in meters])
     live = live & np.isin(kind, ("injection", "flow", "current"))
+    powers = abs(condition.load * model.load) + abs(condition.generation * model.generation)
     if not point.solved:
-        powers = abs(condition.load * model.load) + abs(condition.generation * model.generation)
         most = np.bincount(grid.island, powers)[grid.island[bus]]
         own = np.where((branch >= 0) | model.slack[bus] | model.unknown[bus], most, powers[bus])
         return np.asarray(live * np.where(most > 0, own, 1.0))
@@ -83,4 +160,5 @@ def reading_sizes(meters: Sequence[Meter], condition: Condition) -> Floats:
     current = np.where(np.append(grid.from_bus, 0)[branch] == bus, at_from[branch], at_to[branch])
     flow = current * np.where(kind == "current", 1, abs(point.voltage[bus]))
     injection = abs(model.circuit.injections(point.voltage))[bus]
+    injection = np.maximum(injection, powers[bus] * [bool(meter.parts) for meter in meters])
     return np.asarray(live * np.where(branch >= 0, flow, injection))

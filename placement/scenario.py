@@ -152,7 +152,8 @@ class Condition:
         load, generation: the factors on their P and Q. The forecasts are scaled already.
         buses, branches: the number here of each of the scenario's, or -1 for one that is left out,
             and for a branch that is open or fused. Empty if they are the same.
-        uncounted: the meters that read only a part of a fused bus's injection here, by name.
+        uncounted: the meters that read only a part of a fused bus's injection here, or that
+            stand on a busbar that it switches away, by name.
         opened, closed: the names of what it switches.
     """
 
@@ -196,6 +197,7 @@ class Scenario:
             them, and keeps apart the buses that one of them does.
         groups: what else fails together, by name: the names of its units and meters.
         harden: what a design may buy beside meters.
+        unswitched: the network as its input has it, if the conditions switch anything.
     """
 
     network: Network
@@ -220,6 +222,7 @@ class Scenario:
     conditions: tuple[Condition, ...] = ()
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     harden: Hardening = field(default_factory=Hardening)
+    unswitched: Network | None = field(default=None, repr=False)
 
     @cached_property
     def operating_conditions(self) -> tuple[Condition, ...]:

@@ -107,8 +107,10 @@ def test_reactive_power_and_voltages_count_under_ac(read):
         "\nOAK,TO ASH,A,\nELM,LOAD 1,MVAr,3\nELM,LOAD 1,MW,\nELM,LOAD 2,MVAr,4"
     )
     scenario = read(f"Station,Device,Units,Sigma (MW)\n{rows}", top={"model": "ac"})
-    assert places(scenario) == ["Q1-3", "V4", "V2", "S1-3", "Q2"]
-    assert [m.sigma for m in scenario.meters] == pytest.approx([0.02, 0.02, 0.005, 0.01, 0.05])
+    assert places(scenario) == ["Q1-3", "V4", "V2", "S1-3", "I1-3", "Q2"]
+    assert [m.sigma for m in scenario.meters] == pytest.approx(
+        [0.02, 0.02, 0.005, 0.01, 0.01, 0.05]
+    )
     assert places(read("Q1-3\nS2\nV4", top={"model": "ac"})) == ["Q1-3", "S2", "V4"]
 
 
@@ -194,7 +196,7 @@ def test_sigma_in_engineering_units(read):
     assert [meter.sigma for meter in scenario.meters] == [0.02, math.radians(0.5), 0.005]
     assert "100 MVA" in scenario.warnings[0]
     assert read("at,Std dev MW\nP1,2", CHAIN | {"base_mva": 10}).meters[0].sigma == 0.2
-    for text in ("at,sigma (%)\nP1,2", "at,sigma (MW)\nA1,2"):
+    for text in ("at,sigma (%)\nA1,2", "at,sigma (MW)\nA1,2"):
         with pytest.raises(InputError, match="does not suit"):
             read(text)
 

@@ -128,13 +128,14 @@ def check(k: int | None, **given: Any) -> None:
     metavar="M",
     help="The constant of --method bigm.  [default: 100]",
 )
+@options.condition
 @options.explain
 @options.table_out
 @options.pictures()
 @options.common
 def analyze(meters: tuple[str, ...], big_m: float | None, **given: Any) -> None:
     """Find every meter's smallest critical tuple."""
-    own: dict[str, Any] = _take(given, "method") | ({"big_m": big_m} if big_m else {})
+    own: dict[str, Any] = _take(given, "method", "condition") | ({"big_m": big_m} if big_m else {})
     if big_m and own["method"] != "bigm":
         raise click.UsageError("--big-m goes with --method bigm.")
     given["explain"] |= bool(meters)
@@ -151,16 +152,17 @@ def analyze(meters: tuple[str, ...], big_m: float | None, **given: Any) -> None:
 )
 @click.option(
     "--of",
-    type=click.Choice(["meters", "units"]),
+    type=click.Choice(["meters", "units", "groups"]),
     default="meters",
-    help="What is lost: single meters, or whole RTUs and PMUs.",
+    help="What is lost: single meters, whole RTUs and PMUs, or groups too.",
 )
+@options.condition
 @options.explain
 @options.table_out
 @options.common
 def tuples(**given: Any) -> None:
     """List every critical tuple up to a size."""
-    own = _take(given, "max_size", "of")
+    own = _take(given, "max_size", "of", "condition")
     run(partial(placement.tuples, **own), **given)
 
 

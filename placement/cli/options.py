@@ -118,7 +118,7 @@ sweep_within = click.option(
     "within",
     callback=lambda ctx, param, text: text and text.split(","),
     metavar="LIMITS",
-    help="Design for each limit, such as 2MW,3MW,5MW, to see cost against precision.",
+    help="Design for each limit, such as 2MW,3MW or 'loading 5%,10%', to see its cost.",
 )
 sweep_budget = click.option(
     "--sweep-budget",
@@ -126,6 +126,9 @@ sweep_budget = click.option(
     callback=_read_budgets,
     metavar="COSTS",
     help="Design for each budget, such as 1-4 or 10,20,50, to see what it buys.",
+)
+condition = click.option(
+    "--condition", metavar="NAME", help="In this one of the scenario's.  [default: the first]"
 )
 explain = click.option(
     "--explain", is_flag=True, help="Show each tuple's dark buses and unseen angle shift."

@@ -19,5 +19,13 @@ def power(per_unit: float, network: Network) -> str:
     return f"{digits(1000 * megawatts)} kW" if 0 < megawatts < 0.1 else f"{digits(megawatts)} MW"
 
 
+def figure(of: str, value: float, network: Network) -> str:
+    """Of an ``angle``, a ``voltage``, a ``loading``, or a power, which may be ``reactive``."""
+    if of in ("angle", "voltage", "loading"):
+        return degrees(value) if of == "angle" else f"{digits(100 * value)}%"
+    words = power(value, network)
+    return words.replace("W", "VAr") if of.startswith("reactive") else words
+
+
 def degrees(radians: float) -> str:
     return f"{digits(math.degrees(radians))} degrees"

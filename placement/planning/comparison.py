@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ckt_core import Runner
 from placement.auditing.outcomes import halted
-from placement.model.figures import degrees, digits, power
+from placement.model.figures import figure
 from placement.model.problem import Problem
 from placement.planning.designs import finish, require_budget
 from placement.planning.plans import Plan, certifier_for, make_plan, with_k
@@ -62,9 +62,7 @@ def each_limit(scenario: Scenario, limits: list[tuple[str, float]]) -> Entries:
     scenario, entries = _without_budget(scenario), {}
     first, *others = scenario.target
     for key, limit in sorted(limits):
-        name = {"angle": degrees(limit), "voltage": f"{digits(100 * limit)}%"}.get(
-            key, power(limit, scenario.network)
-        )
+        name = figure(key, limit, scenario.network) + " of rating" * (key == "loading")
         change: dict[str, Any] = {key: limit}
         target = replace(first, within=replace(first.within or Within(), **change)), *others
         name = name if f"within {name}" not in entries else f"{limit:.12g}"

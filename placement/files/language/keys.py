@@ -3,8 +3,9 @@
 from typing import Any
 
 from placement.files.language.network_keys import INLINE_NETWORK
-from placement.files.language.target_keys import ANGLE, POWER, REQUIREMENT, VOLTAGE
+from placement.files.language.target_keys import ANGLE_UNITS, POWER_UNITS, REQUIREMENT
 from placement.files.language.value_types import (
+    Accuracy,
     Amount,
     Either,
     Flag,
@@ -14,6 +15,7 @@ from placement.files.language.value_types import (
     Object,
     Record,
     Shape,
+    Share,
     Text,
     Whole,
     Word,
@@ -21,18 +23,29 @@ from placement.files.language.value_types import (
 from placement.scenario import STRATEGIES
 
 FORMAT = 1
-KINDS = ("injection", "flow", "angle", "voltage")
-PRESETS = ("full", "full-both-ends", "flows", "injections", "angles", "voltages", "pmus", "none")
+SIGMA_UNITS = {
+    "injection": (*POWER_UNITS, "pu"),
+    "flow": (*POWER_UNITS, "pu"),
+    "angle": ANGLE_UNITS,
+    "voltage": ("kV", "V", "pu"),
+    "current": ("A", "kA", "pu"),
+}
+KINDS = tuple(SIGMA_UNITS)
+PRESETS = (
+    *("full", "full-both-ends", "flows", "injections", "angles", "voltages", "currents"),
+    *("pmus", "smart-meters", "feeder-heads", "none"),
+)
 BLANKS = ("-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "nan", "none", "null")
 
 _BUS = Text("a bus")
 _NAME = Text("a name")
 _COST = Amount()
-_SIGMA = Amount(positive=True)
+SIGMA = Amount(positive=True)
+_ANY_SIGMA = Accuracy(*dict.fromkeys(unit for units in SIGMA_UNITS.values() for unit in units))
 _SELECTION = Many(Text("a name or a location", ("all", "none")))
 
 METER_KEYS: dict[str, tuple[Shape, str]] = {
-    "at": (Text("a location"), "The location: P4, P2-5, P2-5#2, A4, Q4, S2-5 or V4."),
+    "at": (Text("a location"), "The location: P4, P2-5, P2-5#2, A4, Q4, S2-5, V4 or I2-5."),
     "kind": (Word(*KINDS), "With 'bus', in place of 'at'."),
     "bus": (_BUS, "The bus where it stands."),
     "to": (_BUS, "For a flow, the bus at the far end."),
@@ -45,9 +58,10 @@ METER_KEYS: dict[str, tuple[Shape, str]] = {
     "name": (_NAME, "Default: the location."),
     "cost": (_COST, "Wins over 'costs'."),
     "unit": (_NAME, "The RTU, link or PMU that it fails with."),
+    "groups": (Many(_NAME), "The groups that it fails with."),
     "protected": (Flag(), "It cannot fail."),
-    "sigma": (_SIGMA, "Standard deviation of its error, in per unit or radians."),
-    "reactive_sigma": (_SIGMA, "For an S meter, that of its reactive reading. Default: 'sigma'."),
+    "sigma": (_ANY_SIGMA, "Standard deviation of its error, such as 0.01 or 1% + 0.05 kW."),
+    "reactive_sigma": (SIGMA, "For an S meter, that of its reactive reading. Default: 'sigma'."),
     "part_of": (_NAME, "Meters that share this name add up to one injection."),
 }
 _COLUMNS = Named(_NAME), "For a meter list: what each heading means, such as {Zustand: status}."
@@ -66,6 +80,7 @@ _COSTS = Record(
     {kind: (_COST, f"Of one {kind} meter. Default: 1.") for kind in KINDS}
     | {
         "pmu": (_COST, "Of one PMU with all its channels. Default: 1."),
+        "smart_meter": (_COST, "Of one smart meter, with its S and its V. Default: 1."),
         "unit": (_COST, "Of any other unit, paid once. Default: 0."),
         "meters": (Named(_COST), "Of single meters, by name or location."),
     }
@@ -80,8 +95,26 @@ _UNIT = Record(
 
 _SIGMAS = Record(
     {
-        kind: (shape, f"Of {kind} meters. Default: 0.01.")
-        for kind, shape in zip(KINDS, (POWER, POWER, ANGLE, VOLTAGE), strict=True)
+        kind: (Accuracy(*units), f"Of {kind} meters. Default: 0.01.")
+        for kind, units in SIGMA_UNITS.items()
+    }
+)
+
+_FACTOR = Share(0, 100, plain=5)
+_SWITCHED = Many(Text("a branch or a switch"))
+_CONDITION = Record(
+    {
+        "load": (_FACTOR, "Scales the P and Q of every load, such as 10%."),
+        "generation": (_FACTOR, "Scales the P and Q of every generator but the slack."),
+        "open": (_SWITCHED, "Branches, switches and couplers that are open."),
+        "close": (_SWITCHED, "Those that are closed."),
+    }
+)
+
+_HARDEN = Record(
+    {
+        "meter": (_COST, "Of making one meter unable to fail."),
+        "unit": (_COST, "Of making one unit unable to fail, even with its group."),
     }
 )
 
@@ -101,6 +134,18 @@ _VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
         Many(Either(Word("by-bus", "by-substation", "none"), Named(Either(_COST, _UNIT)))),
         "by-bus or by-substation for a unit at each, the costs of named units, or a list of both.",
     ),
+    "groups": (
+        Either(Named(Many(Text("a unit or a meter"))), Word("none")),
+        "What else fails together, such as the RTUs on one link. Groups may overlap.",
+    ),
+    "harden": (
+        Either(_HARDEN, Word("none")),
+        "What a design may make unable to fail, and its cost.",
+    ),
+    "conditions": (
+        Either(Named(_CONDITION, blanks=True), Word("none")),
+        "Load cases and switching states in each of which the target must hold.",
+    ),
     "zero_injection": (Many(Text("a bus", ("auto", "none"))), "Buses known not to inject."),
     "forecasts": (
         Either(Measure("%"), Word("none")),
@@ -108,7 +153,7 @@ _VARIANT_KEYS: dict[str, tuple[Shape, str]] = {
     ),
     "areas": (Named(Many(_BUS)), "Named groups of buses, beside those of the network file."),
     "costs": (_COSTS, "What meters and units cost."),
-    "sigma": (_SIGMAS, "Standard deviations of the meters' errors, in per unit or radians."),
+    "sigma": (_SIGMAS, "Standard deviations of the meters' errors, such as {flow: 1% + 5 kW}."),
     "target": (Many(REQUIREMENT), "What the set must survive. Default: k = 2."),
     "budget": (_COST, "A limit on added cost. A design reaches the highest k that it allows."),
     "stages": (Many(_COST), "The budgets by which a design is split, such as [40, 40, 40]."),

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from placement.files.common.log import Log, Node, did_you_mean, quoted
 from placement.files.language.nodes import Live
@@ -17,6 +17,7 @@ Schema = dict[str, Any]
 _DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _RATIO = re.compile(r"[+-]?\d{1,300}/[1-9]\d{0,300}")
 _WHOLE = re.compile(r"\+?(\d{1,30})(\.0*)?")
+_PLUS = re.compile(r"(?<=[^eE\s])\s*\+\s*")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+")
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _YES = ("true", "yes", "y", "on", "1", "1.0", "x", "wahr", "ja", "vrai", "oui")
@@ -153,6 +154,61 @@ class Measure(Shape):
         return {"type": ["number", "string"], "exclusiveMinimum": 0}
 
 
+class Sigma(NamedTuple):
+    """A standard deviation as it was written: a fixed part in some unit, plus a percentage."""
+
+    number: float
+    unit: str = ""
+    percent: float = 0.0
+
+
+class Accuracy(Shape):
+    """A `Measure`, a percentage, or their sum: ``1% + 0.05 kW``."""
+
+    def __init__(self, *units: str) -> None:
+        self.term = Measure(*units, "%")
+        self.expected = f"{self.term.expected}, or a sum such as 1% + 0.002"
+
+    def convert(self, node: Node, key: str, log: Log) -> Sigma | None:
+        terms = [self.term.convert(Node(text), key, log) for text in terms_of(node.value)]
+        percents = [term[0] for term in terms if term and term[1] == "%"]
+        fixed = [term for term in terms if term and term[1] != "%"]
+        if None in terms or percents[1:] or fixed[1:]:
+            return None
+        return Sigma(*(fixed[0] if fixed else (0.0, "")), sum(percents))
+
+    def schema(self) -> Schema:
+        return self.term.schema()
+
+
+class Share(Shape):
+    """A percentage, or the same as a plain number: ``60%`` or ``0.6``.
+
+    Args:
+        plain: the largest plain number that is not more likely a percentage without its sign.
+    """
+
+    def __init__(self, least: float, most: float, plain: float = 1.0) -> None:
+        self.least, self.most, self.plain = least, most, plain
+        self.expected = f"a share from {100 * least:.12g}% to {100 * most:.12g}%"
+
+    def convert(self, node: Node, key: str, log: Log) -> float | None:
+        text = _trimmed(node.value)
+        number = _decimal(text.removesuffix("%").strip())
+        if number is None or (number > self.plain and not text.endswith("%")):
+            return None
+        share = float(f"{number / 100:.15g}") if text.endswith("%") else number
+        return share if self.least <= share <= self.most else None
+
+    def mend(self, text: str) -> str:
+        if self.plain < (_decimal(text) or 0) <= 100 * self.most:
+            return f"If it is a percentage, write {text}%."
+        return super().mend(text.removesuffix("%").strip())
+
+    def schema(self) -> Schema:
+        return {"type": ["number", "string"], "minimum": self.least, "maximum": self.plain}
+
+
 class Exact(Shape):
     """A number of either sign, which may be a ratio such as ``1/3``."""
 
@@ -201,18 +257,25 @@ class Many(Shape):
 
 @dataclass
 class Named(Shape):
-    """A mapping whose keys are the user's own."""
+    """A mapping whose keys are the user's own. With `blanks`, no value is an empty mapping."""
 
     item: Shape
+    blanks: bool = False
     holds = dict
     expected = "a mapping"
 
     def convert(self, node: Node, key: str, log: Log) -> dict[str, Node]:
-        items = ((name, self.item.read(child, name, log)) for name, child in node.value.items())
+        given = {
+            name: child.holding({}) if self.blanks and child.value is None else child
+            for name, child in node.value.items()
+        }
+        items = ((name, self.item.read(child, name, log)) for name, child in given.items())
         return {_trimmed(name): item for name, item in items if item}
 
     def schema(self) -> Schema:
-        return {"type": "object", "additionalProperties": self.item.schema()}
+        form = self.item.schema()
+        form = {"anyOf": [form, {"type": "null"}]} if self.blanks else form
+        return {"type": "object", "additionalProperties": form}
 
 
 @dataclass
@@ -287,6 +350,11 @@ class Either(Shape):
 
     def schema(self) -> Schema:
         return {"anyOf": [form for shape in self.shapes if (form := shape.schema())]}
+
+
+def terms_of(text: str) -> list[str]:
+    """What a sum adds up. The sign of an exponent parts nothing."""
+    return _PLUS.split(text)
 
 
 def _trimmed(text: str) -> str:

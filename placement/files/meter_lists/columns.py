@@ -35,6 +35,7 @@ _ROLES = {
     "name": "name meter metername label tag tagname",
     "cost": "cost costs price",
     "unit": "unit rtu rtuname rtuid rtuno rtunumber",
+    "groups": "groups group failuregroup failuregroups",
     "protected": "protected",
     "sigma": "sigma stddev standarddeviation",
     "variance": "variance errorvariance sigma2 sigma\N{SUPERSCRIPT TWO} sigmasquared",
@@ -50,9 +51,9 @@ _SECOND_BEST = {
     "name": "pointname point pointid",
     "device": "branch line branchname linename",
 }
-_REPEATABLE = ("kind", "quantity", "status", "disabled", "sigma", "variance")
+_REPEATABLE = ("kind", "quantity", "status", "disabled", "sigma", "variance", "groups")
 _SPELT_ALIKE = [role for role in _ROLES if len(role) > 2 and role != "side"]
-_ALIASES = {"rtu": "unit", "substation": "station", "tag": "name"}
+_ALIASES = {"rtu": "unit", "substation": "station", "tag": "name", "group": "groups"}
 _RESULT_HEADINGS = (
     "number",
     "index",
@@ -71,7 +72,7 @@ _LOOKS_LIKE = {
 _NAMED = {"status": "a status", "quantity": "a quantity", "unit": "an RTU", "device": "a device"}
 _RTU = re.compile(r"(rtu|ied|pmu)([\W_\d].*)?", re.IGNORECASE)
 _SPREAD = re.compile(
-    r"(sigma|stddev|standarddeviation|variance)(?:in)?(mw|kw|mvar|kv|pu|deg|rad)[2\u00b2]?"
+    r"(sigma|stddev|standarddeviation|variance)(?:in)?(mw|kw|mvar|kv|ka|a|pu|deg|rad)[2\u00b2]?"
 )
 _POINT_ID = re.compile(
     r"(point|tag|meter|signal|measurement|meas|analog|scada)(name|id|no|number|key|ref)?|"
@@ -81,7 +82,8 @@ _PANDAPOWER = {"measurement_type", "element_type", "element", "std_dev", "side"}
 
 # The columns of a saved design, whose cells are read back just as they are.
 SAVED = ("number", "name", "at", "cost", "unit", "protected", "sigma")
-SAVED_IF_USED = ("part_of", "reactive_sigma", "stage")
+SAVED_IF_USED = ("part_of", "reactive_sigma", "groups", "stage")
+BETWEEN_GROUPS = ";"
 
 
 def _by_heading(roles: dict[str, str]) -> dict[str, str]:

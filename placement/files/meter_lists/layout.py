@@ -9,7 +9,7 @@ from placement.files.meter_lists.columns import Headings
 from placement.files.meter_lists.vocabulary import PHYSICAL_UNITS, squeezed
 
 MAX_TITLE_ROWS = 50
-LOCATION = re.compile(r"[PpAa]\s*\d[\d\s#-]*|[QqSsVv]\s*\d+(\s*-\s*\d[\d\s#]*)?")
+LOCATION = re.compile(r"[PpAa]\s*\d[\d\s#-]*|[QqSsVvIi]\s*\d+(\s*-\s*\d[\d\s#]*)?")
 
 _PLACE_ROLES = ("at", "bus", "to", "station", "device")
 _RULE = re.compile(r"[-=_*+ ]+|\[-\]")

@@ -5,14 +5,15 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from placement.errors import Fault, InputError
 from placement.files.common.log import Log, Node, quoted, refusal
 from placement.files.common.names import Names, folded
 from placement.files.common.sheets import UNSAVED_FORMULA, Line
-from placement.files.language.keys import BLANKS, METER_KEYS
-from placement.files.meter_lists.columns import Columns
+from placement.files.language.keys import BLANKS, METER_KEYS, SIGMA
+from placement.files.language.value_types import Sigma, terms_of
+from placement.files.meter_lists.columns import BETWEEN_GROUPS, Columns
 from placement.files.meter_lists.printed_numbers import decimal_mark, plain_number
 from placement.files.meter_lists.statuses import is_answer, status_of, status_under_failure
 from placement.files.meter_lists.vocabulary import (
@@ -26,22 +27,28 @@ from placement.files.networks.table_rows import whole_number
 
 PLACE_KEYS = ("at", "bus", "to", "circuit", "ckt", "station", "kv", "device", "side")
 
+_READ_APART = "kind", "sigma", "groups"
 _MAY_BE_DASHED = (*PLACE_KEYS[2:], "protected", "part_of", "unit")  # as a cost, a dash may mean 0
 _ERROR_CELL = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!|FORMULA!|#+)")
 _WITH_UNIT = re.compile(r"(.*\d)\s*([a-df-z][\w^]*|%)", re.IGNORECASE)
 _SQUARED = re.compile(r"\s*(\^?2|\*\*2|\u00b2|squared)$")
-# For each unit of a sigma: the quantities that it suits, and its size in MW, kV or radians.
+_POWERS = "active", "reactive", "both"
+# For each way to write the unit of a sigma: the quantities that it suits, and a scenario's word.
 _SIGMA_UNITS = {
-    **dict.fromkeys(("mw", "mvar", "mw/mvar"), (("active", "reactive", "both"), 1.0)),
-    **dict.fromkeys(("kw", "kvar"), (("active", "reactive", "both"), 1e-3)),
-    **dict.fromkeys(("deg", "degree", "degrees", "\N{DEGREE SIGN}"), (("angle",), math.pi / 180)),
-    "rad": (("angle",), 1.0),
-    "kv": (("voltage",), 1.0),
-    "v": (("voltage",), 1e-3),
-    "%": (("voltage",), 0.01),
+    **dict.fromkeys(("", "pu", "per unit"), (tuple(QUANTITIES), "")),
+    **dict.fromkeys(("mw", "mvar", "mw/mvar"), (_POWERS, "MW")),
+    **dict.fromkeys(("kw", "kvar"), (_POWERS, "kW")),
+    **dict.fromkeys(("deg", "degree", "degrees", "\N{DEGREE SIGN}"), (("angle",), "deg")),
+    **dict.fromkeys(("a", "amp", "amps"), (("current",), "A")),
+    "ka": (("current",), "kA"),
+    "rad": (("angle",), "rad"),
+    "kv": (("voltage",), "kV"),
+    "v": (("voltage",), "V"),
+    "%": ((*_POWERS, "current", "voltage"), "%"),
 }
-_SAID_BY_LETTER = {"Q": {"reactive"}, "S": {"both"}, "V": {"voltage"}}
-_PANDAPOWER_UNITS = {"active": "mw", "reactive": "mvar", "angle": "deg"}
+_SEPARATOR = re.compile(r"[;,|]")
+_SAID_BY_LETTER = {"Q": {"reactive"}, "S": {"both"}, "V": {"voltage"}, "I": {"current"}}
+_PANDAPOWER_UNITS = {"active": "mw", "reactive": "mvar", "angle": "deg", "current": "ka"}
 # MATPOWER's words for the flows at a branch's from and to ends.
 _BRANCH_ENDS = {"pf": "P flow", "pt": "P flow", "qf": "Q flow", "qt": "Q flow"}
 _LARGEST_LIKELY_SIGMA = 0.25
@@ -56,7 +63,6 @@ class Point:
         unused: why it takes no part in any model; empty if it does.
         device: the kind of its device, where a column gives that.
         of_voltage: an angle is known to be a voltage's.
-        physical_sigma: its sigma is in MW, MVAr or kV, not yet in per unit.
         fault: what is wrong with its row, which matters only if the model uses its quantity.
         identity: what its list calls it; empty if nothing does.
         element: the table and the index of its element in a pandapower network.
@@ -67,10 +73,17 @@ class Point:
     unused: str = ""
     device: str = ""
     of_voltage: bool = True
-    physical_sigma: bool = False
     fault: tuple[Fault, ...] = ()
     identity: tuple[str, ...] = ()
     element: tuple[str, int] | None = None
+
+
+class _Term(NamedTuple):
+    """A sigma or a variance in a cell, or one part of a sum there."""
+
+    number: str | float
+    unit: str
+    is_squared: bool
 
 
 class PointReader:
@@ -80,7 +93,7 @@ class PointReader:
         self.columns, self.body, self.file, self.log = columns, body, file, log
         self._words = {folded(word): node.value for word, node in options.get("words", {}).items()}
         self._plain = [(key, i) for key in METER_KEYS for i in columns.of.get(key, ())]
-        self._plain = [(key, i) for key, i in self._plain if key not in ("kind", "sigma")]
+        self._plain = [(key, i) for key, i in self._plain if key not in _READ_APART]
         self._telling = [i for role in ("kind", "quantity") for i in columns.of.get(role, ())]
         self._used = [i for role, each in columns.of.items() if role != "ignore" for i in each]
         self._sigmas = {
@@ -97,8 +110,9 @@ class PointReader:
         amounts = [i for role in ("cost", "kv") for i in columns.of.get(role, ())]
         amounts += self._sigmas
         texts = {c for i in amounts for line in body if isinstance(c := line.cell(i), str)}
+        numbers = (_split_unit(term)[0] for text in texts for term in terms_of(text))
         stated = {"point": ".", "comma": ","}.get(options.get("decimal"))
-        self._marks = stated or decimal_mark(_split_unit(text)[0] for text in texts), usual
+        self._marks = stated or decimal_mark(numbers), usual
         self._meaning = lru_cache(None)(self._read_meaning)
         self._value = lru_cache(None, typed=True)(self._read_value)
         self._status = lru_cache(None)(self._read_status)
@@ -188,7 +202,7 @@ class PointReader:
         try:
             self._fill(point, line)
         except InputError as error:
-            if not point.unused and point.quantity not in ("reactive", "voltage"):
+            if not point.unused and point.quantity not in ("reactive", "voltage", "current"):
                 raise
             point.fault = error.faults
         return point
@@ -216,8 +230,19 @@ class PointReader:
         if self.columns.by_index:
             table, index = (line.cell(self.columns.of[role][0]) for role in ("table", "device"))
             point.element = str(table).lower(), whole_number(index) or 0
+        if groups := [g for i in self.columns.of.get("groups", ()) for g in self._groups(line, i)]:
+            entry.value["groups"] = entry.holding(groups)
         if self._sigmas:
             self._add_sigma(point, line)
+
+    def _groups(self, line: Line, column: int) -> list[Node]:
+        cell, verbatim = line.cell(column), self.columns.verbatim
+        names: list[str | float] = [cell]
+        if isinstance(cell, str):
+            names = [
+                *map(str.strip, cell.split(BETWEEN_GROUPS) if verbatim else _SEPARATOR.split(cell))
+            ]
+        return [node for name in names if name != "" and (node := self._value("unit", name))]
 
     def _is_filler(self, line: Line, column: int) -> bool:
         """A table of numbers writes 0 for the far end and the circuit that a bus does not have."""
@@ -251,7 +276,7 @@ class PointReader:
         quantity = quantity_of(signs, said)
         if quantity == "other":
             return signs, quantity, f"its kind is {quoted(said)}, not power, voltage or angle"
-        unused = f"it measures {QUANTITIES[quantity]}" if quantity.startswith("current") else ""
+        unused = f"it measures {QUANTITIES[quantity]}" if quantity == "current angle" else ""
         return signs, quantity, unused
 
     def _has_other_quantities(self) -> bool:
@@ -268,34 +293,50 @@ class PointReader:
             text = plain_number(number, *self._marks)
         elif isinstance(cell, float) and cell.is_integer() and key in ("name", "unit", "device"):
             text = str(int(cell))
-        log, shape = Log(), METER_KEYS["sigma" if key == "variance" else key][0]
+        log, shape = Log(), SIGMA if key in ("sigma", "variance") else METER_KEYS[key][0]
         if (node := shape.read(Node(text), key, log)) is None:
             raise log.error()
         return node
 
     def _add_sigma(self, point: Point, line: Line) -> None:
+        """The first cell that suits counts. A share of the reading may have a column of its own."""
         quantity = "angle" if point.entry.get("at", "")[:1] in ("A", "a") else point.quantity
-        given: list[tuple[Any, str, bool]] = []
-        for i, heading_unit in self._sigmas.items():
-            if (cell := line.cell(i)) == "" or (point.element and whole_number(cell) == 0):
-                continue
-            number, unit = _split_unit(cell) if isinstance(cell, str) else (cell, "")
-            unit = unit or (_PANDAPOWER_UNITS.get(quantity, "") if point.element else heading_unit)
-            is_squared = i in self.columns.of.get("variance", ())
-            given.append((number, _SQUARED.sub("", unit) if is_squared else unit, is_squared))
-        for number, unit, is_squared in given:
-            quantities, size = _SIGMA_UNITS.get(unit, ((), 1.0))
-            if quantity in quantities or unit in ("", "pu", "per unit"):
-                if (
-                    spread := self._value("variance" if is_squared else "sigma", number)
-                ) is not None:
+        usual = _PANDAPOWER_UNITS.get(quantity, "") if point.element else None
+        cells = [
+            self._terms(cell, i, usual)
+            for i in self._sigmas
+            if (cell := line.cell(i)) != "" and not (point.element and whole_number(cell) == 0)
+        ]
+
+        def suits(term: _Term) -> bool:
+            return term.unit in _SIGMA_UNITS and quantity in _SIGMA_UNITS[term.unit][0]
+
+        suitable = [terms for terms in cells if all(map(suits, terms))]
+        if cells and not suitable:
+            unit = next(term.unit for term in cells[0] if not suits(term))
+            message = f"A sigma in {quoted(unit)} does not suit {QUANTITIES.get(quantity)}."
+            raise refusal(message, "Give it in MW, MVAr, kV, A, deg, rad, pu or %.")
+        found: dict[bool, tuple[float, str]] = {}
+        for terms in suitable[: 1 if quantity == "voltage" else None]:
+            for number, unit, is_squared in terms:
+                if spread := self._value("variance" if is_squared else "sigma", number):
                     sigma = math.sqrt(spread.value) if is_squared else spread.value
-                    point.entry.value["sigma"] = Node(sigma * size)
-                    point.physical_sigma = bool(quantities) and quantity != "angle" and unit != "%"
-                return
-        if given:
-            message = f"A sigma in {quoted(given[0][1])} does not suit {QUANTITIES.get(quantity)}."
-            raise refusal(message, "Give it in MW, MVAr, kV, deg, rad or pu.")
+                    found.setdefault(unit == "%", (sigma, _SIGMA_UNITS[unit][1]))
+        if found:
+            percent = found.get(True, (0.0, ""))[0]
+            point.entry.value["sigma"] = Node(Sigma(*found.get(False, (0.0, "")), percent))
+
+    def _terms(self, cell: str | float, column: int, usual: str | None) -> list[_Term]:
+        is_squared, terms = column in self.columns.of.get("variance", ()), []
+        for number, own in (
+            map(_split_unit, terms_of(cell)) if isinstance(cell, str) else [(cell, "")]
+        ):
+            unit = own or (self._sigmas[column] if usual is None else usual)
+            terms.append(_Term(number, _SQUARED.sub("", unit) if is_squared else unit, is_squared))
+        if len({term.unit == "%" for term in terms}) < len(terms):
+            mend = "Give one percentage and one fixed part, such as 1% + 0.05 kW."
+            raise refusal(f"The sigma {quoted(cell)} is unclear.", mend)
+        return terms
 
     def _blank_is_clear(self, column: int) -> bool:
         """Where only the exceptions are marked, a blank is the rule."""
@@ -326,7 +367,8 @@ class PointReader:
             self.log.warnings.append(
                 f"In {self.file}, A is read as amperes. For a voltage angle, write 'angle'."
             )
-        sigmas = (p.entry.get("sigma", 0) for p in points if not p.physical_sigma and not p.unused)
+        given = (p.entry.get("sigma") for p in points if not p.unused)
+        sigmas = (sigma.number for sigma in given if sigma and not sigma.unit)
         if words & {"mw", "kw"} and max(sigmas, default=0) > _LARGEST_LIKELY_SIGMA:
             self.log.warnings.append(
                 f"In {self.file}, sigma is read in per unit. If it is in MW, head it 'sigma (MW)'."
@@ -374,7 +416,8 @@ def _pair_phasors(points: list[Point]) -> None:
         return (point.element, *map(point.entry.get, (*PLACE_KEYS, "unit")))
 
     def working(quantity: str) -> list[Point]:
-        return [point for point in points if point.unused == f"it measures {QUANTITIES[quantity]}"]
+        reasons = "", f"it measures {QUANTITIES[quantity]}"
+        return [point for point in points if point.quantity == quantity and point.unused in reasons]
 
     if angles := {source(point): point for point in working("current angle")}:
         for magnitude in working("current"):

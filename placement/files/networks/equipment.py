@@ -115,6 +115,11 @@ def star_legs(pairs: Sequence[Z]) -> list[Z]:
     return [(pairs[i] + pairs[i - 1] - pairs[i - 2]) / 2 for i in range(3)]
 
 
+def base_amperes(base_mva: float, kv: float) -> float:
+    """The current of 1 per unit at a nominal voltage."""
+    return 1000 * base_mva / (math.sqrt(3) * kv)
+
+
 def phasor_sigma(kv: float, amperes: float, spread: float, radians: float) -> float:
     """The error of a flow in MW, from those of a current's magnitude and angle."""
     return math.sqrt(3) * kv * math.hypot(spread, amperes * radians) / 1000

@@ -19,11 +19,11 @@ _MAX_LENGTH = 500
 _MOST_SUGGESTIONS = 20  # each takes a search through all names
 _FORMS = (
     "Write P4 for an injection, P2-5 or P2-5#2 for a flow, and A4 for an angle; "
-    "Q for reactive power, S for both powers, and V4 for a voltage."
+    "Q for reactive power, S for both powers, V4 for a voltage, and I2-5 for a current."
 )
 _LETTERS: dict[Reads, str] = {"active": "P", "reactive": "Q", "both": "S"}
 _READS = {letter: reads for reads, letter in _LETTERS.items()}
-LETTERS = ("A", "V", *_READS)
+LETTERS = ("A", "V", "I", *_READS)
 
 
 class Location(NamedTuple):
@@ -43,9 +43,13 @@ class Location(NamedTuple):
     def reading(self, reads: Reads) -> "Location":
         """The same injection or flow, for another kind of power. Other places have just one."""
         letter = _LETTERS[reads]
-        if self.kind in ("angle", "voltage") or (reads, letter) == (self.reads, self.at[0]):
+        if self.kind not in ("injection", "flow") or (reads, letter) == (self.reads, self.at[0]):
             return self
         return Location(letter + self.at[1:], self.kind, self.bus, self.row, reads)
+
+    def current(self) -> "Location":
+        """The current at the end of a branch where this flow is measured."""
+        return Location("I" + self.at[1:], "current", self.bus, self.row)
 
     def halves(self) -> list["Location"]:
         """An ``S`` is a ``P`` and a ``Q``. Anything else is itself."""
@@ -125,9 +129,13 @@ class Locator:
         letter, rest = text[:1].upper(), text[1:].strip()
         if letter not in LETTERS or not rest:
             raise refusal(f"{quoted(text)} is not a location.", _FORMS)
-        if letter in _READS:
-            return (self._on_named_branch(rest) or self._on_buses(rest)).reading(_READS[letter])
-        return (self.angle if letter == "A" else self.voltage)(self.bus(rest))
+        if letter in "AV":
+            return (self.angle if letter == "A" else self.voltage)(self.bus(rest))
+        place = self._on_named_branch(rest) or self._on_buses(rest)
+        if letter == "I" and place.row < 0:
+            mend = "Write I2-5 for the one on branch 2-5, measured at bus 2."
+            raise refusal(f"The current {quoted(text)} is on no branch.", mend)
+        return place.current() if letter == "I" else place.reading(_READS[letter])
 
     def branch(self, text: str) -> int:
         """The row of a branch written as ``2-5``, ``2-5#2`` or ``2-5 ckt A``, or by its name."""

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,13 @@ from placement.files.common.disk import read_json, write_atomically
 from placement.files.common.log import Log, refusal
 from placement.files.common.sheets import Sheets, save_table
 from placement.files.language.keys import FORMAT
-from placement.files.meter_lists.columns import SAVED, SAVED_IF_USED
+from placement.files.meter_lists.columns import BETWEEN_GROUPS, SAVED, SAVED_IF_USED
 from placement.files.networks.pandapower_net import is_pandapower_json
 from placement.files.networks.topology import Topology
 from placement.files.saving.networks import write_network
 from placement.files.saving.pandapower_export import with_measurements
 from placement.files.saving.power_grid_model_export import check_exportable, to_power_grid_model
-from placement.files.saving.targets import write_requirement
+from placement.files.saving.targets import percent, write_condition, write_requirement
 from placement.files.scenarios.inventory import DEFAULT_COST, DEFAULT_SIGMA
 from placement.files.scenarios.reader import SCENARIO_SUFFIXES
 from placement.network import Case
@@ -45,8 +46,9 @@ def save_design(
         write_atomically(path, to_yaml(_document(design, Path(path).parent)))
     elif suffix in (".csv", ".xlsx"):
         stage = {name: step.stage for step in design.steps for name in step.meters}
+        groups = _groups_cell(design.scenario)
         rows = [
-            row | {"stage": stage.get(row["part_of"] or row["name"])}
+            row | {"stage": stage.get(row["part_of"] or row["name"]), "groups": groups(row)}
             for row in _rows(design.meters)
         ]
         columns = (*SAVED, *(c for c in SAVED_IF_USED if any(row[c] for row in rows)))
@@ -97,33 +99,56 @@ def _document(design: Design, folder: Path) -> dict[str, Any]:
         if unit.name in used and (unit.cost or unit.whole)
     }
     target = [write_requirement(each, scenario.network) for each in scenario.target]
+    listed = used | {meter.name for meter in (*design.meters, *spare)}
+    groups = {name: [m for m in own if m in listed] for name, own in scenario.groups.items()}
+    costs = asdict(scenario.harden).items()
     document = {
         "format": FORMAT,
-        "network": write_network(case, folder),
+        "network": write_network((scenario.unswitched or scenario.network).case or case, folder),
         "model": scenario.model != "dc" and scenario.model,
         "target": target if len(target) > 1 else target[0],
+        "conditions": {each.name: write_condition(each) for each in scenario.conditions},
         "zero_injection": _zero_injection(scenario, case),
-        "forecasts": scenario.forecast_share and f"{100 * scenario.forecast_share:.15g}%",
+        "forecasts": scenario.forecast_share and percent(scenario.forecast_share),
         "units": units,
+        "groups": {name: members for name, members in groups.items() if members},
+        "harden": {key: _short(cost) for key, cost in costs if cost is not None},
         "meters": _entries(design.meters) or "none",
-        "candidates": _entries(spare) or (_as_possible(scenario) and "none"),
+        "candidates": _entries(spare) or (_is_relative(scenario) and "none"),
     }
-    return {key: value for key, value in document.items() if value}
+    document = {key: value for key, value in document.items() if value}
+    if scenario.target[0].best and scenario.budget is not None:
+        document["budget"] = _short(max(round(scenario.budget - design.added_cost, 6), 0))
+    return document
 
 
-def _as_possible(scenario: Scenario) -> bool:
-    return any(requirement.as_possible for requirement in scenario.target)
+def _is_relative(scenario: Scenario) -> bool:
+    """Whether what the target asks depends on all that could still be added."""
+    return any(requirement.as_possible or requirement.best for requirement in scenario.target)
+
+
+def _groups_cell(scenario: Scenario) -> Callable[[dict[str, Any]], str | None]:
+    """What gives a row the groups that it fails with, by itself or through its unit."""
+    of_member: dict[str, list[str]] = {}
+    for group, members in scenario.groups.items():
+        for member in members:
+            of_member.setdefault(member, []).append(group)
+    meters = {meter.name for meter in (*scenario.meters, *scenario.candidates)}
+
+    def cell(row: dict[str, Any]) -> str | None:
+        names = row["part_of"] or row["name"], None if row["unit"] in meters else row["unit"]
+        own = dict.fromkeys(group for name in names for group in of_member.get(name or "", ()))
+        return BETWEEN_GROUPS.join(own) or None
+
+    return cell
 
 
 def _candidates_needed(design: Design) -> list[Meter]:
-    """The meters outside the design that its target refers to.
-
-    What an as-possible target allows depends on all that could still be added.
-    """
+    """The meters outside the design that its target refers to."""
     scenario, chosen = design.scenario, {meter.name for meter in design.meters}
     spare = [m for m in (*scenario.meters, *scenario.candidates) if m.name not in chosen]
     named = {name for requirement in scenario.target for name in requirement.meters}
-    return spare if _as_possible(scenario) else [meter for meter in spare if meter.name in named]
+    return spare if _is_relative(scenario) else [meter for meter in spare if meter.name in named]
 
 
 def _rows(meters: Iterable[Meter]) -> Iterator[dict[str, Any]]:
@@ -137,10 +162,16 @@ def _rows(meters: Iterable[Meter]) -> Iterator[dict[str, Any]]:
                 "cost": _short(part.cost),
                 "unit": part.unit,
                 "protected": part.protected,
-                "sigma": part.sigma,
+                "sigma": _sigma(part),
                 "reactive_sigma": part.reactive_sigma,
                 "part_of": meter.name if meter.parts else None,
             }
+
+
+def _sigma(meter: Meter) -> float | str:
+    if not meter.share:
+        return meter.sigma
+    return percent(meter.share) + f" + {meter.sigma!r}" * bool(meter.sigma)
 
 
 def _entries(meters: Iterable[Meter]) -> list[Any]:

@@ -11,16 +11,18 @@ from placement.errors import InputError
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.common.names import Names
 from placement.files.language.keys import KINDS
+from placement.files.language.value_types import Sigma
 from placement.files.meter_lists.vocabulary import QUANTITIES
 from placement.files.networks.locations import LETTERS, Location
 from placement.files.networks.topology import Topology
 from placement.files.scenarios.appliance_sums import group_by_appliance
 from placement.files.scenarios.meter_drafts import Draft, add_up, split_uneven
 from placement.files.scenarios.meter_entries import EntryReader
+from placement.files.scenarios.meter_groups import read_groups
 from placement.files.scenarios.meter_units import assign_units, unit_settings
 from placement.files.scenarios.presets import Presets
+from placement.files.scenarios.quantities import sigma_at, sigma_of_kind
 from placement.files.scenarios.sources import Sources
-from placement.files.scenarios.targets import in_model_units
 from placement.scenario import Meter, Unit
 
 DEFAULT_COST = 1.0
@@ -50,23 +52,18 @@ class Inventory:
         self._costs = root.child("costs", {})
         self._cost = {kind: self._costs.get(kind, DEFAULT_COST) for kind in KINDS}
         self._model = root.get("model", "dc")
-        self._sigma = dict.fromkeys(KINDS, DEFAULT_SIGMA)
+        self._sigma = dict.fromkeys(KINDS, root.holding(Sigma(DEFAULT_SIGMA)))
         for kind, node in root.get("sigma", {}).items():
             with log.at(node):
-                number, unit = node.value
-                self._sigma[kind] = in_model_units(number, unit, topology.network)
+                self._sigma[kind] = node.holding(sigma_of_kind(node.value, kind, topology.network))
         self._unit_settings = unit_settings(root)
         self._unusable: list[Draft] = []
 
         faults = len(log.faults)
-        self._installed = self._read("meters", Presets(topology, self._model), lambda _: False)
+        self._installed = self._read("meters", Presets(topology, self._model, log), lambda _: False)
         self._offered = self._read_candidates(zero_injection)
         self._lists_are_whole = len(log.faults) == faults
-        if beyond := sum(1 for d in self._unusable if self._beyond_model(d) and not d.unused):
-            log.warnings.append(
-                f"The DC model ignores meters of reactive power and voltage, {beyond:,} in all. "
-                "'model: ac' would use them."
-            )
+        self._warn_of_model()
         self._name()
         assign_units(self._installed + self._offered, root, topology, log)
         self._mark()
@@ -76,6 +73,13 @@ class Inventory:
         everything = [self._meter(d, i) for i, d in enumerate(self._installed + self._offered, 1)]
         self.meters = tuple(everything[: len(self._installed)])
         self.candidates = tuple(everything[len(self._installed) :])
+        readings = self._installed + self._offered
+        self.groups = read_groups(root, readings, self.units, self._members, log)
+
+    def places(self) -> Iterator[tuple[str, list[Location]]]:
+        """The name of each meter and candidate, and where it or its parts stand."""
+        for draft in chain(self._installed, self._offered):
+            yield draft.name, [part.location for part in draft.parts or (draft,)]
 
     def names(self, node: Node) -> list[str]:
         """The meters and candidates that a name, a location or a unit stands for."""
@@ -86,11 +90,15 @@ class Inventory:
             self.log.fault(node, f"The meter {quoted(node.value)} takes no part in the model.")
         return names
 
+    def _members(self, node: Node) -> list[Draft]:
+        """What a member of a group stands for. If a meter and a unit share its name, both."""
+        return self._select(node, "groups") + self._index.get(("unit", node.value), [])
+
     def _read(self, key: str, presets: Presets, banned: Callable[[Location], bool]) -> list[Draft]:
         usable, unusable = [], []
         drafts = self._entries(key, presets)
         for draft in drafts:
-            reason = draft.unused or self._beyond_model(draft)
+            reason = draft.unused or _beyond_model(draft, presets)
             reason = reason or self.topology.why_unusable(draft.location)
             if not reason and any(banned(part.location) for part in draft.parts or (draft,)):
                 reason = "its location is forbidden"
@@ -107,12 +115,19 @@ class Inventory:
             self._unusable.append(draft)
         return readings
 
-    def _beyond_model(self, draft: Draft) -> str:
-        """The one place where reactive power and voltages, from any source, are set aside."""
-        if self._model != "dc" or draft.location.reads != "reactive":
-            return ""
-        is_voltage = draft.location.kind == "voltage"
-        return f"it measures {QUANTITIES['voltage' if is_voltage else 'reactive']}"
+    def _warn_of_model(self) -> None:
+        places = [draft.location for draft in self._unusable if not draft.unused]
+        reactive = sum(place.reads == "reactive" for place in places)
+        currents = sum(place.kind == "current" for place in places)
+        if reactive and self._model == "dc":
+            self.log.warnings.append(
+                f"The DC model ignores meters of reactive power and voltage, {reactive:,} in all. "
+                "'model: ac' would use them."
+            )
+        if currents and self._model != "ac":
+            self.log.warnings.append(
+                f"Meters of current are ignored, {currents:,} in all. 'model: ac' would use them."
+            )
 
     def _entries(self, key: str, presets: Presets) -> list[Draft]:
         case = self.topology.case
@@ -133,7 +148,9 @@ class Inventory:
             return not known and not banned(place)
 
         copies, channels = self.root.get("copies", 1), self.root.get("pmu_channels")
-        presets = Presets(self.topology, self._model, allowed, copies, channels, self.root)
+        presets = Presets(
+            self.topology, self._model, self.log, allowed, copies, channels, self.root
+        )
         whole = {name for name, unit in self._unit_settings.items() if unit.get("whole")}
         presets.count(self._installed, whole)
         return self._read("candidates", presets, banned)
@@ -181,8 +198,9 @@ class Inventory:
         names = Names(given)
         for draft in self._drafts():
             if not draft.name:
-                stem = "+".join(part.name for part in draft.parts) or draft.location.at
-                draft.name = names.claim(f"{draft.unit}/{stem}" if draft.channel else stem)
+                stem = "+".join(part.name for part in draft.parts if not draft.device)
+                stem = stem or draft.location.at
+                draft.name = names.claim(f"{draft.unit}/{stem}" if draft.device else stem)
 
     @cached_property
     def _index(self) -> dict[tuple[str, str | None], list[Draft]]:
@@ -241,7 +259,7 @@ class Inventory:
         """A cost by name wins over a cost by location, and the meter's own wins over both."""
         by_name, by_location = [], []
         for text, price in self._costs.get("meters", {}).items():
-            there = [draft for draft in self._at(text) if not draft.channel]
+            there = [draft for draft in self._at(text) if not draft.device]
             named = self._index.get(("name", text), []) if there else []
             chosen = named if there else self._select(price.holding(text), "costs")
             by_name += [(draft, price.value) for draft in chosen]
@@ -251,13 +269,13 @@ class Inventory:
                 draft.cost = cost
 
     def _units(self) -> dict[str, Unit]:
-        pmus = {draft.unit for draft in self._drafts() if draft.channel}
+        devices = {draft.unit: draft.device for draft in self._drafts() if draft.device}
         sites = {draft.unit: draft.site for draft in self._drafts() if draft.site}
         units = {}
         for name in dict.fromkeys(draft.unit for draft in self._drafts() if draft.unit):
-            cost = self._costs.get("pmu", 1.0) if name in pmus else self._costs.get("unit", 0.0)
+            cost = self._costs.get(devices.get(name, "unit"), DEFAULT_COST * (name in devices))
             own = self._unit_settings.get(name, Node({}))
-            whole = own.get("whole", name in pmus)
+            whole = own.get("whole", name in devices)
             units[name] = Unit(name, own.get("cost", cost), whole, sites.get(name))
         if self._lists_are_whole and "units" not in self.inherited:
             for name, node in self._unit_settings.items():
@@ -268,12 +286,9 @@ class Inventory:
 
     def _meter(self, draft: Draft, number: int) -> Meter:
         at, kind, bus, row, reads = draft.location
-        cost = draft.cost if draft.cost is not None else 0.0 if draft.channel else self._cost[kind]
-        sigma, protected, removable = (
-            draft.sigma or self._sigma[kind],
-            draft.protected,
-            draft.removable,
-        )
+        cost = draft.cost if draft.cost is not None else 0.0 if draft.device else self._cost[kind]
+        sigma, share = self._accuracy(draft)
+        protected, removable = draft.protected, draft.removable
         reactive_sigma = draft.reactive_sigma if reads == "both" else None
         parts = self._parts(draft, number) if draft.parts else ()
         if any(part.reactive_sigma for part in parts):
@@ -281,6 +296,7 @@ class Inventory:
         if parts:
             cost = math.fsum(part.cost for part in parts) if draft.cost is None else cost
             sigma = draft.sigma or math.hypot(*(part.sigma for part in parts))
+            share = max(part.share for part in parts)
             protected = all(part.protected for part in parts)
             removable = all(part.removable for part in parts)
         return Meter(
@@ -298,16 +314,36 @@ class Inventory:
             parts=parts,
             reads=reads,
             reactive_sigma=None if reactive_sigma == sigma else reactive_sigma,
+            share=share,
         )
+
+    def _accuracy(self, draft: Draft) -> tuple[float, float]:
+        if draft.sigma is not None:
+            return draft.sigma, draft.share
+        kind, bus = draft.location.kind, self.topology.buses[draft.location.bus]
+        try:
+            return sigma_at(self._sigma[kind].value, kind, bus, self.topology.network, self.log)
+        except InputError as error:
+            self.log.adopt(self._sigma[kind], error)
+            self._sigma[kind] = Node(Sigma(DEFAULT_SIGMA))  # one fault serves for all its meters
+            return DEFAULT_SIGMA, 0.0
 
     def _parts(self, whole: Draft, number: int) -> tuple[Meter, ...]:
         """What is said of a sum is shared out among its parts."""
         count = len(whole.parts)
         for part in whole.parts:
             part.cost = part.cost if whole.cost is None else whole.cost / count
-            part.sigma = part.sigma if whole.sigma is None else whole.sigma / math.sqrt(count)
+            if whole.sigma is not None:
+                part.sigma, part.share = whole.sigma / math.sqrt(count), whole.share
             if whole.reactive_sigma:
                 part.reactive_sigma = whole.reactive_sigma / math.sqrt(count)
             part.protected |= whole.protected
             part.removable |= whole.removable
         return tuple(self._meter(part, number) for part in whole.parts)
+
+
+def _beyond_model(draft: Draft, presets: Presets) -> str:
+    """The one place where what the model lacks is set aside, from any source."""
+    kind = draft.location.kind
+    quantity = kind if kind in ("voltage", "current") else "reactive"
+    return "" if presets.uses(draft.location) else f"it measures {QUANTITIES[quantity]}"

@@ -16,7 +16,8 @@ class Draft:
 
     Attributes:
         origin: the list entry or the preset that it came from.
-        channel: it belongs to a PMU of the ``pmus`` preset.
+        device: ``pmu`` or ``smart_meter``, if it is one reading of a preset's device.
+        share: goes with `sigma`, which may then be 0.
         appliance: the load or generator that it measures, if not the whole injection.
         unused: why it takes no part in any model, such as its status.
         site: its PMU's `Unit.site`.
@@ -31,12 +32,14 @@ class Draft:
     removable: bool = False
     sigma: float | None = None
     part_of: str | None = None
-    channel: bool = False
+    device: str = ""
     parts: Sequence["Draft"] = ()
     site: str | None = None
     appliance: Appliance | None = None
     reactive_sigma: float | None = None
     unused: str = ""
+    share: float = 0.0
+    groups: Sequence[str] = ()
 
     @property
     def label(self) -> str:

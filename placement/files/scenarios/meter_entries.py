@@ -10,13 +10,13 @@ from placement.files.language.keys import BLANKS, FILE_KEYS, METER_KEYS, PRESETS
 from placement.files.language.nodes import Live
 from placement.files.meter_lists.points import Point
 from placement.files.meter_lists.vocabulary import QUANTITIES
-from placement.files.networks.census import USUAL_BASE_MVA
 from placement.files.networks.locations import Location, Locator
 from placement.files.networks.table_rows import whole_number
 from placement.files.networks.topology import Topology, same_buses
 from placement.files.scenarios.meter_drafts import Draft, summed
 from placement.files.scenarios.meter_places import Placer
 from placement.files.scenarios.presets import Presets
+from placement.files.scenarios.quantities import sigma_at
 from placement.files.scenarios.sources import Sources
 from placement.network import Case, Sensor
 
@@ -74,6 +74,9 @@ class EntryReader:
                 return self._file(node)
             if node.get("unit", "").lower() in BLANKS:
                 node = node.holding({key: item for key, item in value.items() if key != "unit"})
+            if node.get("kind") == "current":
+                flow = node.holding(node.value | {"kind": node.holding("flow")})
+                return [self._draft(Point(flow, "current"))]
             return [self._draft(Point(node))]
         if isinstance(value, Live) or self.sources.is_file(value):
             return self._file(node.holding({"file": node}))
@@ -91,7 +94,10 @@ class EntryReader:
         return self._sensors(content, options) if isinstance(content, Case) else self._list(content)
 
     def _list(self, points: list[Point]) -> list[Draft]:
-        """A point that the model could not use is placed if it can be, and is never a fault."""
+        """A point that the model could not use is placed if it can be, and is never a fault.
+
+        Nor is a current on something that the network lacks, as it may well be on a breaker.
+        """
         drafts, first = [], dict[tuple[object, ...], Draft]()
         with self.log.by_cause() as log:
             for point in points:
@@ -101,7 +107,8 @@ class EntryReader:
                     if point.identity and earlier is not draft:
                         self._refuse_twice(point, draft, earlier, log)
                 except InputError as error:
-                    if self._takes_part(point):
+                    is_stray = point.quantity == "current" and "at" not in point.entry.value
+                    if self._takes_part(point) and (point.fault or not is_stray):
                         log.adopt(point.entry, error)
                         continue
                     reason = point.unused or f"it measures {QUANTITIES[point.quantity]}"
@@ -118,11 +125,15 @@ class EntryReader:
             log.fault(point.entry, message, "Keep one row, or give each meter its own name.")
 
     def _takes_part(self, point: Point) -> bool:
+        if point.quantity == "current":
+            return not point.unused and self.presets.model == "ac"
         is_reactive = point.quantity in ("reactive", "voltage")
         return not point.unused and (self.presets.is_ac or not is_reactive)
 
     def _reading(self, place: Location, quantity: str) -> Location:
         """What a meter reads in the model. Under ``dc``, an ``S`` is no more than its ``P``."""
+        if quantity == "current" and place.row >= 0:
+            return place.current()
         if quantity == "reactive":
             return place.reading("reactive")
         if self.presets.is_ac:
@@ -134,6 +145,8 @@ class EntryReader:
         if point.fault and self._takes_part(point):
             raise InputError(point.fault)
         places, appliance, unused = self._placer.place(point)
+        if point.quantity == "current" and places[0].row < 0:
+            unused = unused or "it measures a current that is on no branch"
         parts = [Draft(self._reading(place, point.quantity), entry) for place in places]
         draft = parts[0] if len(parts) == 1 else summed(parts)
         draft.appliance, draft.unused = appliance, point.unused or unused
@@ -142,33 +155,23 @@ class EntryReader:
             entry.get("name", "" if takes_part else _label(point)),
             entry.get("unit"),
         )
-        draft.cost, draft.sigma = entry.get("cost"), entry.get("sigma")
+        draft.cost = entry.get("cost")
+        draft.groups = [node.value for node in entry.get("groups", ())]
         draft.protected, draft.part_of = entry.get("protected", False), entry.get("part_of")
         draft.reactive_sigma = entry.get("reactive_sigma")
-        if draft.sigma and point.physical_sigma and takes_part:
-            draft.sigma /= self._base_of(draft.location)
+        if "sigma" in entry.value and takes_part and self.presets.uses(draft.location):
+            kind, bus = draft.location.kind, self.topology.buses[draft.location.bus]
+            network = self.topology.network
+            draft.sigma, draft.share = sigma_at(entry.get("sigma"), kind, bus, network, self.log)
         return draft
-
-    def _base_of(self, place: Location) -> float:
-        """One per unit, in the MW or kV that a sigma is given in."""
-        if place.kind == "voltage":
-            if not (kv := self.topology.buses[place.bus].kv):
-                message = f"Bus {place.bus} has no nominal voltage, so a sigma in kV is unclear."
-                raise refusal(message, "Give it in per unit or in %.")
-            return kv
-        if self.topology.case.base_mva is None:
-            warning = (
-                f"The network has no 'base_mva', so sigmas in MW are taken on {USUAL_BASE_MVA} MVA."
-            )
-            if warning not in self.log.warnings:
-                self.log.warnings.append(warning)
-        return self.topology.case.base_mva or USUAL_BASE_MVA
 
 
 def sensor_location(sensor: Sensor, locator: Locator) -> Location:
     """Where its first reading is taken, whatever it may read as well."""
     if sensor.kind in ("angle", "voltage"):
         return (locator.angle if sensor.kind == "angle" else locator.voltage)(sensor.bus)
+    if sensor.kind == "current":
+        return locator.flow(sensor.row, sensor.bus).current()
     is_flow = sensor.kind == "flow"
     place = locator.flow(sensor.row, sensor.bus) if is_flow else locator.injection(sensor.bus)
     return place.reading("reactive") if sensor.reactive else place

@@ -76,15 +76,15 @@ class Placer:
                 raise
             places = [locator.parse(term) for term in _PLUS.split(at)]
         first, bus, far = places[0], entry.get("bus"), entry.get("to")
-        circuit = _circuit(entry)
+        circuit, kind = _circuit(entry), "flow" if first.kind == "current" else first.kind
         if (
-            entry.get("kind", first.kind) != first.kind
+            entry.get("kind", kind) != kind
             or (bus is not None and locator.bus(bus) not in [place.bus for place in places])
             or (
                 far is not None
                 and locator.row(first.bus, locator.bus(far), circuit or 1) != first.row
             )
-            or (circuit is not None and far is None and first.kind == "flow")
+            or (circuit is not None and far is None and kind == "flow")
         ):
             mend = "Give either the location, or kind, bus, to and circuit."
             raise refusal(f"The location {quoted(at)} does not agree with what is beside it.", mend)

@@ -22,7 +22,7 @@ def assign_units(drafts: list[Draft], root: Node, topology: Topology, log: Log) 
     """Two spellings of one RTU would pass for two that fail apart, so the first one stands."""
     spelling: dict[str, str] = {}
     for draft in (each for whole in drafts for each in (*whole.parts, whole)):
-        if draft.unit and not draft.channel:
+        if draft.unit and not draft.device:
             first = spelling.setdefault(folded(draft.unit), draft.unit)
             if first != draft.unit:
                 log.warnings.append(f"The unit {draft.unit!r} is taken to be {first!r}.")

@@ -6,10 +6,11 @@ from functools import cached_property
 from itertools import combinations
 from math import comb
 
-from placement.files.common.log import Node, refusal
+from placement.files.common.log import Log, Node, refusal
 from placement.files.common.names import Names
 from placement.files.networks.locations import Location
 from placement.files.networks.topology import Topology
+from placement.files.scenarios.feeders import feeder_heads, supply_buses
 from placement.files.scenarios.meter_drafts import Draft, summed
 from placement.scenario import Model, Reads
 
@@ -30,27 +31,36 @@ class Presets:
         self,
         topology: Topology,
         model: Model,
+        log: Log,
         allowed: Callable[[Location], bool] = lambda _: True,
         copies: int = 1,
         channels: int | None = None,
         root: Node | None = None,
     ) -> None:
-        self.topology, self.allowed = topology, allowed
+        self.topology, self.model, self.log, self.allowed = topology, model, log, allowed
         self.copies, self.channels = copies, channels
         self.locator = topology.locator
         self.is_ac = model != "dc"
         self._power: Reads = "both" if self.is_ac else "active"
         self._have: dict[tuple[object, ...], int] = defaultdict(int)
         self._pmus: Counter[str] = Counter()
+        self._smart: Counter[tuple[object, ...]] = Counter()
         self._units, self._root = Names(), root
 
+    def uses(self, place: Location) -> bool:
+        """Whether the model has what a meter there reads."""
+        if place.kind == "current":
+            return self.model == "ac"
+        return self.is_ac or place.reads != "reactive"
+
     def count(self, drafts: Iterable[Draft], devices: set[str]) -> None:
-        """Take note of meters that exist. Those of the units `devices` count only as PMUs."""
+        """Take note of meters that exist. Those of the units `devices` count only as devices."""
         for draft in drafts:
             place = draft.location
             if draft.unit:
                 self._units.add(draft.unit)
-            if draft.channel or draft.unit in devices:
+            self._smart.update(self._readings(place))
+            if draft.device or draft.unit in devices:
                 self._pmus[place.bus] += place.kind == "angle"
             else:
                 for reading in self._readings(place):
@@ -60,13 +70,22 @@ class Presets:
         if preset in ("full", "full-both-ends", "injections"):
             yield from self._injection_meters(origin)
         if preset in ("full", "full-both-ends", "flows"):
-            yield from self._flow_meters(origin, both_ends=preset == "full-both-ends")
+            for row, bus in self._branch_ends(both=preset == "full-both-ends"):
+                yield from self._fill([self._flow(row, bus)], origin)
         if preset == "angles":
             yield from self._bus_meters(self.locator.angle, origin)
         if preset == "voltages" or (self.is_ac and preset in ("full", "full-both-ends")):
             yield from self._bus_meters(self.locator.voltage, origin)
+        if preset == "currents":
+            for row, bus in self._branch_ends(both=False):
+                yield from self._fill([self.locator.flow(row, bus).current()], origin)
+        if preset == "feeder-heads":
+            for row, bus in feeder_heads(self.topology, self.log):
+                yield from self._fill([self._flow(row, bus)], origin)
         if preset == "pmus":
             yield from self._pmu_channels(origin)
+        if preset == "smart-meters":
+            yield from self._smart_meters(origin)
 
     def _readings(self, place: Location) -> list[tuple[object, ...]]:
         """What a meter reads. Buses that are fused share their readings."""
@@ -101,13 +120,39 @@ class Presets:
         for members in self.topology.members:
             yield from self._fill([place(members[0])], origin)
 
-    def _flow_meters(self, origin: Node, *, both_ends: bool) -> Iterator[Draft]:
+    def _branch_ends(self, *, both: bool) -> Iterator[tuple[int, str]]:
         for row in self.topology.branch_number:
             near, far = self.topology.case.branches[row][:2]
-            if not both_ends and self.topology.buses[near].star:
+            if not both and self.topology.buses[near].star:
                 near, far = far, near
-            for bus in (near, far) if both_ends else (near,):
-                yield from self._fill([self._flow(row, bus)], origin)
+            yield from ((row, bus) for bus in ((near, far) if both else (near,)))
+
+    def _smart_meters(self, origin: Node) -> Iterator[Draft]:
+        """A device for each bus with load or generation that lacks one of its readings."""
+        supplies, count = supply_buses(self.topology), 0
+        for number in range(len(self.topology.members)):
+            if number in supplies or not (own := self.topology.injectors(number)):
+                continue
+            count += 1
+            buses = self.topology.injectors(number, self._power)
+            powers = [self.locator.injection(bus).reading(self._power) for bus in buses]
+            if not all(map(self._usable, powers)):
+                continue
+            voltage = self.locator.voltage(own[0])
+            others = [voltage] if self.is_ac and self._usable(voltage) else []
+            readings = [each for place in (powers[0], *others) for each in self._readings(place)]
+            for _ in range(self.copies - min(map(self._smart.__getitem__, readings))):
+                self._smart.update(readings)
+                unit = self._units.claim(f"SM{own[0]}")
+                parts = [Draft(place, origin, unit=unit, device="smart_meter") for place in powers]
+                power = parts[0] if len(parts) == 1 else summed(parts)
+                for draft in (power, *(Draft(place, origin) for place in others)):
+                    draft.unit, draft.device = unit, "smart_meter"
+                    yield draft
+        if not count:
+            self.log.warnings.append(
+                "'smart-meters' found no bus with load or generation, but for the slack."
+            )
 
     def _pmu_channels(self, origin: Node) -> Iterator[Draft]:
         total = 0
@@ -130,7 +175,7 @@ class Presets:
                     unit = self._units.claim(device_name(site, chosen, ends))
                     for place in (*phasor, *(flows[end] for end in chosen)):
                         yield Draft(
-                            place, origin, unit=unit, channel=True, site=site if partly else None
+                            place, origin, unit=unit, device="pmu", site=site if partly else None
                         )
 
     def _needs_every_device(self, site: str) -> bool:
@@ -140,7 +185,7 @@ class Presets:
     @cached_property
     def _words(self) -> set[str]:
         said = self._root.value if self._root else {}
-        keys = ("units", "costs", "protected", "target")
+        keys = ("units", "costs", "protected", "target", "groups")
         return {word for key in keys if key in said for word in _words_in(said[key])}
 
     def _pmu_sites(self) -> list[tuple[Location, list[Location]]]:

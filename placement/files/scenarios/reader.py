@@ -2,7 +2,7 @@
 
 import gc
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -14,13 +14,16 @@ from placement.files.common.log import Log, Node, refusal
 from placement.files.language.keys import FORMAT, SCENARIO
 from placement.files.language.nodes import from_python, is_pandapower, parse_yaml
 from placement.files.networks.topology import Topology
-from placement.files.scenarios.forecasts import read_forecasts
+from placement.files.scenarios.conditions import ConditionReader
+from placement.files.scenarios.forecasts import Forecasts, read_share
 from placement.files.scenarios.inventory import Inventory
-from placement.files.scenarios.self_check import OUT_OF_BALANCE, balance_warnings
+from placement.files.scenarios.meter_groups import read_hardening
+from placement.files.scenarios.self_check import balance_warnings
 from placement.files.scenarios.sources import Sources
 from placement.files.scenarios.targets import TargetReader, read_budget, read_stages
+from placement.files.scenarios.zero_injections import ZeroInjections, buses_in_grid
 from placement.network import Network
-from placement.scenario import Scenario
+from placement.scenario import Meter, Requirement, Scenario
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Grid | Scenario
 
@@ -117,81 +120,73 @@ def _overridden(root: Node, overrides: Node) -> Node:
 
 def _build(
     root: Node,
-    topology: Topology,
+    unswitched: Topology,
     sources: Sources,
     name: str,
     inherited: Collection[str],
     log: Log,
 ) -> Scenario:
+    conditions = ConditionReader(root, unswitched, log)
+    topology = conditions.union
     network = _with_areas(root, topology, log)
-    zero_injection = _zero_injection(root, topology, log)
-    model = root.get("model", "dc")
-    compensated = {bus for bus in zero_injection if model != "dc" and topology.is_compensated(bus)}
-    inventory = Inventory(root, topology, sources, zero_injection - compensated, inherited, log)
-    share, forecasts = read_forecasts(root, topology, zero_injection, log)
+    zero_injections = ZeroInjections(root, unswitched, topology, log)
+    zeros = zero_injections.of(topology, log)
+    known = set(zeros.buses).difference(zeros.compensated)
+    inventory = Inventory(root, topology, sources, known, inherited, log)
+    share = read_share(root, log)
+    forecasts = _forecasts(root, topology, zeros.buses, share, log) if share else ()
     budget = read_budget(root, log)
     targets = TargetReader(topology, network.areas, inventory.names, log)
+    target = targets.read(root, budgeted=budget is not None)
+    log.warnings += _group_warnings(target, has_groups=bool(inventory.groups))
     return Scenario(
         network=network,
         meters=inventory.meters,
         candidates=inventory.candidates,
         units=inventory.units,
-        zero_injection=tuple(sorted(zero_injection)),
-        target=targets.read(root, budgeted=budget is not None),
+        zero_injection=zeros.buses,
+        target=target,
         budget=budget,
         strategy=root.get("strategy", "auto"),
         seed=root.get("seed", 0),
-        ignored=(*network.ignored, *log.ignored),
         name=name,
-        warnings=tuple(dict.fromkeys(log.warnings)),
-        model=model,
-        compensated=tuple(sorted(compensated)),
+        model=root.get("model", "dc"),
+        compensated=zeros.compensated,
         forecasts=forecasts,
         stages=read_stages(root, log),
         forecast_share=share,
+        conditions=conditions.read(network, zero_injections, share, inventory.places),
+        groups=inventory.groups,
+        harden=read_hardening(root, inventory.units, log),
+        unswitched=None if topology is unswitched else unswitched.network,
+        ignored=(*network.ignored, *log.ignored),
+        warnings=tuple(dict.fromkeys(log.warnings)),
     )
 
 
 def _with_areas(root: Node, topology: Topology, log: Log) -> Network:
     areas = {}
     for area, node in root.get("areas", {}).items():
-        buses = _buses_in_grid(node.value, f"bus of area {area}", topology, log)
+        buses = buses_in_grid(node.value, f"bus of area {area}", topology, log)
         areas[area] = tuple(dict.fromkeys(topology.bus_number[bus] for bus in buses))
     network = topology.network
     return replace(network, areas={**network.areas, **areas}) if areas else network
 
 
-def _zero_injection(root: Node, topology: Topology, log: Log) -> set[int]:
-    network = topology.network
-    numbers = set(network.star_points)
-    listed = []
-    for node in root.get("zero_injection", []):
-        if node.value.lower() == "auto":
-            numbers.update(set(network.idle_buses).difference(topology.unbalanced))
-            if network.idle_buses == network.star_points:
-                log.warnings.append("'zero_injection: auto' found no bus that is known to be idle.")
-        elif node.value.lower() != "none":
-            listed.append(node)
-    buses = _buses_in_grid(listed, "zero injection", topology, log)
-    for bus in buses:
-        number = topology.bus_number[bus]
-        if others := [other for other in topology.injectors(number) if other not in buses]:
-            reason = f"the bus is fused with {', '.join(others)}, where there is an injection"
-            log.ignore("zero injection", bus, reason)
-        elif number in topology.unbalanced:
-            log.ignore("zero injection", bus, OUT_OF_BALANCE)
-        else:
-            numbers.add(number)
-    return numbers
+def _forecasts(
+    root: Node, topology: Topology, zero_injection: Collection[int], share: float, log: Log
+) -> tuple[Meter, ...]:
+    forecasts = Forecasts(topology, set(zero_injection), log)
+    if not forecasts.has_powers:
+        mend = "Use a network file that has them, or give inline buses a 'load' or 'generation'."
+        message = "The network gives no powers to make forecasts from."
+        log.fault(root.value["forecasts"], message, mend)
+    return forecasts.scaled(share, root.get("model", "dc"))
 
 
-def _buses_in_grid(nodes: list[Node], role: str, topology: Topology, log: Log) -> Collection[str]:
-    buses: dict[str, None] = {}
-    for node in nodes:
-        with log.at(node):
-            bus = topology.locator.bus(node.value)
-            if bus in topology.bus_number:
-                buses[bus] = None
-            else:
-                log.ignore(role, bus, "the grid leaves that bus out")
-    return buses
+def _group_warnings(target: Iterable[Requirement], *, has_groups: bool) -> list[str]:
+    if has_groups == any(requirement.of == "groups" for requirement in target):
+        return []
+    if has_groups:
+        return ["The target counts no groups. 'of: groups' would count the loss of one."]
+    return ["No 'groups' are given, so 'of: groups' counts units and meters alone."]

@@ -1,11 +1,15 @@
 """The keys ``target`` and ``budget``."""
 
-import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 
+import numpy as np
+
+from placement.electrical import electrical
 from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
-from placement.files.language.target_keys import ANGLE, POWER, VOLTAGE
+from placement.files.language.target_keys import LIMITS
 from placement.files.networks.topology import Topology
+from placement.files.scenarios.quantities import in_model_units
 from placement.network import Network
 from placement.scenario import FLAGGED, Estimate, Requirement, Scenario, Within
 
@@ -13,7 +17,7 @@ DEFAULT_K = 2
 DEFAULT_CAP = 3
 _PLACES = ("buses", "meters", "areas")
 _NO_VOLTAGES = "The DC model has no voltage magnitudes to limit.", "Add 'model: ac'."
-_MEGAWATTS = {"MW": 1.0, "kW": 1e-3, "MVAr": 1.0, "kVAr": 1e-3}
+_NAMED_LIMIT = re.compile(rf"\s*({'|'.join(LIMITS)})[\s:=]*(.*)", re.IGNORECASE)
 
 
 def read_budget(root: Node, log: Log) -> float | None:
@@ -29,46 +33,51 @@ def read_stages(root: Node, log: Log) -> tuple[float, ...]:
     return tuple(float(stage.value) for stage in root.get("stages", []))
 
 
-def in_model_units(number: float, unit: str, network: Network) -> float:
-    """A power or a voltage in per unit, or an angle in radians."""
-    if unit in ("%", "kV"):
-        return number / (100 if unit == "%" else _only_level(network))
-    if unit not in _MEGAWATTS:
-        return number if unit in ("", "pu", "rad") else math.radians(number)
-    if not network.base_mva:
-        mend = "Give it in per unit, or give the network a 'base_mva'."
-        raise refusal(f"The network has no base power, so {number:g} {unit} is unclear.", mend)
-    return number * _MEGAWATTS[unit] / network.base_mva
+def read_limits(
+    values: Iterable[object], scenario: Scenario
+) -> tuple[list[tuple[str, float]], list[str]]:
+    """Limits of one kind that stand by themselves, and the warnings that go with them.
 
-
-def _only_level(network: Network) -> float:
-    buses = network.case.buses if network.case else ()
-    levels = {bus.kv for bus in buses if bus.in_service and not bus.star}
-    if len(levels) != 1 or not (level := levels.pop()):
-        mend = "Give it in per unit or in %."
-        raise refusal("The buses share no nominal voltage, so a figure in kV is unclear.", mend)
-    return level
-
-
-def read_limits(values: Iterable[object], scenario: Scenario) -> list[tuple[str, float]]:
-    """Limits of one kind that stand by themselves. They pass the checks that a target's pass."""
-    limits = [_read_limit(value, scenario.network) for value in values]
+    They pass the checks that a target's pass. A kind that is named holds for those that follow.
+    """
+    limits, keys = [], list(LIMITS)
+    for value in values:
+        if named := _NAMED_LIMIT.fullmatch(str(value)):
+            keys = [named[1].lower()]
+        text = Node(named[2] if named else str(value))
+        fitting = ((key, LIMITS[key].convert(text, key, Log())) for key in keys)
+        if not (found := next(((key, limit) for key, limit in fitting if limit), None)):
+            mend = "Give one such as 0.03, 3 MW, 0.5 deg, voltage 2% or loading 10%."
+            raise refusal(f"{quoted(value)} is not a limit.", mend)
+        refuse_generic(scenario.network)
+        limits.append((found[0], _limit(*found, scenario.network)))
     kinds = sorted({key for key, _ in limits})
     if len(kinds) > 1:
         message = f"The limits are of several kinds: {' and '.join(kinds)}."
         raise refusal(message, "Sweep one kind, and give the others in the target.")
     if kinds == ["voltage"] and scenario.model == "dc":
         raise refusal(*_NO_VOLTAGES)
-    return limits
+    return limits, _unrated(scenario.network) if kinds == ["loading"] else []
 
 
-def _read_limit(value: object, network: Network) -> tuple[str, float]:
-    """A limit that stands by itself, such as ``3 MW``: its key under ``within``, and its value."""
-    for key, shape in (("flow", POWER), ("angle", ANGLE), ("voltage", VOLTAGE)):
-        if found := shape.convert(Node(str(value), "", None), key, Log()):
-            refuse_generic(network)
-            return key, in_model_units(*found, network)
-    raise refusal(f"{quoted(value)} is not a limit.", "Give one such as 0.03, 3 MW or 0.5 deg.")
+def _limit(key: str, written: tuple[float, str], network: Network) -> float:
+    number, unit = written
+    if key == "loading" and not unit and number > 1:
+        raise refusal(f"'loading: {number:g}' is unclear.", f"Write {number:g}%.")
+    return in_model_units(number, unit, network)
+
+
+def _unrated(network: Network) -> list[str]:
+    """The warning about the branches that a limit on loading leaves out, if there are some."""
+    unrated = ~np.isfinite(electrical(network).rating)
+    if unrated.all():
+        mend = "Give the branches their ratings, or limit 'flow' instead."
+        raise refusal("No branch of the network has a rating, so none has a loading.", mend)
+    warning = (
+        f"A branch with no rating is left out of 'loading': {unrated.sum():,} in all, such as "
+        f"{network.branch_names[unrated.argmax()]}."
+    )
+    return [warning] if unrated.any() else []
 
 
 def refuse_generic(network: Network) -> None:
@@ -110,6 +119,12 @@ class TargetReader:
             limits = node.get("within", {})
             if "voltage" in limits and not is_ac:
                 self.log.fault(limits["voltage"], *_NO_VOLTAGES)
+            if "loading" in limits:
+                with self.log.at(limits["loading"]):
+                    self.log.warnings += _unrated(self.topology.network)
+            if "confidence" in node.value and not limits and not self.log.faults:
+                mend = "Add limits, such as within: {voltage: 2%}, or leave it out."
+                self.log.fault(node.value["confidence"], "'confidence' goes with 'within'.", mend)
             may_have = node is nodes[0] and not node.value.keys() & set(_PLACES)
             for key in _best(node)[may_have:]:
                 mend = "Ask for it once, in the first requirement, with no buses, meters or areas."
@@ -120,8 +135,9 @@ class TargetReader:
         as_possible = k == "as-possible"
         if "cap" in node.value and not as_possible:
             self.log.fault(node.value["cap"], "'cap' goes with 'k: as-possible' only.")
-        if node.get("and_meters") and of != "units":
-            self.log.fault(node.value["and_meters"], "'and_meters' goes with 'of: units' only.")
+        if node.get("and_meters") and of == "meters":
+            message = "'and_meters' goes with 'of: groups' or 'of: units' only."
+            self.log.fault(node.value["and_meters"], message)
         places = [key for key in _PLACES if key in node.value]
         for key in places:
             if not node.get(key):
@@ -142,6 +158,7 @@ class TargetReader:
             within=self._within(node),
             detect=self._detect(node),
             best=next(iter(_best(node)), None),
+            confidence=node.get("confidence"),
         )
         return requirement if requirement.buses or requirement.meters or not places else None
 
@@ -150,8 +167,7 @@ class TargetReader:
         for key, limit in node.get("within", {}).items():
             if limit.value != "best":
                 with self.log.at(limit):
-                    number, unit = limit.value
-                    limits[key] = in_model_units(number, unit, self.topology.network)
+                    limits[key] = _limit(key, limit.value, self.topology.network)
         if node.get("within") == {} and not self.log.faults:
             self.log.fault(node.value["within"], "'within' is empty.", "Write {flow: 3 MW}, say.")
         return Within(**limits) if limits else None
