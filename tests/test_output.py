@@ -187,7 +187,10 @@ def test_violations_are_lists_of_names_with_their_outages_beside_them():
         {"k": 3, "of": "meters", "outage": "1-2", "excess": None} | harm | {"dark": [2, 5]}
     ]
     assert "at least 1" in data["verdict"]
-    assert "With branch 1-2 out, losing P1, P2 ends observability." in words(result)
+    assert verdict(result).points["For example"] == (
+        "With branch 1-2 out, losing P1, P2 ends observability in condition peak. "
+        "It darkens 2 buses, with 0.7 pu of load and generation."
+    )
 
 
 @pytest.mark.parametrize("result", EVERY_KIND)
@@ -217,14 +220,18 @@ def test_a_comparison_passes_on_each_warning_once():
     assert result.to_json()["warnings"] == ["Read as Windows-1252.", "auto: Ill-conditioned."]
 
 
-def test_long_tables_are_cut_but_everything_ignored_is_listed():
+def test_long_tables_are_cut_and_what_is_ignored_comes_last():
     ignored = tuple(Ignored("branch", f"{i}-99", "out of service") for i in range(60))
     steps = tuple(Step("add", f"M{i}", (f"M{i}",), 1, "mends a tuple") for i in range(60))
     result = replace(DESIGN, scenario=replace(SCENARIO, ignored=ignored), steps=steps)
     text = str(result)
-    assert all(item.name in text for item in ignored) and "out of service" in text
+    assert (
+        text.index("Target met") < text.index("60  out of service  0-99,") < text.index("55 more")
+    )
+    whole = result.summary(whole=True)
+    assert all(item.name in whole for item in ignored)
     assert "M59" not in text and "The first 20 rows of 60" in text
-    assert result.summary(whole=True).endswith("\n    60  add     M59      1  mends a tuple")
+    assert "\n    60  add     M59      1  mends a tuple\n" in whole
     assert result.to_json()["ignored"][59]["name"] == "59-99"
 
 

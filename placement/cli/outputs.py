@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from placement.scenario import Scenario
 
 STANDARD_OUTPUT = Path("-")
+EXCEL_CELL = 32_767  # characters
 TABLES = (".csv", ".xlsx")
 DESIGNS = (".yaml", ".yml", *TABLES, ".json")
 
@@ -140,15 +142,18 @@ def _same(path: Path, other: Path) -> bool:
 
 def _save_records(result: Result, path: Path) -> None:
     from placement.files import save_design, save_table
-    from placement.presenting.records import records
+    from placement.presenting.records import records, substation_records
     from placement.results import Design
 
     if not isinstance(result, Design):
         table = records(result)
-        save_table(list(table.header), table.flat_rows(), path)
+        longest = EXCEL_CELL if path.suffix.lower() == ".xlsx" else math.inf
+        save_table(list(table.header), table.flat_rows(longest), path)
     elif not result.met:
         tell(f"{path} was not written, since no design is certified.")
         return
     else:
-        save_design(result, path)
+        table = substation_records(result)
+        sheets = {"substations": [table.header, *table.flat_rows()]} if table.rows else None
+        save_design(result, path, sheets=sheets)
     tell(f"Saved {path}")

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from placement.presenting.words import count, reading
+from placement.model.figures import digits
+from placement.presenting.words import count, listing, reading
 from placement.results import Design, Result
-from placement.scenario import Meter
+from placement.scenario import Condition, Meter, Scenario
 
 _MODELS = {
     "dc": "The DC power-flow model",
@@ -35,6 +36,19 @@ def assumptions(result: Result) -> str:
     if generic := int(scenario.network.grid.generic.sum()):
         parts.append(f"a generic reactance on {count(generic, 'branch')} where none is given")
     return "; ".join(parts) + "."
+
+
+def conditions(scenario: Scenario) -> str:
+    """``peak (generation 0%), backfed (closes 18-33, opens 6-26).``"""
+
+    def described(condition: Condition) -> str:
+        factors = {"load": condition.load, "generation": condition.generation}
+        changes = [f"{name} {digits(100 * x)}%" for name, x in factors.items() if x != 1]
+        switched = {"closes": condition.closed, "opens": condition.opened}
+        changes += [f"{verb} {listing(names, 2)}" for verb, names in switched.items() if names]
+        return f"{condition.name} ({', '.join(changes) or 'as in the file'})"
+
+    return listing(list(map(described, scenario.conditions)), 6) + "." * bool(scenario.conditions)
 
 
 def meter_kinds(meters: Sequence[Meter]) -> str:

@@ -6,17 +6,31 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from placement.jobs import blind_spot, blind_spots
-from placement.results import Analysis, BlindSpot, Check, Names, Result, Tuples
+from placement.results import (
+    Analysis,
+    BlindSpot,
+    Check,
+    Names,
+    Result,
+    Shortfall,
+    Tuples,
+    Violation,
+)
 from placement.scenario import Scenario
 
 FIRST_BATCH = 32
 
 
 class Loss(NamedTuple):
-    """Meters or units that are lost together, perhaps while a branch is out."""
+    """Meters, units or groups that are lost together, perhaps while a branch is out."""
 
     names: Names
     outage: str | None = None
+    condition: str | None = None
+
+    @classmethod
+    def of(cls, found: Violation | Shortfall) -> "Loss":
+        return cls(found.lost, found.outage, found.condition)
 
 
 Explained = Mapping[Loss, BlindSpot]
@@ -28,7 +42,7 @@ def blind_spots_of(result: Result) -> Explained:
     if isinstance(result, Analysis):
         losses = [Loss(row.tuple) for row in result.meters if row.tuple]
     elif isinstance(result, Check) and result.observable:
-        losses = [Loss(each.lost, each.outage) for each in result.violations if not each.excess]
+        losses = [Loss.of(each) for each in result.violations if not each.excess]
     elif isinstance(result, Tuples):
         losses = [Loss(names) for names in result.tuples]
     return explain_losses(result.scenario, losses)

@@ -150,7 +150,7 @@ def _check(result: Check, explained: Explained) -> Json:
     details = [
         _pick(each.requirement, "k of")
         | _pick(each, "outage excess condition dark dark_power")
-        | ({} if each.excess else _blind_spot(explained, Loss(each.lost, each.outage)))
+        | ({} if each.excess else _blind_spot(explained, Loss.of(each)))
         for each in result.violations
     ]
     return {

@@ -1,9 +1,10 @@
 """What a budget buys, what each stage achieves, and what rests on forecasts, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from placement.model.figures import digits, power
-from placement.presenting.words import count, deviation, number, percent
+from placement.model.figures import digits
+from placement.presenting.limits import confidence_in, error
+from placement.presenting.words import NOUNS, count, how_often, listing, number, percent
 from placement.results import Best, Design, Result, Stage
 from placement.scenario import Scenario
 
@@ -12,8 +13,10 @@ def best_claim(best: Best | None, scenario: Scenario) -> str:
     """What a headline adds."""
     if best is None or best.deviation is None:
         return ""
-    figure = deviation(best.of, best.deviation, scenario)
-    return f" A budget of {number(scenario.budget or 0)} brings every {best.of} within {figure}."
+    figure = error(best.of, best.deviation, scenario) + " of its rating" * (best.of == "loading")
+    claim = f"every {NOUNS.get(best.of, best.of)} within {figure}"
+    often = how_often(confidence_in(best.of, scenario))
+    return f" A budget of {number(scenario.budget or 0)} brings {claim}{often}."
 
 
 def best_possible(best: Best, scenario: Scenario) -> str:
@@ -23,7 +26,7 @@ def best_possible(best: Best, scenario: Scenario) -> str:
         return "No bound is known, since a design may wire PMUs that are not among the candidates."
     if best.gap <= 0:
         return "No set within the budget that meets the target is more precise."
-    bound = deviation(best.of, best.lower_bound, scenario)
+    bound = error(best.of, best.lower_bound, scenario)
     return (
         f"No set within the budget that meets the target does better than {bound}, so the worst "
         f"deviation could still fall by at most {percent(best.gap)}."
@@ -33,20 +36,26 @@ def best_possible(best: Best, scenario: Scenario) -> str:
 def stage_points(design: Design) -> Iterator[tuple[str, str]]:
     for stage in design.stages:
         yield f"Stage {stage.number}", _stage(stage, design.scenario)
-    later = [step for step in design.steps if step.stage is None and step.action == "add"]
+    later = [step for step in design.steps if step.stage is None and step.action != "drop"]
     if design.stages and later:
-        meters = count(sum(len(step.meters) for step in later), "more meter")
+        added = sum(len(step.meters) for step in later if step.action == "add")
+        rest = _work(added, "more meter", [step.name for step in later if step.action == "harden"])
         cost = number(sum(step.cost for step in later))
-        yield "Unfunded", f"The stages do not finish the design: it takes {meters}, for {cost}."
+        yield "Unfunded", f"The stages do not finish the design: it takes {rest}, for {cost}."
+
+
+def _work(added: int, noun: str, hardened: Sequence[str]) -> str:
+    """``3 meters and the hardening of RTU2``."""
+    parts = [count(added, noun)] * bool(added)
+    return " and ".join(parts + [f"the hardening of {listing(hardened, 4)}"] * bool(hardened))
 
 
 def _stage(stage: Stage, scenario: Scenario) -> str:
-    if not stage.added:
+    if not (stage.added or stage.hardened):
         why = "The design is complete" if stage.complete else "Nothing that is left fits"
         return f"{why}, so its budget of {number(stage.budget)} is not spent."
-    bought = (
-        f"{count(len(stage.added), 'meter')} for {number(stage.cost)} of {number(stage.budget)}"
-    )
+    work = _work(len(stage.added), "meter", stage.hardened)
+    bought = f"{work[0].upper()}{work[1:]} for {number(stage.cost)} of {number(stage.budget)}"
     if stage.unobserved:
         buses = scenario.network.grid.bus_count
         return f"{bought}: {stage.observed:,} of {count(buses, 'bus')} are then observed."
@@ -54,7 +63,9 @@ def _stage(stage: Stage, scenario: Scenario) -> str:
     if stage.k == 1 and stage.weak_meters and scenario.target[0].of == "meters":
         reached[-1] += f" with {count(stage.weak_meters, 'weak meter')}"
     if stage.flow is not None:
-        reached.append(f"flows within {power(stage.flow, scenario.network)} with nothing lost")
+        often = how_often(confidence_in("flow", scenario))
+        size = error("flow", stage.flow, scenario)
+        reached.append(f"flows within {size} with nothing lost{often}")
     return f"{bought}: {', '.join(reached)}.{' The target is met.' * stage.complete}"
 
 

@@ -1,9 +1,11 @@
 """A result as one table of records, for programs and spreadsheets."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
+from placement.model.meters import rows_by_name
+from placement.presenting.cost_words import added_bound, dearest_first
+from placement.presenting.limits import asked, confidence_in
 from placement.presenting.tables import Cell, Table
 from placement.presenting.words import exact
 from placement.results import (
@@ -13,9 +15,10 @@ from placement.results import (
     Comparison,
     Design,
     Result,
+    Step,
     Tuples,
 )
-from placement.scenario import Meter
+from placement.scenario import Meter, sigmas_for
 
 
 def records(result: Result) -> Table:
@@ -55,15 +58,17 @@ def violation_records(result: Check) -> Table:
         "Losses that the set does not survive", ("size", "of", "k", "outage", "lost"), rows
     )
     table = _with_hides(table, [each.hides for each in result.violations], result)
-    if not any(each.excess for each in result.violations):
-        return table
-    more = (
-        (e.of, str(e.at), e.figure, e.limit) if e else (None,) * 4
-        for e in (v.excess for v in result.violations)
-    )
-    header = (*table.header, "breaks", "at", "figure", "limit")
-    return replace(
-        table, header=header, rows=[(*a, *b) for a, b in zip(table.rows, more, strict=True)]
+    found, excesses = result.violations, [each.excess for each in result.violations]
+    if any(excesses):
+        table = table.with_column("breaks", [e.of if e else None for e in excesses])
+        table = table.with_column("at", [str(e.at) if e else None for e in excesses])
+        table = table.with_column("figure", [e.figure if e else None for e in excesses])
+        table = table.with_column("limit", [e.limit if e else None for e in excesses])
+    return table.with_used(
+        confidence=[e.confidence if e else None for e in excesses],
+        condition=[each.condition for each in found],
+        dark_power=[each.dark_power for each in found],
+        dark=[each.dark for each in found],
     )
 
 
@@ -80,16 +85,45 @@ def meter_statuses(result: Design) -> list[tuple[Meter, str]]:
     return sorted(meters, key=lambda pair: pair[0].number)
 
 
+def hardened_meters(result: Design) -> set[str]:
+    """The names of the meters that it hardens, by themselves or with their unit."""
+    rows = rows_by_name(result.meters) if result.hardened else {}
+    return {result.meters[row].name for name in result.hardened for row in rows.get(name, ())}
+
+
+def steps_by_meter(result: Design) -> dict[str, Step]:
+    """The step that adds or drops each meter, or else the one that hardens it."""
+    steps = sorted(result.steps, key=lambda step: step.action != "harden")
+    return {name: step for step in steps for name in step.meters}
+
+
 def _meters(result: Design) -> Table:
     rows = [
         (*_identity(meter), status, exact(meter.cost), meter.unit, meter.protected)
         for meter, status in meter_statuses(result)
     ]
     table = Table("Meters", ("number", "name", "at", "status", "cost", "unit", "protected"), rows)
-    stage = {name: step.stage for step in result.steps for name in step.meters}
-    return (
-        table.with_column("stage", [stage.get(row[1]) for row in rows]) if result.stages else table
-    )
+    names = [row[1] for row in rows]
+    if result.stages:
+        stage = {name: step.stage for name, step in steps_by_meter(result).items()}
+        table = table.with_column("stage", [stage.get(name) for name in names])
+    if hardened := hardened_meters(result):
+        table = table.with_column("hardened", [name in hardened for name in names])
+    return table
+
+
+def substation_records(result: Design) -> Table:
+    """The dearest first. A target with a confidence also gets its errors in those terms."""
+    found, scenario = dearest_first(result), result.scenario
+    rows = [(s.name, len(s.buses), len(s.added), exact(s.added_cost)) for s in found]
+    table = Table("Substations", ("substation", "bus_count", "meters_added", "added_cost"), rows)
+    for of in ("flow", "voltage", "loading"):
+        figures, confidence = [getattr(each, of) for each in found], confidence_in(of, scenario)
+        table = table.with_used(**{f"{of}_sd": figures})
+        if confidence and of in asked(scenario):
+            errors = [x and x * sigmas_for(confidence) for x in figures]
+            table = table.with_used(**{f"{of}_error_at_{100 * confidence:g}%": errors})
+    return table
 
 
 def design_records(result: Comparison) -> Table:
@@ -117,8 +151,17 @@ def design_records(result: Comparison) -> Table:
     if any(design.best for design in result.designs):
         columns["deviation"] = lambda d: d.best.deviation if d.best else None
         columns["deviation_bound"] = lambda d: d.best.lower_bound if d.best else None
+    columns["added_bound"] = lambda d: (
+        None if (x := added_bound(d)) is None or not d.met else exact(x)
+    )
+    columns["added_gap"] = lambda d: d.added_gap
     rows = [[cell(design) for cell in columns.values()] for design in result.designs]
-    return Table("Designs", list(columns), rows)
+    figures = {
+        name: [getattr(d.quality, name, None) for d in result.designs]
+        for name in ("voltage", "voltage_after_loss", "loading", "loading_after_loss")
+    }
+    table = Table("Designs", list(columns), rows).with_used(**figures)
+    return table.with_used(hardened=[len(d.hardened) or None for d in result.designs])
 
 
 _RECORDS: dict[type, Callable[[Any], Table]] = {

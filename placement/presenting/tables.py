@@ -1,5 +1,6 @@
 """A table, its cells as text, and the warnings that go with every output."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -46,6 +47,14 @@ class Table:
         rows = [(*row, cell) for row, cell in zip(self.rows, cells, strict=True)]
         return replace(self, header=(*self.header, name), rows=rows)
 
+    def with_used(self, **columns: Sequence[Cell]) -> "Table":
+        """Add those of these columns that are not empty throughout."""
+        table = self
+        for name, cells in columns.items():
+            if any(cell is not None for cell in cells):
+                table = table.with_column(name, cells)
+        return table
+
     def to_frame(self) -> "DataFrame":
         try:
             import pandas as pd
@@ -53,12 +62,18 @@ class Table:
             raise ImportError("A data frame needs pandas: pip install pandas") from error
         return pd.DataFrame(list(self.rows), columns=list(self.header)).convert_dtypes()
 
-    def flat_rows(self) -> list[list[Any]]:
-        """The rows with each list as one text, for a spreadsheet."""
-        return [
-            [listing(cell, None) if isinstance(cell, tuple) else cell for cell in row]
-            for row in self.rows
-        ]
+    def flat_rows(self, longest: float = math.inf) -> list[list[Any]]:
+        """The rows for a spreadsheet. Each list is one text, cut to `longest` characters."""
+        return [[_flat(cell, longest) for cell in row] for row in self.rows]
+
+
+def _flat(cell: Cell, longest: float) -> Cell:
+    if isinstance(cell, tuple):
+        most = len(cell)
+        while len(text := listing(cell, most)) > longest and most:
+            most //= 2
+        return text
+    return "infinite" if cell == math.inf else cell
 
 
 def cell_text(cell: Cell, most: int | None = None) -> str:

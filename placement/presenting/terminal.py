@@ -20,6 +20,7 @@ from placement.results import Result
 
 MOST_ROWS = 20
 MOST_ITEMS = 11
+MOST_IGNORED = 5
 MOST_WRAPPED_ROWS = 50
 LONGEST_WHOLE_WORD = 20
 _STYLES = {"good": "bold green", "bad": "bold red", "open": "bold yellow", "neutral": "bold"}
@@ -62,8 +63,6 @@ def _text(words: object, style: str = "") -> Text:
 
 def _blocks(result: Result, view: View, explained: Explained | None) -> Iterator[RenderableType]:
     yield _text(subject(result), "dim")
-    if (left_out := ignored(result)).rows:
-        yield from _table(left_out, View(whole=True))
     found = verdict(result)
     yield ""
     yield _text(found.headline, _STYLES[found.tone])
@@ -73,11 +72,13 @@ def _blocks(result: Result, view: View, explained: Explained | None) -> Iterator
     yield points
     for table in findings(result, explained):
         yield from _table(table, view)
+    if (left_out := ignored(result)).rows:
+        yield from _table(left_out, view, MOST_IGNORED)
 
 
-def _table(table: Table, view: View) -> Iterator[RenderableType]:
+def _table(table: Table, view: View, items: int = MOST_ITEMS) -> Iterator[RenderableType]:
     rows = table.rows if view.whole else table.rows[:MOST_ROWS]
-    most = None if view.whole else MOST_ITEMS
+    most = None if view.whole else items
     cells = [[printable(cell_text(cell, most)) for cell in row] for row in rows]
     yield ""
     yield _text(table.title, "bold")

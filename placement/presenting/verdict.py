@@ -11,19 +11,30 @@ from typing import Any, Literal
 
 from placement.model.figures import power
 from placement.model.problem import asks_for_precision
-from placement.presenting import plan_words
-from placement.presenting.context import assumptions, meter_kinds
-from placement.presenting.precision_words import broken_limit, caveat, precision_points
+from placement.presenting import cost_words, plan_words
+from placement.presenting.context import assumptions, conditions, meter_kinds
+from placement.presenting.limits import precision_alone
+from placement.presenting.precision_words import (
+    broken_limit,
+    caveat,
+    leading_figures,
+    limited_points,
+    other_points,
+)
 from placement.presenting.words import (
     count,
-    deviation,
     goal,
     hidden,
+    in_every_condition,
+    is_only_limits,
+    limits,
     listing,
+    losses,
     number,
     percent,
     precision,
     survival,
+    under_condition,
 )
 from placement.results import (
     Analysis,
@@ -58,6 +69,7 @@ def verdict(result: Result) -> Verdict:
         found = _with_precision(found, result)
     shown = (isinstance(result, Comparison) and preferred(result)) or result
     extra = {"Forecasts": plan_words.forecast_point(shown), "Stopped": _STOPS.get(result.stop, "")}
+    extra["Conditions"] = conditions(result.scenario)
     extra["Assumes"] = assumptions(result)
     points = {label: text for label, text in (found.points | extra).items() if text}
     through = " The grid is observable only through its forecasts." * shown.needs_forecasts
@@ -72,16 +84,17 @@ def _with_precision(found: Verdict, result: Check | Design) -> Verdict:
         points["Proof"] += (
             " The limits on precision hold in floating point, with its errors bounded."
         )
-    best = result.best if isinstance(result, Design) else None
-    if best and best.deviation is not None:
-        figures[f"worst {best.of} deviation"] = deviation(best.of, best.deviation, scenario)
-    elif worst := result.quality.flow_after_loss:
-        at_least = "" if result.quality.every_loss_tried else ">= "
-        figures["worst flow deviation"] = at_least + power(worst, scenario.network)
+    lead = {label: text for label, text in points.items() if label in _LEADING}
+    points = lead | dict(limited_points(result, result.quality)) | points
+    points |= other_points(result, result.quality)
+    worst = dict(leading_figures(result, result.quality))
+    if precision_alone(scenario):
+        figures = worst | {name: x for name, x in figures.items() if name not in ("k", "target k")}
     but = caveat(result.quality, scenario) if result.met else ""
-    points |= precision_points(result.quality, scenario)
-    return Verdict("open" if but else found.tone, found.headline + but, points, figures)
+    return Verdict("open" if but else found.tone, found.headline + but, points, figures | worst)
 
+
+_LEADING = "Target", "For example", "Worst"
 
 _STOPS = {
     Stop.TIME_LIMIT: "The time limit ended the run. This is what was finished by then.",
@@ -102,7 +115,8 @@ def _target(scenario: Scenario, tone: Tone) -> str:
     """Empty if the headline has said it all."""
     if tone == "good" and len(scenario.target) == 1:
         return ""
-    return f"Keep {'; and '.join(goal(each, scenario) for each in scenario.target)}."
+    goals = "; and ".join(goal(each, scenario) for each in scenario.target)
+    return f"Keep {goals}{in_every_condition(scenario)}."
 
 
 def _unobservable(islands: tuple[Buses, ...]) -> Verdict:
@@ -160,19 +174,30 @@ def _claim(met: bool | None, proved: Proof, short: int, scenario: Scenario) -> t
         return "open", f"Target met where it can be, with {count(short, 'place')} falling short."
     first = scenario.target[0]
     how = "" if proved == "actual" else " for almost all reactances"
-    stays = f"{survival(first, scenario)} (k = {first.k}){precision(first, scenario)}"
-    return "good", f"Target met{how}: the grid stays {stays}."
+    stays = (
+        f"the grid stays {survival(first, scenario)} (k = {first.k}){precision(first, scenario)}"
+    )
+    claim = limits(first, scenario) if is_only_limits(first) else stays
+    return "good", f"Target met{how}: {claim}{in_every_condition(scenario)}."
 
 
 def _violation(violation: Violation, scenario: Scenario) -> str:
     if violation.excess:
-        words = broken_limit(violation.excess, violation.lost, violation.outage, scenario)
-        return f"{words[0].upper()}{words[1:]}."
-    outage = f"With branch {violation.outage} out, " if violation.outage else ""
-    if not violation.lost:
-        return f"{outage}the grid is unobservable with nothing lost."
-    harm = hidden(violation.hides, scenario)
-    return f"{outage}{'losing' if outage else 'Losing'} {listing(violation.lost)} {harm}."
+        words = broken_limit(violation, scenario)
+    else:
+        words = f"with branch {violation.outage} out, " if violation.outage else ""
+        if violation.lost:
+            words += f"losing {listing(violation.lost)} {hidden(violation.hides, scenario)}"
+        else:
+            words += "the grid is unobservable with nothing lost"
+        words += under_condition(violation.condition)
+    if violation.dark:
+        words += f". It darkens {count(len(violation.dark), 'bus')}"
+        if violation.dark_power is not None:
+            words += (
+                f", with {power(violation.dark_power, scenario.network)} of load and generation"
+            )
+    return f"{words[0].upper()}{words[1:]}."
 
 
 def _check(result: Check) -> Verdict:
@@ -190,6 +215,8 @@ def _check(result: Check) -> Verdict:
     ways = f"{'is' if n == 1 else 'are'} {'' if result.complete else 'at least '}{count(n, 'way')}"
     if result.violations:
         points["For example"] = _violation(result.violations[0], scenario)
+        worst = max(result.violations, key=lambda each: each.dark_power or 0)
+        points["Worst"] = "" if worst is result.violations[0] else _violation(worst, scenario)
     # Only a complete list of plain tuples shows that nothing smaller exists.
     smallest = min((len(each.lost) for each in result.violations), default=0)
     if result.complete and smallest and scenario.target == (Requirement(first.k, first.of),):
@@ -201,15 +228,17 @@ def _check(result: Check) -> Verdict:
     harms = ["lose observability"] * (blind != {False}) + ["pass a limit on precision"] * (
         False in blind
     )
-    return Verdict(
-        "bad", f"Target missed: there {ways} to {' or to '.join(harms)}.", points, figures
-    )
+    headline = f"Target missed: there {ways} to {' or to '.join(harms)}."
+    if precision_alone(scenario) and result.violations and result.violations[0].excess:
+        headline = f"Target missed: {broken_limit(result.violations[0], scenario)}."
+        del points["For example"]
+    return Verdict("bad", headline, points, figures)
 
 
 def _tuples(result: Tuples) -> Verdict:
     if not result.observable:
         return _unobservable(result.islands)
-    up_to = f"of up to {count(result.max_size, result.of.removesuffix('s'))}"
+    up_to = f"of up to {losses(result.max_size, result.of)}"
     found = count(len(result.tuples), "critical tuple")
     sizes = Counter(map(len, result.tuples))
     points = {
@@ -240,8 +269,11 @@ def _design(result: Design) -> Verdict:
         "meters": number(len(result.meters)),
     }
     if result.met:
-        figures["cost"] = number(result.cost)
-    if result.met and (gap := (result.best or result).gap) is not None:
+        expands = 0 < result.added_cost != result.cost
+        figures["new money" if expands else "cost"] = number(
+            result.added_cost if expands else result.cost
+        )
+    if result.met and (gap := cost_words.gap_of(result)) is not None:
         figures["gap to the best possible"] = percent(gap)
     headline += plan_words.best_claim(result.best, scenario)
     return Verdict(tone, headline, dict(_design_points(result, tone)), figures)
@@ -251,17 +283,16 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     scenario = result.scenario
     yield "Target", _target(scenario, tone)
     stated = tone == "good" and result.k == scenario.target[0].k
-    if unbreakable(result):
+    matters = not precision_alone(scenario)
+    if matters and unbreakable(result):
         yield "Reached", "No loss of meters can end observability."
-    elif result.k > 0 and not stated and result.proved != "bound":
+    elif matters and result.k > 0 and not stated and result.proved != "bound":
         which = "The design" if result.added or result.removed else "The installed set"
         reached = Requirement(result.k, scenario.target[0].of)
         yield "Reached", f"{which} keeps {goal(reached, scenario)}."
     if not result.met:
         if worst := next((each for each in result.shortfalls if each.excess), None):
-            assert worst.excess
-            best = broken_limit(worst.excess, worst.lost, worst.outage, scenario)
-            yield "At best", f"With every candidate that helps, {best}."
+            yield "At best", f"With every candidate that helps, {broken_limit(worst, scenario)}."
         yield "Meters", "No design is certified, so there is nothing to buy or to remove."
         return
     kept = len(result.meters) - len(result.added)
@@ -269,24 +300,18 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     units = f", in {count(len(result.units), 'unit')}" if result.units else ""
     yield "Meters", f"{len(result.meters):,}{units}: {changes} (strategy {result.strategy})."
     yield "Kinds", meter_kinds(result.meters) if scenario.model != "dc" else ""
+    if result.hardened:
+        cost = number(sum(step.cost for step in result.steps if step.action == "harden"))
+        yield "Hardened", f"Made unable to fail, for {cost}: {listing(result.hardened)}."
     budget = "" if scenario.budget is None else f" The budget is {number(scenario.budget)}."
     yield "Cost", f"{number(result.cost)} in all, {number(result.added_cost)} of it new.{budget}"
-    yield "Best possible", _optimality(result)
+    if result.best:
+        yield "Best possible", plan_words.best_possible(result.best, scenario)
+    else:
+        yield "Best possible", cost_words.optimality(result)
+    yield from cost_words.substation_points(result)
     yield from plan_words.stage_points(result)
     yield "Proof", _PROOFS[result.proved]
-
-
-def _optimality(result: Design) -> str:
-    if result.best:
-        return plan_words.best_possible(result.best, result.scenario)
-    if result.lower_bound is None or result.gap is None:
-        return "No lower bound on the cost is known."
-    if result.gap <= 0:
-        return "No cheaper set meets the target."
-    return (
-        f"No set that meets the target costs less than {number(result.lower_bound)}, "
-        f"so at most {percent(result.gap)} of the cost could still be saved."
-    )
 
 
 def unbreakable(design: Design) -> bool:
@@ -324,9 +349,10 @@ def _comparison(result: Comparison) -> Verdict:
     met = sum(bool(design.met) for design in result.designs)
     ranks = {"sweep": "The strongest", "precision": "The most precise", "budget": "The best funded"}
     how = ranks.get(result.kind, "The cheapest")
+    new = f", {number(best.added_cost)} of it new" * (0 < best.added_cost != best.cost)
     headline = (
         f"{met} of {count(n, 'design')} met the target. "
-        f"{how} is {best.name}, at a cost of {number(best.cost)}."
+        f"{how} is {best.name}, at a cost of {number(best.cost)}{new}."
     )
     found = _with_precision(_design(best), best)
     points = {"That design": found.headline} | found.points

@@ -11,6 +11,9 @@ from placement.model.figures import degrees, digits, power
 from placement.network import Network
 from placement.scenario import Meter, Requirement, Scenario, Within
 
+NOUNS = {"loading": "current"}  # where the target's key is not what is estimated
+OF_RATING = " of their rating"
+
 
 def tool_version() -> str:
     return version("meter-placement")
@@ -56,19 +59,43 @@ def listing(items: Collection[object], most: int | None = 8) -> str:
 
 
 def deviation(of: str, value: float, scenario: Scenario) -> str:
-    """Of an ``angle``, a ``voltage``, a ``flow`` of either power, or as `Excess.of` says."""
-    if of in ("angle", "voltage"):
+    """Of an `Estimate`, or as `Excess.of` says."""
+    if of in ("angle", "voltage", "loading"):
         return degrees(value) if of == "angle" else f"{digits(100 * value)}%"
     words = power(value, scenario.network)
     return words.replace("W", "VAr") if of.startswith("reactive") else words
 
 
+def how_often(confidence: float | None) -> str:
+    """``, 99 times in 100``; empty for a standard deviation."""
+    if confidence is None:
+        return ""
+    out_of = 1000 if round(1000 * confidence, 9) in range(991, 1000) else 100
+    return f", {out_of * confidence:.10g} times in {out_of:,}"
+
+
+def under_condition(name: str | None) -> str:
+    return f" in condition {name}" if name else ""
+
+
+def in_every_condition(scenario: Scenario) -> str:
+    names = [condition.name for condition in scenario.conditions]
+    if len(names) < 2:
+        return f",{under_condition(names[0])}" if names else ""
+    return ", in both conditions" if len(names) == 2 else f", in all {len(names)} conditions"
+
+
+def losses(n: int, of: str) -> str:
+    """``2 meters``, ``1 group, unit or meter``."""
+    words = count(n, of.removesuffix("s"))
+    return words + ((", unit or meter" if n == 1 else ", units or meters") * (of == "groups"))
+
+
 def reading(meter: Meter) -> str:
     """What a meter measures, under ``ac``."""
     powers = {"active": "active", "reactive": "reactive", "both": "active and reactive"}
-    return (
-        meter.kind if meter.kind in ("angle", "voltage") else f"{powers[meter.reads]} {meter.kind}"
-    )
+    is_power = meter.kind in ("injection", "flow")
+    return f"{powers[meter.reads]} {meter.kind}" if is_power else meter.kind
 
 
 def hidden(hides: str, scenario: Scenario) -> str:
@@ -115,9 +142,8 @@ def _positions(network: Network) -> tuple[dict[Hashable, int], dict[str, int]]:
 
 def survival(requirement: Requirement, scenario: Scenario) -> str:
     """What a set does that meets `requirement`, as in "it stays observable after ..."."""
-    losses = [(requirement.k - 1, requirement.of.removesuffix("s"))]
-    losses.append((requirement.and_meters, "meter"))
-    lost = " and ".join(f"any {count(n, noun)}" for n, noun in losses if n > 0)
+    permitted = (requirement.k - 1, requirement.of), (requirement.and_meters, "meters")
+    lost = " and ".join(f"any {losses(n, of)}" for n, of in permitted if n > 0)
     words = f"observable after the loss of {lost}" if lost else "observable with nothing lost"
     branches = scenario.network.branch_names
     if len(requirement.outages) == len(branches) > 0:
@@ -142,15 +168,35 @@ def scope(requirement: Requirement, scenario: Scenario) -> str:
 
 def goal(requirement: Requirement, scenario: Scenario) -> str:
     """``the grid observable after the loss of any 2 meters (k = 3)``."""
-    words = f"{scope(requirement, scenario)} {survival(requirement, scenario)}"
     allowance = ", wherever the candidates allow it" if requirement.as_possible else ""
+    if is_only_limits(requirement):
+        return limits(requirement, scenario) + allowance
+    words = f"{scope(requirement, scenario)} {survival(requirement, scenario)}"
     return f"{words} (k = {requirement.k}){precision(requirement, scenario)}{allowance}"
 
 
+def is_only_limits(requirement: Requirement) -> bool:
+    """Whether it has limits for the whole grid, and permits no loss."""
+    more = requirement.and_meters, requirement.outages, requirement.buses, requirement.meters
+    return requirement.k == 1 and not any(more) and (requirement.within or Within()) != Within()
+
+
 def precision(requirement: Requirement, scenario: Scenario) -> str:
-    """``, with flows within 3 MW and errors of 10 sigmas showing``."""
-    limits = asdict(requirement.within or Within()).items()
-    parts = [f"{of}s within {deviation(of, limit, scenario)}" for of, limit in limits if limit]
+    """``, with flows within 3 MW``."""
+    return f", with {words}" if (words := limits(requirement, scenario)) else ""
+
+
+def limits(requirement: Requirement, scenario: Scenario) -> str:
+    """``flows within 3 MW and errors of 10 sigmas showing``."""
+    asked = asdict(requirement.within or Within()).items()
+    parts = [within(of, deviation(of, limit, scenario)) for of, limit in asked if limit]
+    if parts and requirement.confidence:
+        parts[-1] += how_often(requirement.confidence) + "," * bool(requirement.detect)
     if requirement.detect:
         parts.append(f"errors of {digits(requirement.detect)} sigmas showing")
-    return f", with {' and '.join(parts)}" if parts else ""
+    return " and ".join(parts)
+
+
+def within(of: str, size: str) -> str:
+    """``currents within 10% of their rating``."""
+    return f"{NOUNS.get(of, of)}s within {size}{OF_RATING * (of == 'loading')}"
