@@ -17,6 +17,7 @@ OUT_OF_SERVICE = "it is out of service"
 SWITCHED_OFF = "a switch is open"
 
 ONE = Fraction(1)
+_DECIMAL = 10**40  # a multiple of the denominator of any short decimal
 
 Z = TypeVar("Z", Fraction, complex)
 
@@ -34,7 +35,7 @@ def exact(number: float) -> Fraction:
 
 def plain(number: Fraction | None) -> float | Fraction | None:
     """The float that stands for the same number, if there is one. Floats are faster."""
-    if number is None or abs(number) > 1e300:
+    if number is None or _DECIMAL % number.denominator or abs(number.numerator) > _DECIMAL:
         return number
     return float(number) if Fraction(repr(float(number))) == number else number
 
@@ -94,6 +95,8 @@ def transformer(
         x: the leakage reactance, exactly.
         from_ratio, to_ratio: each winding's voltage over the nominal voltage of its bus.
     """
+    if to_ratio == 1:
+        return branch._replace(x=x or None, tap=from_ratio, **pi._asdict())
     square = float(to_ratio) ** 2
     return branch._replace(
         x=x * to_ratio**2 if x else None,
@@ -106,8 +109,9 @@ def transformer(
 
 def with_floats(branch: Branch) -> Branch:
     """The same branch, with floats for those of its fractions that are short decimals."""
-    x, tap = (plain(n) if isinstance(n, Fraction) else n for n in (branch.x, branch.tap))
-    return branch._replace(x=x, tap=tap or branch.tap)
+    x, tap = branch.x, 1.0 if branch.tap == 1 else branch.tap
+    x, short = (plain(n) if type(n) is Fraction else n for n in (x, tap))
+    return branch._replace(x=x, tap=short or tap)
 
 
 def star_legs(pairs: Sequence[Z]) -> list[Z]:

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections import defaultdict
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from placement.files.networks.census import names_of
@@ -34,6 +35,7 @@ _NO_LIMIT_KA = 99_999  # what its converters write for an unrated line
 class Branches:
     def __init__(self, tables: Tables) -> None:
         self._tables, self._base = tables, tables.base
+        self._ohms = cache(lambda kv: kv * kv / tables.base)
         self._switches: dict[tuple[str, int], list[Row]] = defaultdict(list)
         for row in tables.rows("switch").values():
             if str(row.get("et")) in _SWITCHED:
@@ -83,8 +85,8 @@ class Branches:
 
     def _line(self, row: Row) -> Branch:
         kv, count = self._tables.kv(row, "from_bus"), row.positive("parallel", 1)
-        length, ohms = row.number("length_km"), kv * kv / self._base
-        scale = length / count / ohms
+        length, ohms = row.number("length_km"), self._ohms(kv)
+        scale = (length if count == 1 else length / count) / ohms
         r, x = row.real("r_ohm_per_km") * float(scale), row.number("x_ohm_per_km") * scale
         nanosiemens = 2 * math.pi * self._tables.hertz * row.real("c_nf_per_km")
         half = complex(row.real("g_us_per_km") / 1e6, nanosiemens / 1e9) / 2

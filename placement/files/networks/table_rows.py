@@ -51,12 +51,11 @@ class Row:
 
     def real(self, column: str, default: float | None = 0.0) -> float:
         """As `number`, where it need not be exact."""
-        value = self.get(column)
-        if value is None and default is not None:
-            return default
-        if (number := self.optional(column)) is None:
+        if (number := self.optional(column)) is not None:
+            return number
+        if default is None or self.get(column) is not None:
             raise self.fault(column, "a number")
-        return number
+        return default
 
     def optional(self, column: str) -> float | None:
         """A result or a limit, which is None unless it is a finite number."""
@@ -64,7 +63,7 @@ class Row:
         return float(value) if isinstance(value, _NUMBER) and -1e100 < value < 1e100 else None
 
     def positive(self, column: str, default: int | None = None) -> Fraction:
-        if (number := self.number(column, default)) <= 0:
+        if (number := self.number(column, default)).numerator <= 0:
             raise self.fault(column, "above 0")
         return number
 
@@ -92,6 +91,8 @@ class Row:
 
 def whole_number(value: Any) -> int | None:
     """4, 4.0 and "4" are all 4. Anything that is not a whole number is None."""
+    if type(value) is int and abs(value) < 1e30:
+        return value
     if isinstance(value, str):
         value = float(value) if value.replace(".", "", 1).isdecimal() else None
     if isinstance(value, int | float | np.number) and _in_range(value) and value == int(value):

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import cache, reduce
+from operator import add
 from typing import Any
 
 from placement.files.common.log import quoted, refusal
@@ -21,6 +23,7 @@ class Impedances:
 
     def __init__(self, model: Model, buses: Buses, base_mva: float) -> None:
         self._kv, self._base = buses.kv, exact(base_mva)
+        self._per_ohm = cache(lambda kv: self._base / kv**2)
         self._limits: dict[End, float] = {}
         limits: list[tuple[Any, Fields]] = model.rows("operational_limits")
         for (key, side, kind, seconds, _), row in limits:
@@ -32,14 +35,16 @@ class Impedances:
     def line(self, branch: Branch, ends: Sequence[End], parts: Sequence[Fields]) -> Branch:
         """A tie line has two parts, each with its shunt at its own end."""
         near, far = (exact(self._kv(end)) for end in ends)
-        x = sum((_number(ends[0][0], part, "x") for part in parts), Fraction(0))
+        x = reduce(add, (_number(ends[0][0], part, "x") for part in parts))
         shunts = (
             [complex(part["g"], part["b"]) for part in parts]
             if parts[1:]
             else [complex(parts[0][f"g{side}"], parts[0][f"b{side}"]) for side in (1, 2)]
         )
         pi = Pi(complex(sum(part["r"] for part in parts), x), *shunts)
-        return self._in_per_unit(branch, x, pi, far, far / near)._replace(rating=self._rating(ends))
+        return self._in_per_unit(branch, x, pi, far, ONE if far is near else far / near)._replace(
+            rating=self._rating(ends)
+        )
 
     def two_winding(self, branch: Branch, key: str, row: Fields) -> Branch:
         far = exact(self._kv((key, 2)))
@@ -72,7 +77,7 @@ class Impedances:
     ) -> Branch:
         ohms = float(kv) ** 2 / float(self._base)
         pi = Pi(pi.impedance / ohms, pi.from_shunt * ohms, pi.to_shunt * ohms)
-        branch = with_floats(transformer(branch, x * self._base / kv**2, pi, tap, ONE))
+        branch = with_floats(transformer(branch, x * self._per_ohm(kv), pi, tap, ONE))
         return branch if pi.impedance else branch._replace(x=0.0)
 
     def _rating(self, ends: Sequence[End], mva: float = math.nan) -> float | None:

@@ -21,6 +21,7 @@ from placement.files.networks.psse.records import Record, Sections
 
 # A quote ends only before a separator, so a name may hold an apostrophe.
 _TOKEN = re.compile(r"""('.*?'(?=[\s,/]|$)|".*?"(?=[\s,/]|$)|/.*|[^\s,/]+|(?=,))\s*,?\s*""")
+_PLAIN = re.compile(r""" *+(?:[\w.+-]++|'[^',]*+') *+(?:, *+(?:[\w.+-]++|'[^',]*+') *+)*+""")
 _READ = f"Revisions {REVISIONS[0]} to {REVISIONS[-1]} are read: save it as one of those."
 _NAMED_REVISION = re.compile(r"PSS\S{0,4}E[-_ ]*(?:v|rev\w*\.? ?)?(\d\d)\b", re.IGNORECASE)
 _FEWEST_SECTIONS = 14
@@ -41,6 +42,8 @@ class _Line(NamedTuple):
 
 
 def _cells(text: str) -> list[str]:
+    if _PLAIN.fullmatch(text):  # as most lines are
+        return [cell.strip() for cell in text.split(",")]
     cells: list[str] = _TOKEN.findall(text.strip())
     return cells[:-1] if cells and cells[-1].startswith("/") else cells
 

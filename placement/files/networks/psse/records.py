@@ -17,27 +17,38 @@ class Record(NamedTuple):
     line: int | None = None
 
     def text(self, field: str, default: str = "") -> str:
-        text = cleaned(self.fields.get(field)) or ""
+        if (value := self.fields.get(field)) is None:
+            return default
+        text = cleaned(value) or ""
         if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
             text = text[1:-1].strip()
         return text or default
 
     def number(self, field: str, default: float | None = 0.0) -> float:
-        value = self.fields.get(field)
-        if value in (None, "") and default is not None:
+        value: Any = self.fields.get(field)
+        if default is not None and (value is None or value == ""):
             return default
         try:
-            number = float(str(value).strip("'\"").upper().replace("D", "E"))
-        except ValueError:
-            raise self.fault(field, "a number") from None
+            number = float(value)
+        except (ValueError, TypeError, OverflowError):
+            number = self._written_otherwise(field)
         if not math.isfinite(number):
             raise self.fault(field, "a number")
         return number
+
+    def _written_otherwise(self, field: str) -> float:
+        """In quotes, or with Fortran's D for the exponent."""
+        try:
+            return float(self.text(field).upper().replace("D", "E"))
+        except ValueError:
+            raise self.fault(field, "a number") from None
 
     def pair(self, real: str, imaginary: str) -> complex:
         return complex(self.number(real), self.number(imaginary))
 
     def whole(self, field: str, default: int | None = 0) -> int:
+        if type(value := self.fields.get(field)) is str and len(value) < 16 and value.isdecimal():
+            return int(value)
         if (number := self.number(field, default)) != int(number):
             raise self.fault(field, "a whole number")
         return int(number)
