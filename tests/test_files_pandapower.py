@@ -200,3 +200,21 @@ def test_current_phasors_sizes_and_unknown_tables(net):
     assert [network.grid.buses[bus] for bus in network.idle_buses] == [9, "star0"]
     loads = sum(bus.load.real for bus in network.case.buses)
     assert loads * net.sn_mva == pytest.approx(net.load.p_mw[net.load.in_service].sum())
+
+
+def test_a_numpy_base_and_a_substation_column(net, tmp_path):
+    net.sn_mva, net.bus["substation"] = np.int64(10), ["Quay", 4.0, 4.0, None, None, None, None]
+    pp.to_json(net, str(tmp_path / "net.json"))
+    case = load_scenario(tmp_path / "net.json").network.case
+    assert (case.base_mva, [bus.station for bus in case.buses[:4]]) == (
+        10,
+        ["Quay", "4", "4", None],
+    )
+
+
+def test_a_workbook_is_the_same_network_with_the_same_meters(net, tmp_path):
+    pp.to_excel(net, str(path := tmp_path / "net.xlsx"))
+    saved, live = (load_scenario({"network": each, "meters": each}) for each in (path, net))
+    assert saved.meters == live.meters
+    assert saved.network.case.buses == live.network.case.buses
+    assert saved.network.case.branches == live.network.case.branches

@@ -10,6 +10,7 @@ import pytest
 from benchmarks import readers
 from placement.errors import InputError
 from placement.files import load_scenario
+from placement.files.networks.topology import Topology, switched
 
 HEAD = (
     '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" '
@@ -240,6 +241,40 @@ def test_cgmes_measurements(read, tmp_path):
     assert [m.at for m in read(model, meters=tmp_path, model="ac").meters] == ["PB-A", "QB-A", "PC"]
 
 
+def analog(model, name, kind, terminal):
+    own = {"Measurement_measurementType": kind, "Measurement_Terminal": f"#{terminal}"}
+    model.add("EQ", "Analog", name, **own)
+
+
+@pytest.mark.parametrize("node_breaker", [False, True])
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_measurements_at_a_breaker(read, tmp_path, node_breaker, is_shared):
+    """The breaker feeds the line to D, and perhaps a load as well."""
+    model = Cgmes(node_breaker).bus("D").bus("C2", level="C", node="C" * node_breaker)
+    model.switch("C", "C2", is_open=False).line("C2", "D")
+    if is_shared:
+        model.equipment("EnergyConsumer", "more", "C2")
+    analog(model, "kv", "Voltage", "KCC21")
+    analog(model, "mw", "ThreePhaseActivePower", "KCC21")
+    scenario = read(model, meters=tmp_path, model="ac")
+    found = {meter.name: (meter.kind, meter.bus) for meter in scenario.meters}
+    assert found == {"kv": ("voltage", 2)} | ({} if is_shared else {"mw": ("flow", 2)})
+
+
+def test_closing_a_bays_breaker_brings_its_line_back(read):
+    model = Cgmes().bus("C2", level="C").switch("C", "C2", is_open=True).line("C2", "A")
+    network = read(model).network
+    for name in ("KCC2", "C2A"):
+        grid = switched(network, close=Topology(network.case).locator.switchable(name)).grid
+        assert (network.grid.branch_count, grid.branch_count, grid.bus_count) == (2, 3, 3)
+
+
+@pytest.mark.parametrize("kind", ["ExternalNetworkInjection", "EnergySource"])
+def test_an_external_grid_is_the_slack(read, kind):
+    case = read(Cgmes().equipment(kind, "feed", "B")).network.case
+    assert [bus.id for bus in case.buses if bus.slack] == ["B"]
+
+
 XIIDM = """<i:network xmlns:i="http://www.powsybl.org/schema/iidm/1_12" id="own"
  xmlns:m="http://www.powsybl.org/schema/iidm/ext/measurements/1_0" forecastDistance="0"
  caseDate="2026-01-01T00:00:00.000Z" sourceFormat="own" minimumValidationLevel="EQUIPMENT">
@@ -321,6 +356,14 @@ def test_ucte_agrees_with_a_second_reader(tmp_path):
     theirs = [row["x"] for row in powerio.parse(path).value.branches if row["in_service"]]
     assert 1 / scenario.network.grid.susceptance == pytest.approx([0.02, 0.05]) == theirs
     assert (scenario.meters[0].at, idle(scenario)) == ("PFOAK__11-FELM__11#2", ["FELM__11"])
+
+
+@pytest.mark.parametrize("code", ["3", "2"])
+def test_the_slack_has_no_forecast_whether_it_is_marked_or_not(tmp_path, code):
+    (path := tmp_path / "own.uct").write_text(UCTE.replace("0 3 400", f"0 {code} 400"))
+    scenario = load_scenario({"network": path, "forecasts": "30%", "zero_injection": "auto"})
+    assert [forecast.at for forecast in scenario.forecasts] == ["PFELM__21"]
+    assert any("marks no slack" in each for each in scenario.warnings) == (code == "2")
 
 
 def test_other_formats_start_without_the_large_libraries():

@@ -5,8 +5,10 @@ from fractions import Fraction
 
 import pytest
 
+from placement.electrical import electrical
 from placement.errors import InputError
 from placement.files import load_scenario
+from placement.files.networks.topology import Topology, switched
 
 ORDER = (
     *("general", "bus", "load", "shunt", "gen", "line", "switch", "transformer", "area", "dc"),
@@ -164,3 +166,69 @@ def test_rawx_is_the_same_grid(read):
     network["novelty"] = table("ibus", [2])
     scenario = read(json.dumps({"network": network}), "grid.rawx")
     assert (scenario.network.idle_buses, "novelty" in scenario.warnings[0]) == ((), True)
+
+
+def test_revision_36(read):
+    def table(name, *rows):
+        return "\n".join((*rows, f"0 / END OF {name} DATA\n"))
+
+    lines = line(1, 2) + ",0,1", line(2, 3) + ",1,1", line(1, 3)
+    text = "0, 100, 36\n\n\n0\n" + "".join(
+        table(name, *rows)
+        for name, *rows in (
+            ("BUS", GRID["bus"], "5,'YEW',115"),
+            ("LOAD", GRID["load"]),
+            ("FIXED SHUNT",),
+            ("VOLTAGE DROOP CONTROL", "'D',1,2,0,-9,9"),
+            ("GENERATOR", GRID["gen"]),
+            ("SWITCHING DEVICE RATING SET", "'R','rated',100"),
+            ("BRANCH", *lines),
+            ("SYSTEM SWITCHING DEVICE", "4,5,'1',0.0001,'R',0,1,1,2,'CB'"),
+            ("TRANSFORMER", transformer()),
+        )
+    )
+    scenario = read(text + "0\n" * 13 + "'RES','homes'\n0\n'I',1\n0\n'I',1,1,2\n0\n0\nQ\n")
+    assert scenario.network.branch_names == ("1-2", "1-3", "3-4")
+    assert (scenario.network.grid.buses, scenario.warnings) == ((1, 2, 4), ())
+    assert scenario.network.case.branches[-1][4:7] == ("a switch is open", None, "CB")
+
+
+def test_a_whole_case_that_is_marked_as_changes_is_read_with_a_warning(read):
+    scenario = read(raw().replace("0, 100", "1, 100"))
+    assert (facts(scenario), "IC = 1" in scenario.warnings[0]) == (facts(read(raw())), True)
+
+
+@pytest.mark.parametrize("remark", ["PSS®E 30", "PSS(R)E-30.3", "PSS/E-29"])
+def test_a_revision_that_a_remark_names(read, remark):
+    buses = "1,'OAK',230,3,0,0,1,1,1,0\n2,'ELM',230,1,0,15,1,1,1,0"
+    text = f"0 100 / {remark}\n\n\n{buses}\n0\n0\n0\n1,2,'1',0,0.1\n" + "0\n" * 13 + "Q\n"
+    assert electrical(read(text).network).circuit.shunt == pytest.approx([0, 0.15j])
+
+
+@pytest.mark.parametrize(("status", "compensated"), [(0, ()), (1, (1,))])
+def test_a_switched_shunt_has_a_status(read, status, compensated):
+    text = raw(switched=f"2,'1',1,0,{status},1.05,0.95,0,0,100,'',25")
+    scenario = read(text, model="ac", zero_injection="auto")
+    assert scenario.compensated == compensated
+    assert electrical(scenario.network).exchanged[2, 1] == status * 0.25j
+
+
+def test_the_parts_of_a_load(read):
+    scenario = read(raw(load="3,'1',1,1,1,20,5,4,3,2,1,1,1,0,7,-6,1"))
+    model = electrical(scenario.network)
+    assert model.drawn[:, 2] == pytest.approx([0.2 + 0.05j, 0.04 + 0.03j, 0.02 - 0.01j])
+    assert model.generation[2] == pytest.approx(0.07 - 0.06j)
+
+
+def test_an_open_coupler_can_be_closed(read):
+    network = read(raw(station=station(1, 0))).network
+    closed = switched(network, close=Topology(network.case).locator.switchable("TIE"))
+    assert (network.grid.bus_count, closed.grid.bus_count) == (5, 4)
+
+
+@pytest.mark.parametrize(("place", "is_warned"), [("OAK", True), ("\n\n", False)])
+def test_a_name_that_is_not_utf8_gets_a_warning(tmp_path, place, is_warned):
+    (path := tmp_path / "grid.raw").write_bytes(
+        raw().replace(place, place[0] + "É" + place[1:], 1).encode("cp1252")
+    )
+    assert ("Windows-1252" in "".join(load_scenario(path).warnings)) == is_warned

@@ -30,6 +30,7 @@ class PowerFlow(NamedTuple):
     unsupplied: Mask
 
 
+@np.errstate(all="ignore")  # a diverging iteration may overflow
 def power_flow(
     circuit: Circuit,
     power: ArrayLike,

@@ -14,6 +14,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 USUAL_REACTANCE = 0.1
+_UNKNOWN, _VAST = complex(0, np.nan), 1e100
 _NEGLIGIBLE = 1e-6  # of the median reactance. It stands for 0 in a branch that is not fused.
 
 
@@ -25,12 +26,15 @@ def grid_branches(network: Network) -> list[Branch]:
 
 
 def series_impedances(branches: Sequence[Branch]) -> Complexes:
-    """With NaN for a reactance that is not given."""
+    """With NaN for a reactance that is not given, or whose branch has an unusable number."""
     given = [
-        complex(0, np.nan if b.x is None else b.x) if b.impedance is None else b.impedance
+        (_UNKNOWN if b.x is None else complex(0, b.x)) if b.impedance is None else b.impedance
         for b in branches
     ]
-    return np.array(given, complex)
+    rest = np.array([b.from_shunt + b.to_shunt + b.shift for b in branches], complex)
+    impedance = np.array(given, complex)
+    impedance[~(abs(impedance.real) + abs(rest) < _VAST) | (abs(impedance.imag) > _VAST)] = _UNKNOWN
+    return impedance
 
 
 def circuit_of(network: Network, branches: Sequence[Branch], impedance: Complexes) -> Circuit:
@@ -45,19 +49,24 @@ def _two_ports(
     near: ArrayLike, far: ArrayLike, branches: Sequence[Branch], impedance: Complexes, usual: float
 ) -> Circuit:
     forward = impedance.real + 1j * np.nan_to_num(impedance.imag, nan=usual)
-    forward[forward == 0] = 1j * _NEGLIGIBLE * usual
-    reverse = np.array([branch.reverse_impedance or 0j for branch in branches], complex)
-    shift = np.array([branch.shift for branch in branches], float)
+    forward[abs(forward) < 1 / _VAST] = 1j * _NEGLIGIBLE * usual
+    reverse = _usable([branch.reverse_impedance or 0j for branch in branches])
+    shift = _usable([branch.shift for branch in branches])
     return Circuit.from_impedances(
         near,
         far,
         forward,
         shunt=(),
         ratio=np.array([branch.tap for branch in branches], float) * np.exp(1j * shift),
-        from_shunt=np.array([branch.from_shunt for branch in branches], complex),
-        to_shunt=np.array([branch.to_shunt for branch in branches], complex),
-        reverse_impedance=np.where(reverse == 0, forward, reverse),
+        from_shunt=_usable([branch.from_shunt for branch in branches]),
+        to_shunt=_usable([branch.to_shunt for branch in branches]),
+        reverse_impedance=np.where(abs(reverse) < 1 / _VAST, forward, reverse),
     )
+
+
+def _usable(values: Sequence[complex]) -> Complexes:
+    array = np.array(values, complex)
+    return np.where(abs(array) < _VAST, array, 0)
 
 
 def _hanging_shunts(network: Network, usual: float) -> Complexes:
@@ -70,7 +79,7 @@ def _hanging_shunts(network: Network, usual: float) -> Complexes:
         if (bus := number.get(branch.from_bus if is_loop else branch.hangs_from or "")) is None:
             continue
         if branch.x == 0:
-            shunt[bus] += branch.from_shunt + branch.to_shunt
+            shunt[bus] += _usable([branch.from_shunt, branch.to_shunt]).sum()
         elif branch.from_shunt or branch.to_shunt or is_loop:
             with np.errstate(all="ignore"):  # a row that is left out may hold anything
                 port = _two_ports([0], [1], [branch], series_impedances([branch]), usual)

@@ -10,7 +10,7 @@ from placement.files.common.names import folded
 from placement.files.meter_lists.vocabulary import DEVICES
 from placement.files.networks.directory import listing
 from placement.files.networks.locations import Locator
-from placement.files.networks.pandapower_measurements import SIDES
+from placement.files.networks.pandapower.measurements import SIDES
 from placement.files.networks.table_rows import whole_number
 from placement.network import Appliance, Case
 

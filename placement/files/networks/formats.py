@@ -10,9 +10,13 @@ from placement.errors import InputError
 from placement.files.common.disk import read_json
 from placement.files.common.log import Log, refusal
 from placement.files.networks.matpower.case import read_matpower
-from placement.files.networks.pandapower_excel import read_pandapower_excel
-from placement.files.networks.pandapower_net import is_pandapower_json, read_pandapower
-from placement.files.networks.power_grid_model import is_power_grid_model, read_power_grid_model
+from placement.files.networks.pandapower.case import read_pandapower
+from placement.files.networks.pandapower.excel import read_pandapower_excel
+from placement.files.networks.pandapower.tables import is_pandapower_json
+from placement.files.networks.power_grid_model.case import (
+    is_power_grid_model,
+    read_power_grid_model,
+)
 from placement.files.networks.powerio_files import (
     is_cdf,
     is_power_models,

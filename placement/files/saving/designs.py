@@ -14,7 +14,7 @@ from placement.files.common.log import Log, refusal
 from placement.files.common.sheets import Sheets, save_table
 from placement.files.language.keys import FORMAT
 from placement.files.meter_lists.columns import BETWEEN_GROUPS, SAVED, SAVED_IF_USED
-from placement.files.networks.pandapower_net import is_pandapower_json
+from placement.files.networks.pandapower.tables import is_pandapower_json
 from placement.files.networks.topology import Topology
 from placement.files.saving.networks import write_network
 from placement.files.saving.pandapower_export import with_measurements

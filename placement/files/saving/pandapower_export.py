@@ -10,8 +10,8 @@ from typing import Any
 from placement.errors import Fault, InputError
 from placement.files.common.log import refusal
 from placement.files.networks.locations import Location
-from placement.files.networks.pandapower_measurements import SIDES
-from placement.files.networks.pandapower_net import Net
+from placement.files.networks.pandapower.case import Net
+from placement.files.networks.pandapower.measurements import SIDES
 from placement.files.networks.table_rows import Row, whole_number
 from placement.files.saving.readings import Reading, missing_readings
 from placement.results import Design

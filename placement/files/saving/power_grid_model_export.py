@@ -12,8 +12,8 @@ from placement.errors import Fault, InputError
 from placement.files.common.disk import read_json
 from placement.files.common.log import Log, refusal
 from placement.files.networks.locations import Location, Locator
-from placement.files.networks.power_grid_model import (
-    BASE_VA,
+from placement.files.networks.power_grid_model.branches import BASE_VA
+from placement.files.networks.power_grid_model.case import (
     TERMINALS,
     component_rows,
     is_power_grid_model,

@@ -18,7 +18,7 @@ from placement.files.meter_lists import tables
 from placement.files.meter_lists.points import Point
 from placement.files.networks.formats import READERS, read_json_network, read_network
 from placement.files.networks.inline import read_grid, read_inline
-from placement.files.networks.pandapower_net import read_pandapower
+from placement.files.networks.pandapower.case import read_pandapower
 from placement.network import Case
 
 _CASE_NAME = re.compile(r"case\w+", re.IGNORECASE)

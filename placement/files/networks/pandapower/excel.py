@@ -5,7 +5,7 @@ from typing import Any
 
 from placement.files.common.log import quoted, refusal
 from placement.files.common.sheets import UNSAVED_FORMULA, Line, workbook_lines
-from placement.files.networks.pandapower_net import read_pandapower
+from placement.files.networks.pandapower.case import read_pandapower
 from placement.network import Case
 
 _TRUTH = {"True": True, "False": False, "": None}

@@ -6,7 +6,7 @@ from typing import Any
 
 from placement.files.networks.census import Census, names_of
 from placement.files.networks.equipment import phasor
-from placement.files.networks.pandapower_tables import Tables
+from placement.files.networks.pandapower.tables import Tables
 from placement.files.networks.table_rows import Row
 from placement.network import Appliance
 

@@ -10,8 +10,7 @@ from placement.files.common.log import quoted, refusal
 from placement.files.common.names import cleaned
 from placement.files.networks.census import Census, names_of
 from placement.files.networks.equipment import phasor, phasor_sigma
-from placement.files.networks.power_grid_model_branches import BASE_VA as BASE_VA
-from placement.files.networks.power_grid_model_branches import Branches
+from placement.files.networks.power_grid_model.branches import BASE_VA, Branches
 from placement.files.networks.table_rows import Row, whole_number
 from placement.network import Appliance, Bus, Case, Sensor
 

@@ -21,9 +21,9 @@ from placement.files.networks.equipment import (
     star_legs,
     transformer,
 )
-from placement.files.networks.pandapower_appliances import thyristor_susceptance
-from placement.files.networks.pandapower_measurements import SIDES
-from placement.files.networks.pandapower_tables import Tables
+from placement.files.networks.pandapower.appliances import thyristor_susceptance
+from placement.files.networks.pandapower.measurements import SIDES
+from placement.files.networks.pandapower.tables import Tables
 from placement.files.networks.table_rows import Row
 from placement.network import Branch, Bus
 

@@ -11,11 +11,10 @@ from placement.errors import InputError
 from placement.files.common.names import cleaned
 from placement.files.networks.census import Census
 from placement.files.networks.equipment import phasor
-from placement.files.networks.pandapower_appliances import KINDS, Appliances
-from placement.files.networks.pandapower_branches import Branches
-from placement.files.networks.pandapower_measurements import SIDES, add_measurements
-from placement.files.networks.pandapower_tables import Tables, decoded
-from placement.files.networks.pandapower_tables import is_pandapower_json as is_pandapower_json
+from placement.files.networks.pandapower.appliances import KINDS, Appliances
+from placement.files.networks.pandapower.branches import Branches
+from placement.files.networks.pandapower.measurements import SIDES, add_measurements
+from placement.files.networks.pandapower.tables import Tables, decoded
 from placement.files.networks.table_rows import Row, whole_number
 from placement.network import Bus, Case
 

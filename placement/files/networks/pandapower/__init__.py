@@ -1,0 +1,1 @@
+"""pandapower networks: live, or saved as JSON or as a workbook."""
