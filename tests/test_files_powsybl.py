@@ -252,6 +252,7 @@ def test_measurements_at_a_breaker(read, tmp_path, node_breaker, is_shared):
     """The breaker feeds the line to D, and perhaps a load as well."""
     model = Cgmes(node_breaker).bus("D").bus("C2", level="C", node="C" * node_breaker)
     model.switch("C", "C2", is_open=False).line("C2", "D")
+    model.equipment("EnergyConsumer", "uD", "D")
     if is_shared:
         model.equipment("EnergyConsumer", "more", "C2")
     analog(model, "kv", "Voltage", "KCC21")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ckt_core import Circuit
 from placement.electrical.admittances import Complexes, Floats, Mask
 from placement.electrical.model import Electrical, electrical
-from placement.network import Network
+from placement.network import Appliance, Network
 
 _SOLVED, _SMALL = 0.01, 0.02  # of the power through a bus
 _CLEAR = 0.1
@@ -141,7 +141,7 @@ def _fed(model: Electrical) -> tuple[Complexes, Mask, Mask]:
     level, parts = abs(model.stated), model.generated - model.drawn + model.exchanged
     fed = parts[0] + level * (parts[1] + level * parts[2])
     open_p, open_q = model.unknown.copy(), np.zeros(len(level), bool)
-    open_q[[bus for bus, _ in model.equipment]] = True
+    open_q[[bus for bus, each in model.equipment if not _is_nothing(each)]] = True
     told, untold = [], []
     for bus, each in model.equipment:
         is_free = each.kind in ("generator", "other") or each.is_unknown
@@ -155,6 +155,10 @@ def _fed(model: Electrical) -> tuple[Complexes, Mask, Mask]:
             untold.append(bus)
     open_p[told], open_p[untold] = False, True
     return fed, open_p | model.slack, open_q
+
+
+def _is_nothing(each: Appliance) -> bool:
+    return each.kind == "switch" or (each.kind == "load" and each.power == 0)
 
 
 def _median(values: ArrayLike) -> float:
