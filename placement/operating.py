@@ -16,7 +16,7 @@ from placement.scenario import Condition, Meter, Requirement, Scenario
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
-LEAST_READING = 0.1  # of the median one, for a meter whose error is a share alone
+LEAST_READING = 0.1  # of the median bus's power, for a meter whose error is a share alone
 
 _POINTS: WeakKeyDictionary[Condition, OperatingPoint] = WeakKeyDictionary()
 
@@ -136,10 +136,15 @@ def accuracies(meters: Sequence[Meter], condition: Condition) -> tuple[Floats, F
     fixed = np.array([[m.sigma for m in meters], [m.reactive_sigma or m.sigma for m in meters]])
     share = np.array([meter.share for meter in meters])
     if share.any():
-        size = reading_sizes(meters, condition)
-        usual = np.median(size[size > 1e-9 * size.max()]) if size.any() else 1.0
+        size, powers = reading_sizes(meters, condition), _bus_powers(condition)
+        usual = np.median(powers[powers > 0]) if powers.any() else 1.0
         fixed = fixed + share * np.where(fixed > 0, size, np.maximum(size, LEAST_READING * usual))
     return fixed[0], fixed[1]
+
+
+def _bus_powers(condition: Condition) -> Floats:
+    model = electrical(condition.network)
+    return abs(condition.load * model.load) + abs(condition.generation * model.generation)
 
 
 def reading_sizes(meters: Sequence[Meter], condition: Condition) -> Floats:
@@ -151,7 +156,7 @@ def reading_sizes(meters: Sequence[Meter], condition: Condition) -> Floats:
     bus, branch, live = placed(meters, condition)
     kind = np.array([meter.kind for meter in meters])
     live = live & np.isin(kind, ("injection", "flow", "current"))
-    powers = abs(condition.load * model.load) + abs(condition.generation * model.generation)
+    powers = _bus_powers(condition)
     if not point.solved:
         most = np.bincount(grid.island, powers)[grid.island[bus]]
         own = np.where((branch >= 0) | model.slack[bus] | model.unknown[bus], most, powers[bus])

@@ -58,6 +58,39 @@ def assert_estimates(net):
         assert np.allclose(net.res_bus_est[column], net.res_bus[column], atol=1e-6)
 
 
+def test_pandapower_gets_currents_and_the_sigmas_of_shares(net):
+    meters = ["full", {"at": "I1-2", "name": "Amps", "sigma": "1% + 2 A"}]
+    given = AC | {"network": net, "meters": meters, "sigma": {"flow": "2% + 10 kW"}}
+    add_to_pandapower(placement.design(given, k=1), net)
+    rows, line = net.measurement.set_index("name"), net.res_line.loc[1]
+    amps = rows.loc["Amps"]
+    assert (amps.measurement_type, amps.element, amps.side) == ("i", 1, "from")
+    assert [amps.value, amps.std_dev] == pytest.approx(
+        [line.i_from_ka, line.i_from_ka / 100 + 0.002]
+    )
+    apparent = np.hypot(line.p_from_mw, line.q_from_mvar)
+    assert rows.loc["S1-2"].std_dev.tolist() == pytest.approx([0.02 * apparent + 0.01] * 2)
+    assert estimate(net, init="results")["success"]
+
+    again = load_scenario({"network": net, "model": "ac", "meters": net})
+    (current,) = (meter for meter in again.meters if meter.kind == "current")
+    assert (current.name, current.at) == ("Amps", "I1-2")
+    assert current.sigma == pytest.approx(amps.std_dev * 3**0.5 * 20 / 10)
+
+
+def test_an_export_is_of_one_condition(case, caplog):
+    conditions = {"light": {"load": "10%", "open": "3-4"}, "peak": {}}
+    given = AC | {"network": case, "meters": ["full", "I1-2"], "conditions": conditions}
+    design = placement.design(given | {"sigma": {"injection": "1%"}}, k=1)
+    for name, load, closed in ((None, 0.1, 0), ("peak", 1, 1)):
+        data = to_power_grid_model(design, condition=name)["data"]
+        sensors = {each["name"]: each for each in data["sym_power_sensor"]}
+        assert sensors["S2"]["p_sigma"] == pytest.approx(0.01 * load * abs(20e6 + 5e6j))
+        assert data["generic_branch"][3]["from_status"] == closed == ("S3-4" in sensors)
+    assert "the condition 'light'. Meters that do not count there are left out: 1" in caplog.text
+    assert "the current meters are left out, 1 in all" in caplog.text
+
+
 def test_pandapower_estimates_after_any_loss(net):
     design = placement.design(AC | {"network": net, "candidates": ["injections", "voltages"]}, k=2)
     add_to_pandapower(design, net)

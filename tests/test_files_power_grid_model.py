@@ -106,6 +106,7 @@ def test_the_sensors_under_ac(read, tmp_path):
     path = tmp_path / "input.json"
     meters = load_scenario({"network": path, "meters": path, "model": "ac"}).meters
     assert {meter.name: meter.at for meter in meters} == {
+        "42": "I1-0#2",
         **{"30": "S0-1#2", "32": "S4-star15", "33": "S4", "44": "S2-1", "34+35+36": "S2+S3"},
         **{"40": "A1", "40 V": "V1", "41": "V1"},
     }

@@ -238,7 +238,12 @@ def test_cgmes_measurements(read, tmp_path):
     scenario = read(model, meters=tmp_path)
     assert [(meter.name, meter.at) for meter in scenario.meters] == [("mw", "PB-A"), ("load", "PC")]
     assert {each.name for each in scenario.ignored} == {"mvar", "amps"}
-    assert [m.at for m in read(model, meters=tmp_path, model="ac").meters] == ["PB-A", "QB-A", "PC"]
+    assert [m.at for m in read(model, meters=tmp_path, model="ac").meters] == [
+        "PB-A",
+        "QB-A",
+        "IB-C",
+        "PC",
+    ]
 
 
 def analog(model, name, kind, terminal):

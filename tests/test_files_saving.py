@@ -130,7 +130,7 @@ def test_a_starter_runs_and_so_do_its_suggestions(tmp_path):
     for hint in hints:
         path.write_text(text.replace(target, hint))
         assert load_scenario(path).target[0].detect is None
-    assert len(hints) == 8
+    assert len(hints) == 9
 
 
 def test_a_starter_installs_the_measurements_of_its_network(tmp_path):

@@ -15,7 +15,6 @@ from placement.files.common.sheets import Sheets, save_table
 from placement.files.language.keys import FORMAT
 from placement.files.meter_lists.columns import BETWEEN_GROUPS, SAVED, SAVED_IF_USED
 from placement.files.networks.pandapower.tables import is_pandapower_json
-from placement.files.networks.topology import Topology
 from placement.files.saving.networks import write_network
 from placement.files.saving.pandapower_export import with_measurements
 from placement.files.saving.power_grid_model_export import check_exportable, to_power_grid_model
@@ -184,11 +183,12 @@ def _entries(meters: Iterable[Meter]) -> list[Any]:
 
 
 def _zero_injection(scenario: Scenario, case: Case) -> list[int | str]:
-    numbers = sorted(set(scenario.zero_injection) - set(scenario.network.star_points))
-    if not numbers:
-        return []
-    topology = Topology(case)
-    return [topology.buses[bus].id for number in numbers for bus in topology.members[number]]
+    """The buses that are known not to inject in some state of the switches."""
+    known = set()
+    for each in scenario.operating_conditions:
+        numbers = set(each.zero_injection) - set(each.network.star_points)
+        known |= {bus for bus, number in each.network.bus_numbers.items() if number in numbers}
+    return [bus.id for bus in case.buses if str(bus.id) in known]
 
 
 def _short(number: float) -> float:

@@ -13,7 +13,7 @@ from placement.files.networks.locations import Location
 from placement.files.networks.pandapower.case import Net
 from placement.files.networks.pandapower.measurements import SIDES
 from placement.files.networks.table_rows import Row, whole_number
-from placement.files.saving.readings import Reading, missing_readings
+from placement.files.saving.readings import Reading, as_estimated, missing_readings
 from placement.results import Design
 
 _CONSUMES = {
@@ -21,16 +21,20 @@ _CONSUMES = {
     **dict.fromkeys(("gen", "sgen", "ext_grid"), -1),
 }
 _COLUMNS = ("name", "measurement_type", "element_type", "element", "value", "std_dev", "side")
-_RESULTS = {"p": "p{}_mw", "q": "q{}_mvar", "v": "vm_pu", "va": "va_degree"}
+_RESULTS = {"p": "p{}_mw", "q": "q{}_mvar", "v": "vm_pu", "va": "va_degree", "i": "i{}_ka"}
 
 
-def add_to_pandapower(design: Design, net: Any) -> list[int]:
+def add_to_pandapower(design: Design, net: Any, *, condition: str | None = None) -> list[int]:
     """Add the design's meters, forecasts and zero injections that `net` lacks to its measurements.
 
     Values come from the net's power flow results, and are NaN if it has none. Measurements that
     the design drops stay in the table. So that pandapower's estimator sees all that the design
     counts on, a ``side`` that is a bus index becomes a word, and meters on loads and generators
     get a measurement at their bus.
+
+    Args:
+        condition: the one of the scenario's whose sigmas, forecasts and zero injections count; by
+            default the first. The net's own powers and switches are left as they are.
 
     Returns:
         The indices of the new measurements.
@@ -41,7 +45,7 @@ def add_to_pandapower(design: Design, net: Any) -> list[int]:
     import pandas
 
     table = _Table(net)
-    new, old = table.new_rows(design), net.measurement.astype({"side": object})
+    new, old = table.new_rows(design, condition), net.measurement.astype({"side": object})
     for index, side in table.sides().items():
         old.at[index, "side"] = side
     added = pandas.DataFrame(list(new.values()), list(new), _COLUMNS)
@@ -85,9 +89,9 @@ class _Table:
             what = (row.get(column) for column in ("measurement_type", "element_type", "element"))
             self._measured[tuple(what)] = row.get("value")
 
-    def new_rows(self, design: Design) -> dict[int, dict[str, Any]]:
+    def new_rows(self, design: Design, condition: str | None = None) -> dict[int, dict[str, Any]]:
         used = [each for each in self.case.sensors if not (each.also_reactive or each.appliance)]
-        rows, faults = [], []
+        design, rows, faults = as_estimated(design, condition, keeps_network=True), [], []
         for reading in missing_readings(design, self.case, used):
             try:
                 rows.append(self._row(reading))
@@ -114,17 +118,19 @@ class _Table:
     def _row(self, reading: Reading) -> dict[str, Any]:
         place, (table, index, side) = reading.place, self._element(reading.place)
         power = "q" if place.reads == "reactive" else "p"
-        quantity = {"angle": "va", "voltage": "v"}.get(place.kind, power)
+        quantity = {"angle": "va", "voltage": "v", "current": "i"}.get(place.kind, power)
         value = self._result(table, index, _RESULTS[quantity].format(f"_{side}" if side else ""))
         if place.kind == "injection":
             value = 0.0 if reading.is_zero else self._consumption(place.bus, power, value)
         sigma = math.degrees(reading.sigma) if quantity == "va" else reading.sigma
+        if quantity == "i":
+            sigma /= math.sqrt(3) * float(self.net.rows("bus")[int(place.bus)].positive("vn_kv"))
         known = None if math.isnan(value) else value
         cells = reading.name, quantity, table, index, known, sigma, side
         return dict(zip(_COLUMNS, cells, strict=True))
 
     def _element(self, place: Location) -> tuple[str, int, str | None]:
-        if place.kind != "flow":
+        if place.row < 0:
             return "bus", int(place.bus), None
         table, index = self.case.branches[place.row].element or ("branch", 0)
         if table not in SIDES:

@@ -1,6 +1,5 @@
 """A design as the sensors in power-grid-model's input data."""
 
-import logging
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -25,17 +24,24 @@ from placement.files.saving.power_grid_model_observability import (
     is_sure_to_pass,
     unparted_nodes,
 )
-from placement.files.saving.readings import Reading, fused_readings, missing_readings
+from placement.files.saving.readings import (
+    LOG,
+    Reading,
+    as_estimated,
+    fused_readings,
+    missing_readings,
+)
 from placement.network import Case
 from placement.results import Design
 from placement.scenario import Scenario
 
 _AT_NODE = 9
 _VAGUE = 1e4  # times the largest sigma of a power
-_LOG = logging.getLogger("placement")
 
 
-def to_power_grid_model(design: Design, results: Mapping[str, Any] | None = None) -> dict[str, Any]:
+def to_power_grid_model(
+    design: Design, results: Mapping[str, Any] | None = None, *, condition: str | None = None
+) -> dict[str, Any]:
     """The design's network with its sensors, as input data for ``json.dumps``.
 
     A power-grid-model file keeps its components and its sensors. Any other network is converted,
@@ -45,34 +51,45 @@ def to_power_grid_model(design: Design, results: Mapping[str, Any] | None = None
     Args:
         results: the output of a symmetric power flow on that network, for the sensors' values.
             Without it they have none, but for angles of 0, which mark a sensor as a phasor.
+        condition: the one of the scenario's that counts; by default the first. A network that is
+            converted gets its powers and switches too.
 
     Raises:
         InputError: if the design is not for ``model: ac``, or has a reading that no sensor gives.
     """
+    components = own_components(design.scenario)
+    design = as_estimated(design, condition, keeps_network=bool(components))
     scenario = design.scenario
-    if components := own_components(scenario):
+    if components:
         case = read_power_grid_model(components, scenario.network.name)
         readings = missing_readings(design, case, case.sensors)
     else:
-        converted = Converted(scenario.network)
+        converted = Converted(scenario.operating_conditions[0])
         components = converted.components
         case = read_power_grid_model(components, scenario.network.name)
         whole = fused_readings(design, check_convertible(scenario.network), converted.base_mva)
         readings = [each._replace(place=converted.moved(each.place)) for each in whole]
         if why := converted.why_unsolved:
-            _LOG.warning("The powers that are saved are not those of a power flow: %s.", why)
+            LOG.warning("The powers that are saved are not those of a power flow: %s.", why)
+    if currents := sum(each.place.kind == "current" for each in readings):
+        readings = [each for each in readings if each.place.kind != "current"]
+        LOG.warning(
+            "power-grid-model takes no current without its angle, so the current meters are left "
+            "out, %s in all. Its estimates may be worse than the design's.",
+            f"{currents:,}",
+        )
     sensors, fed = _Sensors(components, case, results or {}), fed_nodes(case)
     # A node with no appliance is a zero injection by itself.
     for main, partner in _pairs(r for r in readings if not r.is_zero or r.place.bus in fed):
         sensors.add(main, partner)
     if any(branch.x == 0 and not branch.out for branch in case.branches):
         sensors.part_linked_nodes()
-        _LOG.warning(
+        LOG.warning(
             "The network has links, whose large admittance can stop power-grid-model's estimator "
             "with a SparseMatrixError. If it does, merge the linked nodes."
         )
     if not is_sure_to_pass(sensors.written()):
-        _LOG.warning(
+        LOG.warning(
             "The design is observable, but power-grid-model's own test may refuse it. That test is "
             "sure only of flows that span the grid, of injections at all buses but one, and of "
             "radial grids that need no voltage angles."

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-from placement.electrical import electrical, operating_point
+from placement.electrical import electrical
 from placement.files.common.log import refusal
 from placement.files.networks.census import USUAL_BASE_MVA
 from placement.files.networks.locations import Location
 from placement.network import Appliance, Branch, Case, Network
+from placement.operating import point_of
+from placement.scenario import Condition
 
 Component = dict[str, Any]
 Components = dict[str, list[Component]]
@@ -47,9 +49,10 @@ class Converted:
         why_unsolved: why the powers are only the file's own, as a clause; empty if they are solved.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, condition: Condition) -> None:
+        network, self._condition = condition.network, condition
         self._network, self._case = network, check_convertible(network)
-        self._model, self._point = electrical(network), operating_point(network)
+        self._model, self._point = electrical(network), point_of(condition)
         self.why_unsolved = self._point.why_flat
         self.base_mva = self._case.base_mva or USUAL_BASE_MVA
         self._watts = 1e6 * self.base_mva
@@ -122,7 +125,7 @@ class Converted:
     def _appliances(self) -> Iterator[tuple[str, Component]]:
         """A node with no appliance is a zero injection, so each bus that may inject gets one."""
         network, at = self._network, defaultdict[int, list[Appliance]](list)
-        for each in self._case.equipment:
+        for each in map(self._scaled, self._case.equipment):
             if each.kind in ("shunt", "switch"):
                 continue
             if each.in_service and each.bus in network.bus_numbers:
@@ -141,6 +144,13 @@ class Converted:
                     yield self._appliance(each, fed / voltage**2, _CONSTANT_IMPEDANCE)
             else:
                 yield from (self._appliance(each, _fed(each, 1)) for each in there)
+
+    def _scaled(self, each: Appliance) -> Appliance:
+        load, generation = self._condition.load, self._condition.generation
+        factor = {"load": load, "generator": generation}.get(each.kind, 1)
+        by_current, by_impedance = each.by_voltage
+        parts = factor * by_current, factor * by_impedance
+        return each._replace(power=each.power and factor * each.power, by_voltage=parts)
 
     def _appliance(
         self, appliance: Appliance, fed: complex, law: int = _CONSTANT_POWER

@@ -1,5 +1,6 @@
 """A design as the single readings that an estimator takes."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
@@ -11,19 +12,55 @@ from placement.files.networks.locations import Location, Locator
 from placement.files.networks.topology import Topology, same_buses
 from placement.files.scenarios.meter_entries import sensor_location
 from placement.network import Case, Sensor
+from placement.operating import accuracies, under
 from placement.results import Design
 from placement.scenario import Meter
 
 _ZERO_OF_LEAST_SIGMA = 0.01
+LOG = logging.getLogger("placement")
 
 
 class Reading(NamedTuple):
-    """A ``P``, a ``Q``, an ``A`` or a ``V``, with its sigma in MW, MVAr, radians or per unit."""
+    """A ``P``, a ``Q``, an ``A`` or a ``V``, with its sigma in MW, MVAr, radians or per unit; or an
+    ``I``, with its sigma in MVA at the nominal voltage."""
 
     name: str
     place: Location
     sigma: float
     is_zero: bool = False
+
+
+def as_estimated(design: Design, name: str | None, *, keeps_network: bool) -> Design:
+    """The design in one condition, by default the first, with each meter's sigma there.
+
+    Args:
+        keeps_network: the export leaves the network's loads and switches as they are.
+    """
+    scenario = under(replace(design.scenario, meters=design.meters, candidates=()), name)
+    (condition,) = scenario.operating_conditions
+    sigmas = (each.tolist() for each in accuracies(scenario.meters, condition))
+    meters = tuple(map(_with_sigmas, scenario.meters, *sigmas))
+    if scenario.conditions:
+        silent = len(design.meters) - len(meters)
+        changes = (
+            condition.opened or condition.closed or {condition.load, condition.generation} != {1}
+        )
+        LOG.warning(
+            "The measurements and their sigmas are those of the condition %r.%s%s",
+            condition.name,
+            f" Meters that do not count there are left out: {silent:,} in all." * bool(silent),
+            " Set the network's powers and switches to match." * bool(keeps_network and changes),
+        )
+    return replace(design, scenario=scenario, meters=meters)
+
+
+def _with_sigmas(meter: Meter, sigma: float, reactive: float) -> Meter:
+    """A share becomes a fixed sigma. The variances of a sum's parts add up to its own."""
+    if not meter.share:
+        return meter
+    scale = 1 / math.sqrt(len(meter.parts) or 1)
+    parts = tuple(_with_sigmas(part, scale * sigma, scale * reactive) for part in meter.parts)
+    return replace(meter, sigma=sigma, reactive_sigma=reactive, share=0.0, parts=parts)
 
 
 def missing_readings(design: Design, case: Case, sensors: Iterable[Sensor]) -> list[Reading]:
@@ -35,8 +72,8 @@ def missing_readings(design: Design, case: Case, sensors: Iterable[Sensor]) -> l
     planned = design.scenario.network.case
     if planned is not None and not same_buses(case, planned):
         raise refusal("The design is for a network with other buses.", "Design on this net.")
-    topology = Topology(case)
-    locator, present, on_appliances = topology.locator, Counter[Location](), set[str | None]()
+    topology = Topology(planned if planned and design.scenario.conditions else case)
+    locator, present, on_appliances = Locator(case), Counter[Location](), set[str | None]()
     for sensor in sensors:
         if sensor.appliance:
             on_appliances |= {sensor.name, f"{sensor.name} Q"}
@@ -65,7 +102,7 @@ def fused_readings(design: Design, case: Case, base_mva: float) -> list[Reading]
 
 
 def _in_mw(reading: Reading, base_mva: float) -> Reading:
-    is_power = reading.place.kind in ("injection", "flow")
+    is_power = reading.place.kind in ("injection", "flow", "current")
     return reading._replace(sigma=reading.sigma * base_mva) if is_power else reading
 
 

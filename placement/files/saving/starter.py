@@ -1,7 +1,11 @@
 """The commented scenario that ``placement init`` writes."""
 
 from pathlib import Path
+from statistics import median
 
+import numpy as np
+
+from placement.electrical import electrical
 from placement.files.language.keys import FORMAT
 from placement.files.saving.designs import to_yaml
 from placement.files.saving.networks import network_reference
@@ -9,6 +13,8 @@ from placement.files.scenarios.reader import load_scenario
 from placement.network import Network
 
 _FLOW_LIMIT = 0.03  # per unit: three times a meter's usual sigma
+_HIGHEST_MEDIUM_KV = 52
+_MOST_LOOPS = 0.1  # for each bus of a grid that is run radially, or nearly
 _TEMPLATE = """\
 # A grid of {buses:,} buses and {branches:,} branches.
 #   placement design   finds a cheap meter set that meets the target
@@ -44,6 +50,7 @@ costs: {{injection: 1, flow: 1, angle: 1}}
 # target: {{k: 2, outages: single}}      # also with any one branch out
 # target: {{k: 2, of: units}}            # any one RTU or PMU may fail whole,
 # units: by-bus                        # with one RTU at each bus
+# harden: {{meter: 2}}                   # a design may also pay to make a meter unable to fail
 # budget: 25                           # the most robust set for this added cost
 # stages: [40, 40, 40]                 # the design, split by these budgets
 # forecasts: 30%                       # a pseudo-measurement at each load and generator
@@ -52,6 +59,39 @@ costs: {{injection: 1, flow: 1, angle: 1}}
 # auto, removal, addition, local-search or optimal. The same seed gives the same design.
 strategy: auto
 seed: 0
+"""
+_DISTRIBUTION = """\
+# A distribution grid of {buses:,} buses and {branches:,} branches.
+#   placement design   finds the few meters that the estimate needs
+#   placement check    says whether the installed meters are enough
+# The costs, accuracies and limits are examples. Put in your own.
+format: {format}
+{network}
+model: ac
+
+# Locations: S{a} is the power at bus {a}, and V{a} is its voltage. S{branch} is the power
+# on branch {branch}, measured at its first bus, and I{branch} is the current there.
+
+# Installed today: none, feeder-heads, a list of locations, or a CSV or Excel file.
+{meters}
+
+# What a design may add: smart-meters, feeder-heads, flows, currents, voltages, or a list.
+candidates: [smart-meters, flows]
+costs: {{smart_meter: 1, flow: 3}}
+
+# A meter's standard deviation: a share of what it reads, plus a fixed part.
+sigma: {{injection: {sigma}, flow: {sigma}, current: 1%, voltage: 0.5%}}
+
+# Each load and generator is forecast with this error. Buses with neither ({idle:,}) inject nothing.
+forecasts: {forecasts}
+zero_injection: auto
+
+# The target must hold in each condition. One may also switch: {{close: [A-B], open: [C-D]}}.
+conditions:
+{conditions}
+
+# Each error stays within its limit 99 times in 100. With k: 2, also after the loss of any meter.
+{target}
 """
 
 
@@ -65,7 +105,11 @@ def starter_scenario(network: str, folder: Path) -> str:
     assert model.case is not None
     reference, sensors = network_reference(model.case, folder), model.case.sensors
     has_angles = any(sensor.kind == "angle" for sensor in sensors)
-    return _TEMPLATE.format(
+    template, own = _TEMPLATE, {"target": _target(model)}
+    if kv := _distribution_level(model):
+        template, own = _DISTRIBUTION, _operators_terms(model, is_low=kv <= 1)
+    return template.format(
+        **own,
         format=FORMAT,
         buses=model.grid.bus_count,
         branches=model.grid.branch_count,
@@ -74,9 +118,37 @@ def starter_scenario(network: str, folder: Path) -> str:
         candidates="[full, angles]" if has_angles else "full",
         a=" ".join(str(model.grid.buses[0]).split()),
         branch=" ".join(model.branch_names[0].split()),
-        target=_target(model),
         idle=len(model.idle_buses) - len(model.star_points),
     )
+
+
+def _distribution_level(network: Network) -> float | None:
+    """The usual voltage of a medium- or low-voltage grid whose loads can be forecast."""
+    grid, buses = network.grid, network.case.buses if network.case else ()
+    loops = grid.branch_count - grid.bus_count + len(set(grid.island.tolist()))
+    kv = median([bus.kv for bus in buses if bus.kv] or [0])
+    if not 0 < kv <= _HIGHEST_MEDIUM_KV or loops > _MOST_LOOPS * grid.bus_count:
+        return None
+    model = electrical(network)
+    has_loads = (model.load.real != 0)[~model.slack & ~model.unknown].any()
+    return kv if has_loads and network.base_mva and not grid.generic.any() else None
+
+
+def _operators_terms(network: Network, *, is_low: bool) -> dict[str, str]:
+    model = electrical(network)
+    conditions = "  peak: {generation: 0%}\n  sunny: {load: 10%}"
+    if not model.generation[~model.slack].any():
+        conditions = "  peak: {}\n  light: {load: 30%}"
+    target = "target: {k: 1, confidence: 99%, within: {voltage: 2%, loading: 10%}}"
+    if not np.isfinite(model.rating).any():
+        target = target.replace(", loading: 10%", "")
+        target = f"# A limit on `loading` needs ratings, and this network has none.\n{target}"
+    return {
+        "sigma": f"1% + {0.05 if is_low else 5} kW",
+        "forecasts": "100%" if is_low else "50%",
+        "conditions": conditions,
+        "target": target,
+    }
 
 
 def _target(network: Network) -> str:

@@ -7,6 +7,7 @@ from placement.files.common.log import Log, Node, quoted, refusal
 from placement.files.networks.directory import listing
 from placement.files.networks.locations import Location
 from placement.files.networks.topology import Topology
+from placement.files.scenarios.feeders import supply_buses
 from placement.files.scenarios.forecasts import Forecasts
 from placement.files.scenarios.switching import state_after, union_of
 from placement.files.scenarios.zero_injections import ZeroInjections
@@ -150,6 +151,13 @@ class ConditionReader:
             self.log.warnings.append(
                 f"The condition {quoted(name)} leaves {'buses' if lost[1:] else 'bus'} "
                 f"{listing(lost)} without supply, so the target is not asked there."
+            )
+        slacks = {bus for number in supply_buses(before) for bus in before.members[number]}
+        supplies = (state.members[number] for number in sorted(supply_buses(state)))
+        if stand_ins := [members[0] for members in supplies if slacks.isdisjoint(members)]:
+            self.log.warnings.append(
+                f"The condition {quoted(name)} parts the grid. Each new island's largest generator "
+                f"is taken to make up its balance: at bus {listing(stand_ins)}."
             )
         if condition.uncounted:
             self.log.warnings.append(

@@ -47,7 +47,8 @@ class EntryReader:
             raise refusal(f"{quoted(case.name)} holds no measurements.", "Use a preset or a list.")
         theirs = own if case is self.topology.case else Locator(case)
         self.log.ignored += case.unused_sensors
-        for doubt, count in Counter(s.doubt for s in case.sensors if s.doubt).items():
+        counted = (s for s in case.sensors if s.kind != "current" or self.presets.model == "ac")
+        for doubt, count in Counter(s.doubt for s in counted if s.doubt).items():
             self.log.warnings.append(
                 f"{count:,} of the measurements in {case.name} count here, but {doubt}."
             )

@@ -8,7 +8,7 @@ from typing import Any
 from placement.files.common.log import quoted
 from placement.files.common.names import Names, cleaned
 from placement.files.networks.census import Census
-from placement.files.networks.equipment import phasor_sigma
+from placement.files.networks.equipment import base_amperes, phasor_sigma
 from placement.files.networks.table_rows import Row, whole_number
 from placement.network import Appliance, Sensor
 
@@ -61,7 +61,9 @@ def add_measurements(
     for (_, bus), there in currents.items():
         _add_currents(there, float(rows("bus")[int(bus)].positive("vn_kv")), names, census)
     # Last, so that a P keeps the name that it may share with its Q.
-    census.sensors[:] = (_named_apart(s, names) if s.reactive else s for s in census.sensors)
+    census.sensors[:] = (
+        _named_apart(s, names) if s.reactive or s.kind == "current" else s for s in census.sensors
+    )
 
 
 def _named_apart(sensor: Sensor, names: Names) -> Sensor:
@@ -89,7 +91,8 @@ def _finished(sensor: Sensor, row: Row, names: Names, base_mva: float) -> Sensor
 
 
 def _add_currents(there: list[tuple[Row, Sensor]], kv: float, names: Names, census: Census) -> None:
-    """A magnitude and an angle at one end of a branch are a phasor, which gives the flow."""
+    """A magnitude and an angle at one end of a branch are a phasor, which gives the flow.
+    A magnitude alone is a current meter."""
     sizes, angles = ([each for each in there if _quantity(each[0]) == q] for q in ("i", "ia"))
     for (size, sensor), (angle, _) in zip(sizes, angles, strict=False):
         amperes, spread = 1000 * abs(float(size.number("value", 0))), 1000 * _spread(size)
@@ -98,8 +101,13 @@ def _add_currents(there: list[tuple[Row, Sensor]], kv: float, names: Names, cens
         sigma = mw / census.base_mva or None
         flow = sensor._replace(name=name, sigma=sigma, also_reactive=True, reactive_sigma=sigma)
         census.sensors.append(flow._replace(doubt=_PHASOR))
-    for row, sensor in (*sizes[len(angles) :], *angles[len(sizes) :]):
-        census.leave_out(sensor.name or str(row), "it measures current")
+    for row, sensor in sizes[len(angles) :]:
+        sigma = 1000 * _spread(row) / base_amperes(census.base_mva, kv) or None
+        census.sensors.append(
+            sensor._replace(name=sensor.name or str(row), kind="current", sigma=sigma)
+        )
+    for row, sensor in angles[len(sizes) :]:
+        census.leave_out(sensor.name or str(row), "it measures the angle of a current")
 
 
 def _side(measurement: Row, element: Row) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from placement.files.common.log import quoted, refusal
 from placement.files.common.names import cleaned
 from placement.files.networks.census import Census, names_of
-from placement.files.networks.equipment import phasor, phasor_sigma
+from placement.files.networks.equipment import base_amperes, phasor, phasor_sigma
 from placement.files.networks.power_grid_model.branches import BASE_VA, Branches
 from placement.files.networks.table_rows import Row, whole_number
 from placement.network import Appliance, Bus, Case, Sensor
@@ -30,6 +30,7 @@ _NO_MATTER = ("fault", "transformer_tap_regulator", "voltage_regulator")
 _GLOBAL_ANGLE = 1
 _CONSTANT_IMPEDANCE, _CONSTANT_CURRENT = 1, 2
 _USUAL_SHORT_CIRCUIT_VA, _USUAL_R_OVER_X = 1e10, 0.1
+_NO_ANGLE = "power-grid-model's estimator takes no current without its angle"
 _OUTVOTED = "power-grid-model uses no angle at a node where another voltage sensor has none"
 
 # For each measured_terminal_type: the components it goes with, and their field for the node.
@@ -186,6 +187,12 @@ class _Model:
             if sensor.kind != "flow":
                 raise row.fault("measured_terminal_type", "an end of a branch")
             kv = float(self.nodes[int(bus)].positive("u_rated")) / 1000
+            if not _has(row, "i_angle_measured"):
+                sigma = _largest(row, "i_sigma") / base_amperes(BASE_VA / 1e6, kv) or None
+                self.census.sensors.append(
+                    sensor._replace(kind="current", sigma=sigma, doubt=_NO_ANGLE)
+                )
+                return
             errors = (
                 _largest(row, column) for column in ("i_measured", "i_sigma", "i_angle_sigma")
             )
@@ -204,9 +211,8 @@ class _Model:
 
 def _why_unused(sensor: Row, has_clock: bool) -> str:
     if "current" in sensor.table:
-        if not _has(sensor, "i_angle_measured"):
-            return "it measures current"
-        if sensor.get("angle_measurement_type") == _GLOBAL_ANGLE and not has_clock:
+        is_global = sensor.get("angle_measurement_type") == _GLOBAL_ANGLE
+        if is_global and _has(sensor, "i_angle_measured") and not has_clock:
             return "its angle is against a clock that no voltage sensor has"
     elif _phases(sensor, "p_measured") and not _has(sensor, "p_measured"):
         return "some of its phases have no value"

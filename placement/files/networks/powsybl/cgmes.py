@@ -33,6 +33,7 @@ _QUANTITIES = {
     **dict.fromkeys(("threephasereactivepower", "reactivepower"), "Q"),
     **dict.fromkeys(("voltage", "phasevoltage", "linetolinevoltage", "voltagemagnitude"), "V"),
     **dict.fromkeys(("voltageangle", "phaseangle", "angle"), "A"),
+    **dict.fromkeys(("current", "linecurrent", "threephasecurrent"), "I"),
 }
 _NO_BOUNDARY = "The boundary set seems to be missing: add its files to the folder or the zip file."
 
@@ -204,7 +205,7 @@ class _Set:
             elif kind.lower() == "angle" and self.class_at(terminal) != "BusbarSection":
                 self.census.leave_out(name, "an angle away from a busbar may not be a voltage's")
             elif self.class_at(terminal) in _SWITCHES:
-                if stand_in := self.beside_switch(terminal, is_power=quantity in "PQ"):
+                if stand_in := self.beside_switch(terminal, is_power=quantity in "PQI"):
                     network.measure(name, quantity, self.ends[stand_in])
                 else:
                     self.census.leave_out(name, "its switch leads to no one branch or appliance")

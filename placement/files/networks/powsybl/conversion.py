@@ -5,7 +5,7 @@ import math
 from placement.files.common.log import quoted
 from placement.files.common.names import cleaned
 from placement.files.networks.census import Census, names_of
-from placement.files.networks.equipment import OUT_OF_SERVICE
+from placement.files.networks.equipment import OUT_OF_SERVICE, base_amperes
 from placement.files.networks.locations import bus_id
 from placement.files.networks.powsybl.buses import Buses, End, Notes
 from placement.files.networks.powsybl.impedances import Impedances
@@ -34,7 +34,7 @@ class Conversion:
         self._add_the_rest()
 
     def measure(self, name: str, quantity: str, end: End, spread: float = 0.0) -> None:
-        """Enter a measurement of ``P``, ``Q``, ``V`` or ``A``, with its error in MW, kV or deg."""
+        """Enter a measurement of P, Q, V, A or I, with its error in MW, kV, degrees or amperes."""
         kind = self.model.table("identifiables").get(end[0], {}).get("type")
         if not self.buses.has(end) or kind == "SWITCH":
             self.census.leave_out(name, "it is on no branch, load, generator or busbar")
@@ -52,6 +52,13 @@ class Conversion:
         elif quantity == "V":
             sigma = spread / self.buses.kv(end) or None
             self.census.sensors.append(sensor._replace(kind="voltage", sigma=sigma))
+        elif quantity == "I" and end in self._row:
+            sigma = spread / base_amperes(self.census.base_mva, self.buses.kv(end)) or None
+            self.census.sensors.append(
+                sensor._replace(kind="current", row=self._row[end], sigma=sigma)
+            )
+        elif quantity == "I":
+            self.census.leave_out(name, "it measures a current that is on no branch")
         elif end in self._row:
             self.census.sensors.append(sensor._replace(kind="flow", row=self._row[end]))
         elif end in self._appliance:

@@ -17,7 +17,13 @@ from placement.files.networks.powsybl.markup import Attributes, local, scan
 from placement.files.networks.table_rows import whole_number
 from placement.network import Case, Ignored
 
-_QUANTITIES = {"ACTIVE_POWER": "P", "REACTIVE_POWER": "Q", "VOLTAGE": "V", "ANGLE": "A"}
+_QUANTITIES = {
+    "ACTIVE_POWER": "P",
+    "REACTIVE_POWER": "Q",
+    "VOLTAGE": "V",
+    "ANGLE": "A",
+    "CURRENT": "I",
+}
 _CONNECTED = re.compile(r"(node|bus|connectableBus)\d?")
 _READ_EXTENSIONS = ("measurements", "slackTerminal", "referencePriorities")
 _UCTE_SLACK = "3"
