@@ -71,7 +71,12 @@ def softened(covariance: Covariance) -> Covariance:
         return covariance
     model, present, outage = covariance.model, covariance.present, covariance.outage
     return Covariance(
-        model, present, outage, observable=not covariance.hidden.any(), stiffness=stiffness
+        model,
+        present,
+        outage,
+        observable=not covariance.hidden.any(),
+        stiffness=stiffness,
+        protected=covariance.protected,
     )
 
 

@@ -28,6 +28,7 @@ class Covariance:
             That only ever overstates a deviation, typically by 1 over its square.
         vagueness: by meter, a factor on its sigma.
         lost: single readings that it lacks all the same.
+        protected: the meters that cannot fail, if they are more than the model's.
 
     Attributes:
         used: the readings that it has.
@@ -46,9 +47,11 @@ class Covariance:
         stiffness: float = STIFFNESS,
         vagueness: Floats | None = None,
         lost: Ints | None = None,
+        protected: Mask | None = None,
     ) -> None:
         self.model, self.quantities, self.quantity = model, model.quantities, model.quantity
         self.present, self.outage, self.stiffness = present.copy(), outage, stiffness
+        self.protected = model.protected if protected is None else protected
         self.is_used = model.of_meters(present, True)
         if lost is not None:
             self.is_used[lost] = False
@@ -68,18 +71,19 @@ class Covariance:
         meters = ints(loss.meters)
         if loss.units and rule.units is not None:
             meters = np.union1d(meters, rule.units.take(ints(loss.units)).item)
-        return ints(meters[~self.model.protected[meters]])
+        return ints(meters[~self.protected[meters]])
 
     def without(self, rule: Rule, loss: Breach) -> "Covariance":
         """What is left after a loss, factored afresh."""
         present = self.present.copy()
         present[self.lost(rule, loss)] = False
-        return Covariance(self.model, present, loss.outage if loss.outage >= 0 else self.outage)
+        outage = loss.outage if loss.outage >= 0 else self.outage
+        return Covariance(self.model, present, outage, protected=self.protected)
 
     @cached_property
     def failing(self) -> Mask:
         """The readings that it has and that can fail."""
-        return self.is_used & ~self.model.of_meters(self.model.protected, True)
+        return self.is_used & ~self.model.of_meters(self.protected, True)
 
     @cached_property
     def variance(self) -> Floats:

@@ -48,7 +48,8 @@ class Neighbourhood(NamedTuple):
 
     Attributes:
         constraints: each with whether it is lenient: a violation that the set has now may then
-            stay. Otherwise it may only get no worse. They must all count the same units.
+            stay. Otherwise it may only get no worse. The units of each must be the first of the
+            longest list.
         leverage: the most that each reading may have.
         near, central: the quantities that are held, and those well inside.
     """
@@ -132,6 +133,9 @@ class LocalBlock:
     def _guard(self, part: Neighbourhood, items: Lists) -> list[Guarded]:
         covariance, constraints, leverage, near, _ = part
         constraints = constraints or [(Constraint(Rule(1), np.full(len(near), np.inf)), False)]
+        leverage = np.where(
+            covariance.model.of_meters(covariance.protected, True), np.inf, leverage
+        )
         rules = [each.rule for each, _ in constraints]
         limit = np.where(near, np.min([each.limit for each, _ in constraints], axis=0), np.inf)
         outages = np.unique(ints([outage for rule in rules for outage in rule.outages]))
@@ -147,7 +151,9 @@ class LocalBlock:
         listed &= covariance.is_used & near[covariance.quantity]
         listed[items.item] = True
         readings = np.flatnonzero(listed)
-        units = next((rule.units for rule in rules if rule.units is not None), None)
+        units = max(
+            (rule.units for rule in rules if rule.units), key=lambda u: u.size, default=None
+        )
         space = Workspace(covariance, readings, limit, outages, units, items)
 
         depth = max(map(space.depth, rules)) + MOST_ADDED + MOST_DROPPED

@@ -28,13 +28,15 @@ MOST_FACTORS = 200  # for one cut, where each trial needs its own
 
 class Weakness(NamedTuple):
     """A quantity that must be within `limit` without the readings `lost`, under an `outage`.
-    If it has an item as its `premise`, that holds only for designs with the item."""
+    If it has an item as its `premise`, that holds only for designs with the item. It does not
+    hold for those with one of the `waivers`."""
 
     quantity: int
     limit: float
     lost: tuple[int, ...]
     outage: int = -1
     premise: int = -1
+    waivers: tuple[int, ...] = ()
 
 
 class Entries(NamedTuple):
@@ -130,6 +132,7 @@ class WeakSpots:
             return whole[spot.near].tobytes()
 
         due = (s for w, s in self._spots.items() if w.premise < 0 or x[w.premise] > 1e-4)
+        due = (s for s in due if not any(whole[item] for item in s.weakness.waivers))
         asked = [spot for spot in due if spot.held != state(spot)]
         self.work += 2000 * len(self._spots)
         cuts = []
@@ -146,7 +149,7 @@ class WeakSpots:
     def _loss(self, weakness: Weakness, covariance: Covariance) -> tuple[Entries, Readings]:
         """The quantity, what the loss takes from the readings of `covariance`, and what it brings.
         Beside those, every quantity as it then is."""
-        quantity, _, lost, outage, _ = weakness
+        quantity, _, lost, outage, *_ = weakness
         live, scale = covariance.quantities.under(outage), covariance.readings.scale
         taken, brought = ints(lost), zeros(0)
         rows, scales = [live.quantity[[quantity]]], [live.scale[[quantity]]]

@@ -58,7 +58,7 @@ class Workspace:
         self.entries.scale[self.entry_of[readings]] = covariance.readings.scale[readings]
         self.entries.scale[self._blank] = 0
 
-        can_fail = (self.entry_of >= 0) & ~model.of_meters(model.protected, True)
+        can_fail = (self.entry_of >= 0) & ~model.of_meters(covariance.protected, True)
         groups = [_NONE if units is None else model.readings_in(units), model.readings_of]
         groups = [each.where(can_fail[each.item]) for each in groups]
         in_use = [np.flatnonzero(each.lengths()) for each in groups]
@@ -157,6 +157,7 @@ class Workspace:
         allowance = ints([*rule.allowance, bool(rule.outages), 0])
         allowed: Mask = allowance[account] > 0
         allowed &= (account != OUTAGES) | np.isin(self.names, rule.outages)
+        allowed &= (account != UNITS) | (self.names < (rule.units.size if rule.units else 0))
         scaled = (limit[self.limited].clip(max=VAST) * self.entries.scale[:count]) ** 2
         scaled = np.where(
             np.isfinite(limit[self.limited]) & (scaled > 0), scaled.clip(max=VAST), VAST

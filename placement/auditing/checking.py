@@ -1,11 +1,13 @@
 """The `check` job: the installed meters against their target."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 from ckt_core import Runner
 from placement.auditing import excesses
 from placement.auditing.advice import quality_warnings
 from placement.auditing.certificate import Certifier
+from placement.auditing.consequences import consequences
 from placement.auditing.observability import Failure
 from placement.auditing.outcomes import doubts, grade, halted, islands, least_losses, outage_name
 from placement.auditing.quality import quality
@@ -28,7 +30,7 @@ def check(scenario: Scenario, runner: Runner) -> Check:
     observable = all(subproblem.observable for subproblem in subproblems)
     grid = next((each.grid for each in subproblems if not each.observable), subproblems[0].grid)
     shown = [each for each in subproblems if each.grid is grid]
-    blinding = _blinding(problem, certificate.failures if observable else ())
+    blinding = _blinding(problem, certificate.failures if observable else (), runner)
     violations: dict[object, Violation] = {}  # a loss counts once, whatever it breaks
     for each in (
         *blinding,
@@ -57,19 +59,28 @@ def check(scenario: Scenario, runner: Runner) -> Check:
     )
 
 
-def _blinding(problem: Problem, failures: Sequence[Failure]) -> list[Violation]:
-    groups: dict[tuple[Requirement, Condition], list[Failure]] = {}
-    for failure in failures:
-        groups.setdefault((failure.requirement, failure.subproblem.condition), []).append(failure)
+def _blinding(problem: Problem, failures: Sequence[Failure], runner: Runner) -> list[Violation]:
+    """Smallest first, and those of one size by the power that they darken."""
+    groups: dict[tuple[Requirement, Condition], dict[tuple[Hashable, ...], list[Failure]]] = {}
+    for each in failures:
+        key = *sorted(problem.lost_names(each.breach)), each.breach.outage
+        groups.setdefault((each.requirement, each.subproblem.condition), {}).setdefault(
+            key, []
+        ).append(each)
     found, target = [], problem.scenario.target
-    for (requirement, condition), own in sorted(
+    for (requirement, condition), losses in sorted(
         groups.items(), key=lambda g: target.index(g[0][0])
     ):
-        names = [problem.lost_names(each.breach) for each in own]
-        keys = [(*sorted(lost), each.breach.outage) for lost, each in zip(names, own, strict=True)]
-        hides = least_losses(zip(keys, (each.subproblem.state for each in own), strict=True))
-        for key, lost, (*_, breach) in zip(keys, names, own, strict=True):
-            if key in hides:
-                outage, name = outage_name(condition, breach), condition.name or None
-                found.append(Violation(lost, requirement, outage, None, hides[key], name))
-    return sorted(found, key=lambda violation: len(violation.lost))
+        states = ((key, each.subproblem.state) for key, own in losses.items() for each in own)
+        for key, hides in least_losses(states).items():
+            breach, name = losses[key][0].breach, condition.name or None
+            lost, outage = problem.lost_names(breach), outage_name(condition, breach)
+            found.append((Violation(lost, requirement, outage, None, hides, name), losses[key]))
+    found.sort(key=lambda pair: len(pair[0].lost))
+    darkened = zip(
+        found, consequences(problem.installed, [own for _, own in found], runner), strict=True
+    )
+    violations = [
+        replace(each, dark=dark, dark_power=power) for (each, _), (dark, power) in darkened
+    ]
+    return sorted(violations, key=lambda v: (len(v.lost), -(v.dark_power or 0), -len(v.dark or ())))

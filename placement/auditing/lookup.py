@@ -11,7 +11,7 @@ from placement.scenario import Scenario
 
 def rows_named(scenario: Scenario, names: Iterable[str]) -> dict[str, list[int]]:
     """Locations may be written in any way that a scenario takes."""
-    rows, case = rows_by_name(scenario.meters), scenario.network.case
+    rows, case = rows_by_name(scenario.meters, scenario.groups), scenario.network.case
     unknown = [name for name in dict.fromkeys(names) if name not in rows]
     metered: dict[str, list[str]] = {}
     if unknown and case:

@@ -220,7 +220,7 @@ def _undetected(
     estimation: Estimation, requirement: Requirement, covariance: Covariance, most: Floats
 ) -> Iterator[Undetected]:
     """A cap on a reading's leverage is a limit on the deviation of what it reads."""
-    model, readings = estimation.model, np.flatnonzero(covariance.is_used & np.isfinite(most))
+    model, readings = estimation.model, np.flatnonzero(covariance.failing & np.isfinite(most))
     own = model.sigma[readings] * np.sqrt(most[readings])
     limit, deviation = np.full(model.quantities.count, np.inf), np.zeros(model.quantities.count)
     np.minimum.at(limit, model.quantity[readings], own)

@@ -89,7 +89,10 @@ def deviations(
 
     It is infinite for one that is unknown, and NaN for one that has none, as with no rating.
     """
-    problem, rows = Problem(as_installed(scenario), ()), rows_by_name(scenario.meters)
+    problem, rows = (
+        Problem(as_installed(scenario), ()),
+        rows_by_name(scenario.meters, scenario.groups),
+    )
     by_branch, grid = of in ("flow", "loading"), scenario.network.grid
     worst = np.full(grid.branch_count if by_branch else grid.bus_count, np.nan)
     for each in problem.estimations:
@@ -142,7 +145,7 @@ def _detection(problem: Problem, covariances: Covariances) -> dict[str, Any]:
 
 
 def _currents(problem: Problem, choice: Mask) -> dict[str, Names]:
-    chosen = np.flatnonzero(choice[problem.item_of]).tolist()
+    chosen = np.flatnonzero(problem.held(choice)[: problem.real_count]).tolist()
     return {
         problem.meters[row].name: tuple(
             each.condition.name

@@ -16,8 +16,8 @@ from placement.scenario import Losses, Scenario
 def tuples(scenario: Scenario, max_size: int, of: Losses, runner: Runner) -> Tuples:
     subproblems = installed(scenario)
     names, groups = [meter.name for meter in scenario.meters], None
-    if of == "units":
-        names, groups = failing_units(scenario.meters)
+    if of != "meters":
+        names, groups = failing_units(scenario.meters, scenario.groups if of == "groups" else None)
     observable, complete = all(subproblem.metering.observable for subproblem in subproblems), True
     of_parts: list[tuple[tuple[int, ...], State]] = []
     for subproblem in subproblems if observable else ():

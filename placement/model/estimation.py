@@ -61,11 +61,12 @@ class Estimation:
         model: DcModel | AcModel,
     ) -> None:
         self.condition, self.subproblems, self.model = condition, subproblems, model
-        self.quantities, self._item_of = model.quantities, items.item_of
+        self.quantities, self._items = model.quantities, items
         self.has_currents = isinstance(model, AcModel)
 
     def covariance(self, choice: Mask, **options: Any) -> Covariance:
-        return Covariance(self.model, choice[self._item_of], **options)
+        held, safe = self._items.held(choice), self._items.safe(choice)
+        return Covariance(self.model, held, protected=safe, **options)
 
     def rule(self, requirement: Requirement) -> Rule | None:
         """The losses that it permits; None if it asks nothing here."""
@@ -145,7 +146,9 @@ def estimations_of(
     items: Items, condition: Condition, subproblems: Sequence[Subproblem]
 ) -> list[Estimation]:
     sigmas = accuracies(items.meters, condition)
-    sensors = [_sensors(each, condition, sigmas[each.state == "voltages"]) for each in subproblems]
+    sensors = [
+        _sensors(items, each, condition, sigmas[each.state == "voltages"]) for each in subproblems
+    ]
     if items.scenario.model != "ac":
         models = (DcModel(each, items.protected) for each in sensors)
         return [
@@ -163,13 +166,17 @@ def estimations_of(
         return AcModel(_JACOBIANS[condition], sensors[0], sensors[1], own, items.protected)
 
     currents = live & np.array([meter.kind == "current" for meter in items.meters], bool)
+    currents[items.real_count :] = False
     if currents.any():
         currents &= _have_a_sure_direction(items, condition, model(currents), currents)
     return [Estimation(items, condition, subproblems, model(currents))]
 
 
-def _sensors(subproblem: Subproblem, condition: Condition, sigma: Floats) -> Sensors:
-    meters, given = np.flatnonzero(subproblem.tells), np.flatnonzero(subproblem.given)
+def _sensors(items: Items, subproblem: Subproblem, condition: Condition, sigma: Floats) -> Sensors:
+    meters, given = (
+        np.flatnonzero(subproblem.tells[: items.real_count]),
+        np.flatnonzero(subproblem.given),
+    )
     free = [own for _, own in free_rows(condition, subproblem.state)]
     metering = subproblem.metering.take(np.append(meters, given))
     return Sensors(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckt_core import Breach, Lists
+from placement.model.hardening import twins_of
 from placement.model.meters import failing_units, place_of, units_of
-from placement.scenario import Meter, Scenario
+from placement.scenario import Losses, Meter, Scenario
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -18,31 +20,84 @@ Mask = NDArray[np.bool_]
 
 
 class Items:
-    """An *item* is what a design takes or leaves: a meter, or a unit that is bought whole. A
-    *choice* is a mask over the items.
+    """An *item* is what a design takes or leaves: a meter, a unit that is bought whole, or a twin
+    that hardens some meters. A *choice* is a mask over the items.
 
     Args:
         clock: False rules out the items with an angle meter, and with them the common clock.
+        harden: whether the scenario's hardening is on offer.
 
     Attributes:
+        meters: the installed ones, the candidates, and then the twins.
+        original: for each of them, the row of the meter itself.
         allowed: the items that a design may hold.
         items: the meters of each.
+        needs: for each item, the one without which it counts for nothing; for most, itself.
     """
 
-    def __init__(self, scenario: Scenario, candidates: Sequence[Meter], clock: bool = True) -> None:
-        self.scenario, self.meters = scenario, (*scenario.meters, *candidates)
-        self.grid = scenario.network.grid
+    def __init__(
+        self,
+        scenario: Scenario,
+        candidates: Sequence[Meter],
+        clock: bool = True,
+        harden: bool = False,
+    ) -> None:
+        self.scenario, self.grid, real = (
+            scenario,
+            scenario.network.grid,
+            (*scenario.meters, *candidates),
+        )
+        self.twins = twins_of(scenario, real) if harden else []
+        copies = (
+            replace(real[t.row], cost=t.price, protected=True, unit=None, parts=())
+            for t in self.twins
+        )
+        self.meters, self.real_count = (*real, *copies), len(real)
+        self.original = np.array([*range(len(real)), *(t.row for t in self.twins)], np.int64)
         self.places = np.array([*map(place_of, self.meters)], np.int64).reshape(-1, 4)
         self.protected = self.places[:, 3] > 0
         angles = [row for row, meter in enumerate(self.meters) if meter.kind == "angle"]
         self.clock = clock and bool(angles)
         self._list_items()
+        self._list_fees()
         self.allowed = np.ones(len(self.price), bool)
         self.allowed[self.item_of[angles]] = clock
 
     @cached_property
     def units(self) -> tuple[list[str], Lists]:
-        return failing_units(self.meters)
+        """The units, and then the groups."""
+        return failing_units(self.meters[: self.real_count], self.scenario.groups)
+
+    def lost_together(self, of: Losses) -> Lists | None:
+        """The meters of each thing that a requirement counts; None if it counts single meters."""
+        if of == "meters":
+            return None
+        start, rows = self.units[1]
+        start = start[: len(start) - len(self.scenario.groups) * (of == "units")]
+        return Lists(start, rows[: start[-1]])
+
+    def held(self, choice: Mask) -> Mask:
+        """The meters that a choice holds."""
+        return np.asarray((choice & choice[self.needs] if self.twins else choice)[self.item_of])
+
+    def safe(self, choice: Mask) -> Mask:
+        """The meters that cannot fail under a choice: they are protected, or it hardens them."""
+        safe = self.protected.copy()
+        safe[self.original[self.held(choice) & self.protected]] = True
+        return safe
+
+    def tidied(self, choice: Mask) -> Mask:
+        """With no twin that lacks its meter, and with every twin whose units are hardened."""
+        unpaid = self.fee_items.sums(choice[self.fee_items.item]) == 0
+        free = self.is_twin & (self.price == 0) & self.allowed
+        free[self.fee_items.item[unpaid[self.fee_items.owners()]]] = False
+        free &= np.isin(np.arange(len(free)), self.fee_items.item)
+        return np.asarray((choice | free) & choice[self.needs])
+
+    def hardened_by(self, item: int) -> tuple[str, ...]:
+        """The names of the units that a twin hardens, or else that of its meter."""
+        row = int(self.items.at(item)[0])
+        return self.twins[row - self.real_count].units or (self.meters[row].name,)
 
     def cost(self, choice: Mask) -> float:
         in_use = self.fee_items.sums(choice[self.fee_items.item]) > 0
@@ -104,29 +159,39 @@ class Items:
         return unit is not None and unit.whole
 
     def _list_items(self) -> None:
-        count = len(self.scenario.meters)
-        number: dict[object, int] = {}
-        keys = ((m.unit, r < count) if self._is_whole(m) else r for r, m in enumerate(self.meters))
-        self.item_of = np.fromiter((number.setdefault(key, len(number)) for key in keys), np.int64)
+        """The twins of a unit's meters are one item, as far as those are sure to come together."""
+        count, number = len(self.scenario.meters), dict[object, int]()
+        real = enumerate(self.meters[: self.real_count])
+        keys = ((m.unit, r < count) if self._is_whole(m) else r for r, m in real)
+        item_of = [number.setdefault(key, len(number)) for key in keys]
+        meters = enumerate(self.scenario.meters)
+        stays = {item_of[row] for row, m in meters if m.protected or not m.removable}
+        for i, (row, _, units) in enumerate(self.twins):
+            key = (units, -1 if item_of[row] in stays else item_of[row]) if units else (i,)
+            item_of.append(number.setdefault(key, len(number)))
+        self.item_of = np.array(item_of, np.int64)
         self.items = Lists.grouped(self.item_of, np.arange(len(self.meters)), len(number))
         first = self.items.item[self.items.start[:-1]]
         self.kind, self.bus = self.places[first, 0], self.places[first, 1]
-        self.installed = first < count
-        stays = [
-            row for row, m in enumerate(self.scenario.meters) if m.protected or not m.removable
-        ]
-        self.fixed = np.bincount(self.item_of[stays], minlength=len(number)) > 0
-        self.price = np.bincount(self.item_of, [m.cost for m in self.meters], len(number)).astype(
-            float
-        )
+        self.installed, self.is_twin = first < count, first >= self.real_count
+        self.needs = self.item_of[self.original[first]]
+        self.fixed = np.isin(np.arange(len(number)), list(stays))
+        costs = [meter.cost for meter in self.meters]
+        self.price = np.bincount(self.item_of, costs, len(number)).astype(float)
 
-        users: dict[str, set[int]] = {}
-        for row, meter in enumerate(self.meters if self.scenario.units else ()):
-            for unit in units_of(meter):
-                users.setdefault(unit, set()).add(int(self.item_of[row]))
-        fees = {u: self.scenario.units[u].cost for u in users if u in self.scenario.units}
-        for unit in (unit for unit in fees if len(users[unit]) == 1):
-            self.price[list(users[unit])] += fees[unit]
-        shared = [unit for unit, fee in fees.items() if fee and len(users[unit]) > 1]
-        self.fee = np.array([fees[unit] for unit in shared], float)
-        self.fee_items = Lists.of(sorted(users[unit]) for unit in shared)
+    def _list_fees(self) -> None:
+        """A fee is for a unit or its hardening. One that a single item needs is in its price."""
+        users: dict[tuple[str, float, bool], set[int]] = {}
+        units = self.scenario.units
+        for row, meter in enumerate(self.meters if units else ()):
+            for unit in sorted(unit for unit in units_of(meter) if unit in units):
+                users.setdefault((unit, units[unit].cost, False), set()).add(int(self.item_of[row]))
+        for row, twin in enumerate(self.twins, self.real_count):
+            for unit in twin.units:
+                key = unit, self.scenario.harden.unit or 0.0, True
+                users.setdefault(key, set()).add(int(self.item_of[row]))
+        for (_, fee, _), items in users.items():
+            self.price[list(items)] += fee * (len(items) == 1)
+        shared = [key for key, items in users.items() if (key[1] or key[2]) and len(items) > 1]
+        self.fee = np.array([fee for _, fee, _ in shared], float)
+        self.fee_items = Lists.of(sorted(users[key]) for key in shared)

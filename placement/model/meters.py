@@ -1,6 +1,6 @@
 """A scenario's meters as rows of a `Metering`, by name, and in the units that they fail with."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -12,6 +12,7 @@ from placement.scenario import Condition, Meter, Scenario
 
 Place = tuple[int, int, int, bool]  # kind, bus, branch, protected
 State = Literal["angles", "voltages"]  # what a subproblem of the model estimates
+Groups = Mapping[str, Sequence[str]]
 # A voltage meter is to reactive power what an angle meter is to active power.
 KINDS = {
     "injection": Kind.INJECTION,
@@ -97,8 +98,9 @@ def unit_label(unit: str) -> str:
     return f"unit {unit}"
 
 
-def rows_by_name(meters: Sequence[Meter]) -> dict[str, list[int]]:
-    """What a word stands for: a meter, or else all at a location, a unit, or a sum's part."""
+def rows_by_name(meters: Sequence[Meter], groups: Groups | None = None) -> dict[str, list[int]]:
+    """What a word stands for: a meter, or else all at a location, in a unit, in a group, or in a
+    sum that it is a part of."""
     parts: dict[str, list[int]] = {}
     units: dict[str, list[int]] = {}
     places: dict[str, list[int]] = {}
@@ -109,11 +111,26 @@ def rows_by_name(meters: Sequence[Meter]) -> dict[str, list[int]]:
         for word in {word for part in meter.parts for word in (part.name, part.at)}:
             parts.setdefault(word, []).append(row)
     labelled = {unit_label(unit): rows for unit, rows in units.items()}
-    return parts | labelled | units | places | {m.name: [row] for row, m in enumerate(meters)}
+    return (
+        parts
+        | _group_rows(meters, groups or {})
+        | labelled
+        | units
+        | places
+        | {m.name: [row] for row, m in enumerate(meters)}
+    )
 
 
-def failing_units(meters: Sequence[Meter]) -> tuple[list[str], Lists]:
-    """The name and the rows of each unit. A meter in no unit is one by itself.
+def _group_rows(meters: Sequence[Meter], groups: Groups) -> dict[str, list[int]]:
+    """A member that is not among these meters has none."""
+    named = rows_by_name(meters) if groups else {}
+    rows = ({row for member in own for row in named.get(member, ())} for own in groups.values())
+    return dict(zip(groups, map(sorted, rows), strict=True))
+
+
+def failing_units(meters: Sequence[Meter], groups: Groups | None = None) -> tuple[list[str], Lists]:
+    """The name and the rows of each unit, and then of each of the `groups`. A meter in no unit
+    is a unit by itself.
 
     A unit whose name would be taken for other meters goes by its `unit_label`.
     """
@@ -129,4 +146,5 @@ def failing_units(meters: Sequence[Meter]) -> tuple[list[str], Lists]:
         unit_label(name) if name in taken and [meters[r].name for r in members] != [name] else name
         for (_, name), members in rows.items()
     ]
-    return names, Lists.of(rows.values())
+    shared = _group_rows(meters, groups or {})
+    return [*names, *shared], Lists.of([*rows.values(), *shared.values()])

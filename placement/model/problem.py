@@ -27,8 +27,14 @@ class Problem(Items):
         normal, normal_grid: those of the first condition, and its grid.
     """
 
-    def __init__(self, scenario: Scenario, candidates: Sequence[Meter], clock: bool = True) -> None:
-        super().__init__(scenario, candidates, clock)
+    def __init__(
+        self,
+        scenario: Scenario,
+        candidates: Sequence[Meter],
+        clock: bool = True,
+        harden: bool = False,
+    ) -> None:
+        super().__init__(scenario, candidates, clock, harden)
         distinct: dict[object, Subproblem] = {}
 
         def subproblem(condition: Condition, state: State) -> Subproblem:
@@ -59,7 +65,7 @@ class Problem(Items):
         """Tells this design job from others."""
         s, arrays = self.scenario, (self.item_of, self.price, self.fee, self.fixed, self.installed)
         rows = [each.metering.fingerprint for each in self.subproblems]
-        facts = f"{rows} {s.model} {s.target} {s.budget} {s.strategy} {s.seed}".encode()
+        facts = repr((rows, s.model, s.target, s.budget, s.strategy, s.seed, dict(s.groups))).encode()
         return hashlib.sha256(facts + b"".join(x.tobytes() for x in arrays)).hexdigest()
 
     def information_gain(self, choice: Mask, vagueness: Floats | None = None) -> Floats:

@@ -25,6 +25,7 @@ class Subproblem:
 
     def __init__(self, items: Items, condition: Condition, state: State) -> None:
         self.condition, self.state, self.item_of = condition, state, items.item_of
+        self._held = items.held
         self.clock, scenario = items.clock or state == "voltages", items.scenario
         bus, branch, live = placed(items.meters, condition)
         places = np.column_stack((items.places[:, 0], bus, branch, items.protected))
@@ -42,7 +43,7 @@ class Subproblem:
         self.rules: list[tuple[Requirement, Rule]] = []
         for requirement, own in zip(scenario.target, watched, strict=True):
             if own or not (requirement.buses or requirement.meters):
-                units = items.units[1] if requirement.of == "units" else None
+                units = items.lost_together(requirement.of)
                 outages = renumbered(requirement.outages, condition.branches).tolist()
                 outages = tuple(outage for outage in outages if outage >= 0)
                 rows = tuple(range(first, first + len(own)))
@@ -53,7 +54,7 @@ class Subproblem:
     def present(self, choice: Mask) -> Mask:
         """The rows that a choice holds."""
         present = self.given.copy()
-        present[: len(self.tells)] = choice[self.item_of] & self.tells
+        present[: len(self.tells)] = self._held(choice) & self.tells
         return present
 
     def chosen(self, choice: Mask) -> Metering:

@@ -55,11 +55,19 @@ def finish(
     scenario, certifier = as_planned(scenario, certifier, plan, patient)
     problem, choice, met = certifier.problem, certifier.problem.installed, None
     if plan.chosen is not None:
-        choice = np.isin(np.arange(len(choice)), plan.chosen)
+        choice = problem.tidied(np.isin(np.arange(len(choice)), plan.chosen))
         met = certifier.certify(choice, patient).met
     elif plan.stop == Stop.OUT_OF_REACH:
         met = False
-    meters = tuple(problem.meters[row] for row in np.flatnonzero(choice[problem.item_of]).tolist())
+    rows, safe = (
+        np.flatnonzero(problem.held(choice)[: problem.real_count]).tolist(),
+        problem.safe(choice),
+    )
+    meters = tuple(
+        replace(m, protected=True) if safe[row] and not m.protected else m
+        for row in rows
+        for m in [problem.meters[row]]
+    )
     cost, best = problem.cost(choice), scenario.target[0].best
     bound = None if plan.bound is None else min(plan.bound, cost) if met else plan.bound
     result = Design(
@@ -113,6 +121,7 @@ def _described(
         result,
         steps=tuple(steps.values()),
         added=tuple(name for s in steps.values() if s.action == "add" for name in s.meters),
+        hardened=tuple(s.name for s in steps.values() if s.action == "harden"),
         removed=tuple(name for s in steps.values() if s.action == "drop" for name in s.meters),
     )
     k, weak = strength(problem, choice, result.k, share(0.4))
@@ -142,7 +151,7 @@ def _gap(figure: float | None, bound: float | None) -> float | None:
 def _certified_k(certifier: Certifier) -> int:
     first = certifier.problem.scenario.target[0]
     short = (f.breach for f in certifier.shortfalls if f.requirement == first)
-    return min([first.k, *(len(b.units if first.of == "units" else b.meters) for b in short)])
+    return min([first.k, *(len(b.meters if first.of == "meters" else b.units) for b in short)])
 
 
 def _notes(scenario: Scenario, problem: Problem) -> Iterator[str]:
@@ -150,6 +159,8 @@ def _notes(scenario: Scenario, problem: Problem) -> Iterator[str]:
         yield "Removable meters that are protected stay. A set without them may cost less."
     if problem.clock and not any(meter.kind == "angle" for meter in scenario.meters):
         yield "Angle meters are on offer, so every angle counts against their common clock."
+    if problem.has_sites and problem.twins:
+        yield "PMUs that a design wires itself, under pmu_channels, are never hardened."
     if scenario.budget is not None and any(meter.removable for meter in scenario.meters):
         yield "A budget keeps all installed meters. A set that drops some may cost less."
 

@@ -65,7 +65,7 @@ def with_k(scenario: Scenario, k: int) -> Scenario:
 def certifier_for(scenario: Scenario, runner: Runner, clock: bool = True) -> Certifier:
     if scenario.budget is not None:  # dropping a meter refunds nothing, so all of them stay
         scenario = as_installed(scenario)
-    return Certifier(Problem(scenario, scenario.candidates, clock), runner)
+    return Certifier(Problem(scenario, scenario.candidates, clock, harden=True), runner)
 
 
 def as_planned(

@@ -146,8 +146,16 @@ class Channels:
                 else:
                     new.append(device)
             scenario = with_devices(problem.scenario, new)
-            certifier = Certifier(Problem(scenario, scenario.candidates, problem.clock), runner)
-            self._latest = x.tobytes(), (certifier, np.append(choice, np.ones(len(new), bool)))
+            certifier = Certifier(
+                Problem(scenario, scenario.candidates, problem.clock, harden=True), runner
+            )
+            self._latest = (
+                x.tobytes(),
+                (
+                    certifier,
+                    np.insert(choice, int((~problem.is_twin).sum()), np.ones(len(new), bool)),
+                ),
+            )
         return self._latest[1]
 
     def _deal(self, x: Ints) -> Iterator[Device]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ckt_core import Constraint, Covariance, Cut, Row, Runner, Weakness, WeakSpots
+from ckt_core import Constraint, Covariance, Cut, Lists, Row, Runner, Weakness, WeakSpots
 from placement.auditing.certificate import Certifier
 from placement.auditing.precision import Imprecision, PastLimit
 from placement.model.problem import Estimation, Floats, Ints, Mask
@@ -23,6 +23,13 @@ class LimitCuts:
     def __init__(self, certifier: Certifier, movable: Mask) -> None:
         self._certifier, self._problem, self._movable = certifier, certifier.problem, movable
         self._spots: dict[Key, WeakSpots] = {}
+        problem, rows = (
+            self._problem,
+            np.flatnonzero((movable & self._problem.is_twin)[self._problem.item_of]),
+        )
+        self._twins_of = Lists.grouped(
+            problem.original[rows], problem.item_of[rows], len(problem.meters)
+        )
         self._rng = np.random.default_rng(self._problem.scenario.seed)
 
     @property
@@ -58,12 +65,13 @@ class LimitCuts:
 
     def by_leverage(self, own: SubproblemCuts) -> Iterator[Row]:
         """The leverages of the meters that see a cut add up to at least its rank, and the target
-        holds each well below 1. Coupling between the subproblems would blur that."""
+        holds each well below 1. Coupling between the subproblems would blur that, and hardening
+        would undo it."""
         subproblem, problem, everything = own.subproblem, self._problem, self._certifier.everything
         estimation = next(
             (e for e in problem.estimations if [*e.subproblems] == [subproblem]), None
         )
-        if estimation is None:
+        if estimation is None or problem.twins:
             return
         most = np.ones(subproblem.metering.size)
         most[np.flatnonzero(subproblem.tells)] = self._most_leverage(estimation)[
@@ -121,13 +129,25 @@ class LimitCuts:
         model = chosen.model
         if isinstance(found, PastLimit):
             loss, quantity, *_ = found.violation
-            lost = model.readings_of.take(chosen.lost(found.of.constraint.rule, loss)).item
-            return Weakness(quantity, found.limit, tuple(lost.tolist()), loss.outage)
+            meters = chosen.lost(found.of.constraint.rule, loss)
+            lost = tuple(model.readings_of.take(meters).item.tolist())
+            return Weakness(quantity, found.limit, lost, loss.outage, waivers=self._twins(meters))
         reading, item = found.reading, int(self._problem.item_of[found.meter])
         most = self._certifier.precision.leverage[found.estimation][reading]
         limit = float(model.sigma[reading]) * math.sqrt(most / (1 - most))
         premise = item if self._movable[item] else -1
-        return Weakness(int(model.quantity[reading]), limit, (reading,), premise=premise)
+        return Weakness(
+            int(model.quantity[reading]),
+            limit,
+            (reading,),
+            -1,
+            premise,
+            self._twins(np.array([found.meter])),
+        )
+
+    def _twins(self, meters: Ints) -> tuple[int, ...]:
+        """The items that would harden one of these."""
+        return tuple(np.unique(self._twins_of.take(meters).item).tolist())
 
 
 def _key(found: Imprecision) -> Key:
@@ -135,7 +155,8 @@ def _key(found: Imprecision) -> Key:
 
 
 def _covers(found: Iterable[tuple[Weakness, Ints]]) -> Iterator[Row]:
-    for weakness, items in found:
+    for weakness, near in found:
+        items = np.append(near, weakness.waivers).astype(np.int64)
         ones = np.ones(len(items), np.int64)
         if weakness.premise >= 0:
             yield Row(np.append(items, weakness.premise), np.append(ones, -1), 0)

@@ -53,6 +53,10 @@ class CutPool:
         self.limits = LimitCuts(certifier, self.movable) if certifier.precision.has_limits else None
         choices = problem.items.lengths()[self.movable]
         self.in_lots = bool(2 * np.count_nonzero(choices > 1) > len(choices))
+        linked = np.flatnonzero(self.movable & problem.is_twin & ~self.forced[problem.needs])
+        pairs, weights = np.column_stack((problem.needs[linked], linked)), np.array([1, -1])
+        self._links = self.keep(Row(pair, weights, 0) for pair in pairs)  # a twin needs its meter
+        self.learned += self._links
         self.subproblems = [
             SubproblemCuts(
                 problem, judge, certifier.everything, self.forced, self.in_lots, self._record
@@ -70,9 +74,12 @@ class CutPool:
 
     @cached_property
     def is_expansion(self) -> bool:
-        """Whether what must stay determines most of the grid, so that its weak places lie apart."""
+        """Whether what must stay determines most of the grid, so that its weak places lie apart.
+        Hardening too is bought for one weak place at a time."""
         own = self.problem.normal[0]
-        return 2 * own.chosen(self.forced).rank > own.metering.grid.bus_count
+        return 2 * own.chosen(self.forced).rank > own.metering.grid.bus_count or bool(
+            self.limits and self.problem.twins
+        )
 
     def seed(self, size: int) -> None:
         """Add the cuts of single buses, under each outage too, and of sets that zero injections
@@ -120,6 +127,8 @@ class CutPool:
 
         An unobservable choice is filled up to a basis. What is short then was short before.
         """
+        if self._links and (x[: len(choice)] > x[self.problem.needs] + 1e-4).any():
+            return [link for link in self._links if link.shortfall(x) > 1e-4]
         if self.limits and (found := self.keep(self.limits.broken_by(x, runner))):
             return found
         if self._partitions_are_quicker:

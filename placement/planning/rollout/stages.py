@@ -26,7 +26,9 @@ def stages(
     held, left = problem.installed & problem.allowed, len(steps)
     for number, budget in enumerate(problem.scenario.stages, 1):
         own = {item: step for item, step in steps.items() if step.stage == number}
-        held[list(own)], left = [step.action == "add" for step in own.values()], left - len(own)
+        for item in (item for item in own if item >= 0):
+            held[item] = own[item].action != "drop"
+        held, left = problem.tidied(held), left - len(own)
         adds = [step for step in own.values() if step.action == "add"]
         if own or number == 1:
             if runner.stopped:
@@ -37,7 +39,7 @@ def stages(
         yield Stage(
             number=number,
             budget=budget,
-            cost=round(math.fsum(step.cost for step in adds), 9),
+            cost=round(math.fsum(step.cost for step in own.values() if step.action != "drop"), 9),
             added=tuple(name for step in adds for name in step.meters),
             observed=int(seen.sum()),
             unobserved=bus_ids(problem.normal_grid, np.flatnonzero(~seen).tolist()),
@@ -45,4 +47,5 @@ def stages(
             weak_meters=weak,
             flow=flow,
             complete=not left,
+            hardened=tuple(step.name for step in own.values() if step.action == "harden"),
         )

@@ -1,7 +1,7 @@
 """The steps from the installed set to a design.
 
 The additions that make the grid observable come first. Then come those that end its smallest
-tuples and make it precise, and last the drops.
+tuples and make it precise, then the hardening, and last the drops.
 """
 
 import contextlib
@@ -43,6 +43,7 @@ def roll_out(
         work.observe()
         work.strengthen()
     work.add(list(work.budgets.take(work.waiting())))
+    work.harden()
     gone = np.flatnonzero(problem.installed & ~design).tolist()
     work.drop(
         {item: why for item, why in drops.items() if problem.installed[item] and not design[item]}
@@ -86,11 +87,15 @@ class _RollOut:
         return self.budgets.held & self.problem.allowed
 
     def waiting(self) -> list[int]:
-        return list(np.flatnonzero(self.design & ~self.budgets.held).tolist())
+        return list(
+            np.flatnonzero(self.design & ~self.budgets.held & ~self.problem.is_twin).tolist()
+        )
 
     def observe(self) -> None:
         problem, start = self.problem, self.held
-        order = observing_order(problem, start, self.design & ~start, self.runner)
+        order = observing_order(
+            problem, start, self.design & ~start & ~problem.is_twin, self.runner
+        )
         needed, changes = set(order), []
         offers = self.budgets.take(order + [item for item in self.waiting() if item not in needed])
         while needed:
@@ -111,7 +116,7 @@ class _RollOut:
         ):
             needed = needed_items(self.problem.subproblems, self.held, waiting)
             self.add(list(self.budgets.take(needed or waiting)))
-        if self.steps or self.waiting():
+        if self.steps or (self.design & ~self.held).any():
             self._look(explain=False)
         while waiting := self.waiting():
             vagueness = np.ones(len(self.problem.meters))
@@ -132,6 +137,32 @@ class _RollOut:
         for change, bus in zip(changes, buses, strict=True):
             self._spent += change.cost
             self._note(change, "add", f"{aim} near bus {self.problem.grid.buses[bus]}")
+
+    def harden(self) -> None:
+        """Next is always what keeps the most meters of the smallest tuples from failing."""
+        problem, twins = self.problem, dict[str, list[int]]()
+        for item in np.flatnonzero(self.design & problem.is_twin).tolist():
+            for name in problem.hardened_by(item):
+                twins.setdefault(name, []).append(item)
+        rows = {
+            name: problem.original[problem.items.take(np.array(own)).item]
+            for name, own in twins.items()
+        }
+        while twins:
+            weak = set(self._levels.weak)
+            name = max(twins, key=lambda each: len(weak.intersection(rows[each].tolist())))
+            own = twins.pop(name)
+            changes = list(self.budgets.take(item for item in own if not self.budgets.held[item]))
+            cost = round(math.fsum(change.cost for change in changes), 9)
+            self._spent += cost
+            key = next((change.item for change in changes), -1 - len(self.steps))
+            self._note(
+                Change(own[0], cost, self.budgets.stage), "harden", "keeps it from failing", key
+            )
+            self._amend(name=name, meters=problem.names(rows[name].tolist()))
+            if self._observed and self._batch(len(twins) + 1, self._levels.price) == 1:
+                with contextlib.suppress(OutOfTimeError):
+                    self._look(explain=True)
 
     def drop(self, reasons: Mapping[int, str]) -> None:
         batch = self._batch(len(reasons), 1) if reasons else 1
@@ -182,8 +213,8 @@ class _RollOut:
             return "lowers the worst flow deviation from {} to {}".format(*flows)
         return ""
 
-    def _note(self, change: Change, action: str, reason: str) -> None:
-        self.steps[change.item] = {
+    def _note(self, change: Change, action: str, reason: str, key: int | None = None) -> None:
+        self.steps[change.item if key is None else key] = {
             "action": action,
             "name": self.problem.item_name(change.item),
             "meters": self.problem.names(self._rows[change.item]),

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ckt_core import Guard, LocalBlock
 from placement.model.problem import Mask, Subproblem
 from placement.planning.bounds.greedy_cover import Shortfalls
@@ -73,6 +75,10 @@ class Draft:
     def _stays_precise_without(self, item: int) -> bool:
         if self._blocks is None:
             return True
+        if self.pool.problem.is_twin[item] and self.pool.limits:  # no block can harden
+            without = self.choice & (np.arange(len(self.choice)) != item)
+            self._block = None
+            return not self.pool.limits.broken_by(without, self.pool.certifier.runner)
         if self._block is None or item not in self._block.items:
             covariances = self._blocks.covariances(self.choice)
             self._block = self._blocks.block(covariances, self._blocks.reach(item))

@@ -44,7 +44,7 @@ class Sweep(Move):
 
     def visit_all(self, temperature: float, exchange: bool) -> None:
         """Without `exchange`, it only drops what can go."""
-        task, effort, waiting = self.task, self.effort, self._movable.copy()
+        task, effort, waiting = self.task, self.effort, self._movable & self.blocks.has_readings
         waiting &= exchange | self.choice
         hottest = task.objective.temperature
         while waiting.any() and not effort.runner.stopped and not (exchange and effort.spent):
@@ -67,7 +67,8 @@ class Sweep(Move):
 
     def top_up(self) -> bool:
         """Add what the whole grid needs. Returns whether that was anything."""
-        task, before = self.task, self.choice.copy()
+        task, self.choice = self.task, self.task.problem.tidied(self.choice)
+        before = self.choice.copy()
         with contextlib.suppress(OutOfTimeError):
             while not task.runner.stopped and (
                 cuts := task.pool.broken_by(self.choice, task.runner)
@@ -115,7 +116,7 @@ def thin_in_blocks(task: Task) -> None:
     """Drop from the best choice all that can go."""
     if not task.over and task.pool.movable.any():
         sweep = Sweep(task, task.effort())
-        sweep.choice &= task.pool.forced | sweep.blocks.has_readings
+        sweep.choice &= task.pool.forced | sweep.blocks.has_readings | task.problem.is_twin
         for _ in range(2):
             sweep.visit_all(0, exchange=False)
             topped_up = sweep.top_up()

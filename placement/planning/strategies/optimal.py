@@ -13,6 +13,7 @@ from placement.model.problem import Floats, Mask
 from placement.planning.bounds.costs import cost_vector, fee_links, solver_bound, with_fees
 from placement.planning.bounds.covers import FeeCuts
 from placement.planning.bounds.relaxation import ROUNDINGS, tightener
+from placement.planning.search.objectives import QUICK_K
 from placement.planning.search.task import Task
 from placement.planning.strategies.formulations import (
     by_formulation,
@@ -38,7 +39,7 @@ def optimal(task: Task) -> Stop:
 
 def warm_up(task: Task) -> None:
     pool = task.pool
-    if pool.is_expansion:
+    if pool.is_expansion and (pool.limits or pool.depth <= QUICK_K):
         each, least, most = COVERING
         by_hitting_sets(task, task.effort(min(max(each * pool.movable.sum(), least), most), 0.6))
     if pool.limits or not by_formulation(task):
