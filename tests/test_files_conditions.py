@@ -159,6 +159,7 @@ def test_audits_take_one_condition():
         ("{}", "is empty"),
         ("{a: {load: 60}}", "write 60%"),
         ("{a: {generation: -10%}}", "must be a share"),
+        ("{a: {close: Tye1}}", "no branch or switch 'Tye1'"),
         ("{a: {open: 3-9}}", "No branch joins"),
         ("{a: {open: Tie, close: 7-12}}", "both opens and closes 7-12"),
         ("{a: {open: Transformer}}", "No branch is left with a supply"),

@@ -223,3 +223,22 @@ def test_a_feeder_starts_with_an_operators_scenario(tmp_path):
     assert design.met
     assert (design.scenario.target[0].confidence, design.units[0][:2]) == (0.99, "SM")
     assert "smart-meters" not in starter_scenario("case30", tmp_path)
+
+
+@pytest.mark.parametrize("harden", ["meter", "unit"])
+@pytest.mark.parametrize("suffix", [".yaml", ".csv"])
+def test_what_is_hardened_reads_back_as_protected(tmp_path, harden, suffix):
+    branches = [{"from": 1, "to": 2, "x": 1}, {"from": 2, "to": 3, "x": 0}]
+    given = {
+        "network": {"branches": branches},
+        "meters": [{"at": at, "unit": "RTU"} for at in ("P2", "P3")],
+        "candidates": "none",
+        "groups": {"link": ["P2"]},
+        "target": {"k": 2, "of": "groups"},
+    }
+    assert placement.tuples(given, 1, of="groups").tuples == (("RTU",), ("link",))
+    design = placement.design(given | {"harden": {harden: 1}})
+    save_design(design, path := tmp_path / f"design{suffix}")
+    saved = load_scenario(path if suffix == ".yaml" else given | {"meters": str(path)})
+    assert ([meter.protected for meter in saved.meters], list(saved.groups)) == ([True], ["link"])
+    assert placement.check(saved).met

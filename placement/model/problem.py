@@ -65,7 +65,9 @@ class Problem(Items):
         """Tells this design job from others."""
         s, arrays = self.scenario, (self.item_of, self.price, self.fee, self.fixed, self.installed)
         rows = [each.metering.fingerprint for each in self.subproblems]
-        facts = repr((rows, s.model, s.target, s.budget, s.strategy, s.seed, dict(s.groups))).encode()
+        facts = repr(
+            (rows, s.model, s.target, s.budget, s.strategy, s.seed, dict(s.groups))
+        ).encode()
         return hashlib.sha256(facts + b"".join(x.tobytes() for x in arrays)).hexdigest()
 
     def information_gain(self, choice: Mask, vagueness: Floats | None = None) -> Floats:

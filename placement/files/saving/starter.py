@@ -82,7 +82,7 @@ costs: {{smart_meter: 1, flow: 3}}
 # A meter's standard deviation: a share of what it reads, plus a fixed part.
 sigma: {{injection: {sigma}, flow: {sigma}, current: 1%, voltage: 0.5%}}
 
-# Each load and generator is forecast with this error. Buses with neither ({idle:,}) inject nothing.
+# Each load and generator is forecast with this error. A bus with neither injects nothing.
 forecasts: {forecasts}
 zero_injection: auto
 

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from placement.files.common.log import Log, Node, quoted, refusal
+from placement.errors import InputError
+from placement.files.common.log import Log, Node, did_you_mean, quoted, refusal
 from placement.files.networks.directory import listing
 from placement.files.networks.locations import Location
 from placement.files.networks.topology import Topology
@@ -97,8 +98,24 @@ class ConditionReader:
         rows: dict[int, Node] = {}
         for item in items:
             with self.log.at(item):
-                rows |= dict.fromkeys(self.unswitched.locator.switchable(item.value), item)
+                rows |= dict.fromkeys(self._switchable(item.value), item)
         return rows
+
+    def _switchable(self, text: str) -> Sequence[int]:
+        locator = self.unswitched.locator
+        try:
+            return locator.switchable(text)
+        except InputError:
+            if (
+                "-" in text
+                or locator.names_branch(text)
+                or locator.directory.branches_switched_by(text)
+            ):
+                raise
+        branches = self.unswitched.case.branches
+        names = {name for each in branches for name in (each.name, *each.switches) if name}
+        mend = did_you_mean(text, names) or "Give its name in the network file, or its buses: 2-5."
+        raise refusal(f"The network has no branch or switch {quoted(text)}.", mend)
 
     def _branch(self, row: int) -> str:
         return self.unswitched.locator.branch_name(row)
