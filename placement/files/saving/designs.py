@@ -160,7 +160,7 @@ def _rows(meters: Iterable[Meter]) -> Iterator[dict[str, Any]]:
                 "name": part.name,
                 "cost": _short(part.cost),
                 "unit": part.unit,
-                "protected": part.protected,
+                "protected": part.protected or meter.protected,
                 "sigma": _sigma(part),
                 "reactive_sigma": part.reactive_sigma,
                 "part_of": meter.name if meter.parts else None,
