@@ -168,3 +168,11 @@ def test_audits_take_one_condition():
 def test_a_fault_is_named(conditions, message):
     with pytest.raises(InputError, match=message):
         read(conditions)
+
+
+def test_a_fault_of_switching_is_placed_at_its_condition(tmp_path):
+    case = "mpc.baseMVA = 1; mpc.bus = [1 3 0 0 0 0 1 1 0 1; 2 1 1 0 0 0 1 1 0 1];\n"
+    (tmp_path / "two.m").write_text(case + "mpc.gen = []; mpc.branch = [1 2 0 1 0 0 0 0 0 0 1];")
+    (path := tmp_path / "two.yaml").write_text("network: two.m\nconditions:\n  off: {open: 1-2}")
+    with pytest.raises(InputError, match=r"two\.yaml:3: The network has no branch in service"):
+        load_scenario(path)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from placement.electrical import electrical
+from placement.errors import Fault, InputError
 from placement.files.common.log import refusal
 from placement.files.networks.equipment import SWITCHED_OFF
 from placement.files.networks.topology import Topology, switched
@@ -14,7 +15,10 @@ from placement.network import Branch
 
 def state_after(before: Topology, opened: Collection[int], closed: Collection[int]) -> Topology:
     """With these rows opened and closed, less the islands that lose their supply by it."""
-    case = switched(before.network, opened, closed).case
+    try:
+        case = switched(before.network, opened, closed).case
+    except InputError as error:  # the switching is at fault, and not the network's file
+        raise InputError(Fault(f.message, "Switch other branches.") for f in error.faults) from None
     if case is None or case is before.case:
         return before
     after = Topology(case)
