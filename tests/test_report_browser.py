@@ -4,8 +4,10 @@ import os
 import shutil
 
 import pytest
+from test_operator_output import FEEDER, LINKED
 
 import placement
+from placement.presenting.report.shades import REDS
 
 HOSTILE = "<script>alert(1)</script>"
 BRANCHES = [(1, 2, 0.1), (2, 3, 0.23), (3, 1, 0.37), (3, "<i>spur", 0.41)]
@@ -44,7 +46,7 @@ def opened(browser, tmp_path):
     def open_report(result):
         result.save_report(path)
         page.goto(path.as_uri())
-        page.wait_for_selector("#map .bus", state="attached")
+        page.wait_for_selector("#map .branch", state="attached")
         return page
 
     yield open_report
@@ -136,7 +138,7 @@ def test_a_plan_shows_its_stages_and_its_forecasts(opened):
     assert {"The roll-out", "The grid at each stage"} <= set(page.locator("h2").all_inner_texts())
     assert sorted(column(page, "stage")) == ["1", "2"]
     page.select_option("#colouring", label="Colour by stage")
-    assert page.inner_text("[data-colouring]:visible").split() == ["stage", "1", "stage", "2"]
+    assert page.inner_text(".scale:visible").split() == ["stage", "1", "stage", "2"]
     settle(page)
     assert len({meter.get_attribute("fill") for meter in page.locator("#map .meter").all()}) == 2
     assert page.get_attribute("#map .forecast", "d").count("M") == 32
@@ -161,3 +163,30 @@ def test_every_kind_of_report_opens_with_its_verdict_and_a_place_to_look(opened,
     assert page.evaluate("() => [...document.images].every((image) => image.naturalWidth > 0)")
     page.click("#panel .choices button")
     assert box(page, "#map .dark")["width"] > 0
+
+
+def fills(page, selector, attribute):
+    settle(page)
+    return {shape.get_attribute(attribute) for shape in page.locator(f"#map {selector}").all()}
+
+
+def test_a_feeder_is_coloured_by_error_before_and_after_and_in_each_condition(opened):
+    design = placement.design(FEEDER, strategy="addition")
+    page = opened(design)
+    assert "index" not in page.inner_text("#grid")
+    assert not fills(page, ".shaded", "stroke") & set(REDS)
+    assert set(page.locator("#map .new-name").all_text_contents()) == set(design.units)
+    page.select_option("#state", label="before the design")
+    assert fills(page, ".shaded", "stroke") & set(REDS)
+    for condition, open_branch in [("peak", "3-4"), ("backfed", "1-2")]:
+        page.select_option("#condition", label=f"in condition {condition}")
+        settle(page)
+        shaded = page.locator("#map .shaded").all()
+        assert sum(line.get_attribute("d").count("M") for line in shaded) == 3
+        assert open_branch not in page.inner_text("#panel")
+
+
+def test_hardened_meters_are_boxed(opened):
+    page = opened(placement.design(LINKED))
+    assert page.get_attribute("#map .hardened", "d").count("M") == 2
+    assert column(page, "hardened").count("yes") == 2

@@ -16,13 +16,13 @@ from placement.errors import Fault, InputError
 
 if TYPE_CHECKING:
     from placement.presenting.explain import Explained
-    from placement.results import Result
+    from placement.results import Design, Result
     from placement.scenario import Scenario
 
 STANDARD_OUTPUT = Path("-")
 EXCEL_CELL = 32_767  # characters
 TABLES = (".csv", ".xlsx")
-DESIGNS = (".yaml", ".yml", *TABLES, ".json")
+DESIGNS = (".yaml", ".yml", *TABLES, ".json", ".geojson")
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,14 @@ class Outputs:
 
     def spare_inputs(self, source: str, scenario: Scenario) -> None:
         """Refuse to write over the scenario or any file that it names, and to promise an
-        estimator's file that this network cannot give."""
+        estimator's file or a map that this network cannot give."""
         from placement.files.saving.designs import exporter
+        from placement.presenting.geojson import geographic_places
 
         if self.out and self.out.suffix.lower() == ".json":
             exporter(scenario)
+        if self.out and self.out.suffix.lower() == ".geojson":
+            geographic_places(scenario.network)
         faults = [
             Fault(f"{option} {path} would overwrite an input of this run.", "Choose another name.")
             for option, path in self.files().items()
@@ -140,6 +143,20 @@ def _same(path: Path, other: Path) -> bool:
         return False
 
 
+def _save_map(design: Design, path: Path) -> None:
+    from placement.files import write_atomically
+    from placement.presenting.geojson import geojson
+    from placement.presenting.json_document import json_text
+    from placement.presenting.words import count
+
+    document = geojson(design)
+    write_atomically(path, json_text(document) + "\n")
+    if n := sum(feature["geometry"] is None for feature in document["features"]):
+        tell(
+            f"Warning: {path} has {count(n, 'feature')} with no geometry, for lack of coordinates."
+        )
+
+
 def _save_records(result: Result, path: Path) -> None:
     from placement.files import save_design, save_table
     from placement.presenting.records import records, substation_records
@@ -152,6 +169,8 @@ def _save_records(result: Result, path: Path) -> None:
     elif not result.met:
         tell(f"{path} was not written, since no design is certified.")
         return
+    elif path.suffix.lower() == ".geojson":
+        _save_map(result, path)
     else:
         table = substation_records(result)
         sheets = {"substations": [table.header, *table.flat_rows()]} if table.rows else None

@@ -51,7 +51,13 @@ def conditions(scenario: Scenario) -> str:
     return listing(list(map(described, scenario.conditions)), 6) + "." * bool(scenario.conditions)
 
 
-def meter_kinds(meters: Sequence[Meter]) -> str:
-    """``12 active and reactive flows, 3 voltages.``"""
-    kinds = Counter(map(reading, meters)).most_common()
-    return ", ".join(count(n, kind) for kind, n in kinds) + "." * bool(kinds)
+def meter_kinds(meters: Sequence[Meter], scenario: Scenario) -> str:
+    """``12 smart meters, 3 voltages.`` A smart meter reads an injection and a voltage."""
+    devices: dict[str, list[str]] = {}
+    for meter in meters:
+        if (unit := scenario.units.get(meter.unit or "")) and unit.whole:
+            devices.setdefault(unit.name, []).append(meter.kind)
+    smart = {name for name, own in devices.items() if sorted(own) == ["injection", "voltage"]}
+    kinds = Counter(reading(meter) for meter in meters if meter.unit not in smart)
+    kinds += Counter({"smart meter": len(smart)})
+    return ", ".join(count(n, kind) for kind, n in kinds.most_common()) + "." * bool(kinds)

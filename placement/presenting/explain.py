@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from placement.jobs import blind_spot, blind_spots
+from placement.operating import under
 from placement.results import (
     Analysis,
     BlindSpot,
@@ -62,10 +63,11 @@ def explain_losses(scenario: Scenario, losses: list[Loss], seconds: float = math
 
 
 def _blind_spots(scenario: Scenario, losses: list[Loss]) -> Explained:
-    intact = [loss for loss in losses if loss.outage is None]
-    spots = blind_spots(scenario, [loss.names for loss in intact]) if intact else []
-    found = dict(zip(intact, spots, strict=True))
-    return {
-        loss: found.get(loss) or blind_spot(scenario, loss.names, outage=loss.outage)
-        for loss in losses
-    }
+    found: dict[Loss, BlindSpot] = {}
+    for condition in dict.fromkeys(loss.condition for loss in losses):
+        own = under(scenario, condition) if scenario.conditions else scenario
+        here = [loss for loss in losses if loss.condition == condition]
+        if intact := [loss for loss in here if loss.outage is None]:
+            found |= zip(intact, blind_spots(own, [loss.names for loss in intact]), strict=True)
+        found |= {x: blind_spot(own, x.names, outage=x.outage) for x in here if x not in found}
+    return {loss: found[loss] for loss in losses}

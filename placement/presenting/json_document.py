@@ -26,7 +26,7 @@ def document(result: Result, explained: Explained | None = None) -> Json:
     """Plain data for `json.dumps`, with a blind spot beside each tuple in `explained`."""
     scenario = result.scenario
     job, own_fields = _JOBS[type(result)]
-    data: Json = _plain(
+    data: Json = plain(
         {
             "format": FORMAT,
             "job": job,
@@ -65,18 +65,18 @@ def json_text(data: Json) -> str:
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Only what JSON has: no tuples, no NaN, no NumPy, and whole numbers as integers."""
     if type(value) in _PLAIN:
         return value
     if type(value) is float:
         return _number(value)
     if isinstance(value, tuple | list):
-        return [item if type(item) in _PLAIN else _plain(item) for item in value]
+        return [item if type(item) in _PLAIN else plain(item) for item in value]
     if is_dataclass(value):
         value = {name: getattr(value, name) for name in value.__dataclass_fields__}
     if isinstance(value, dict | Mapping):
-        return {key: x if type(x) in _PLAIN else _plain(x) for key, x in value.items()}
+        return {key: x if type(x) in _PLAIN else plain(x) for key, x in value.items()}
     if isinstance(value, np.bool_ | Integral):
         return bool(value) if isinstance(value, np.bool_) else int(value)
     if isinstance(value, Real):

@@ -4,7 +4,14 @@ import math
 from collections.abc import Iterator
 
 from placement.model.figures import digits, power
-from placement.presenting.limits import asked, confidence_in, error, figure_of, permits_losses
+from placement.presenting.limits import (
+    asked,
+    confidence_in,
+    error,
+    figure_of,
+    permits_losses,
+    precision_alone,
+)
 from placement.presenting.words import (
     NOUNS,
     OF_RATING,
@@ -67,7 +74,9 @@ def broken_limit(case: Violation | Shortfall, scenario: Scenario) -> str:
         state = f"is known only to {size}{how_often(excess.confidence)}"
     else:
         state = f"has a deviation of {size}"
-    return f"{after(case.lost, case.outage)}{when}, {what} {state}; the limit is {limit}"
+    if permits_losses(scenario) or case.lost or case.outage:
+        when = after(case.lost, case.outage) + when
+    return f"{when.strip()}{', ' * bool(when)}{what} {state}; the limit is {limit}"
 
 
 def limited_points(result: Check | Design, quality: Quality) -> Points:
@@ -88,9 +97,9 @@ def other_points(result: Check | Design, quality: Quality) -> Points:
         if of not in limited:
             yield from _estimate(of, result, quality)
     yield "Current meters", _current_meters(quality, scenario)
-    if not any(r.detect for r in scenario.target) and (not limited or permits_losses(scenario)):
+    if not (any(r.detect for r in scenario.target) or precision_alone(scenario)):
         yield from _bad_data(quality)
-    if quality.advice:
+    if quality.advice and (quality.fragile or not precision_alone(scenario)):
         yield "Advice", f"For a set that also estimates well, add to the target: {quality.advice}"
 
 
@@ -110,8 +119,8 @@ def _estimate(of: Estimate, result: Check | Design, quality: Quality) -> Points:
     }[of] + _when("worst" if of == "angle" else of, quality)
     often = how_often(confidence_in(of, scenario))
     size = error(of, worst, scenario) + OF_RATING * (of == "loading")
-    words = f"Within {size}{often}," if often else f"Standard deviations of up to {size}"
-    words += f" with nothing lost. The worst is {place}."
+    words = f"Within {size}" if often else f"Standard deviations of up to {size}"
+    words += f"{' with nothing lost' * permits_losses(scenario)}{often}. The worst is {place}."
     if of == "angle":
         words += f" The mean is {error(of, math.radians(quality.mean), scenario)}."
     elif permits_losses(scenario):

@@ -87,8 +87,13 @@ def meter_statuses(result: Design) -> list[tuple[Meter, str]]:
 
 def hardened_meters(result: Design) -> set[str]:
     """The names of the meters that it hardens, by themselves or with their unit."""
-    rows = rows_by_name(result.meters) if result.hardened else {}
-    return {result.meters[row].name for name in result.hardened for row in rows.get(name, ())}
+    return meters_named(result.meters, result.hardened)
+
+
+def meters_named(meters: Sequence[Meter], names: Sequence[str]) -> set[str]:
+    """The names of the meters that these names of meters and units stand for."""
+    rows = rows_by_name(meters) if names else {}
+    return {meters[row].name for name in names for row in rows.get(name, ())}
 
 
 def steps_by_meter(result: Design) -> dict[str, Step]:

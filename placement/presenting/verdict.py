@@ -268,6 +268,9 @@ def _design(result: Design) -> Verdict:
         "k": "any" if unbreakable(result) else str(result.k),
         "meters": number(len(result.meters)),
     }
+    if precision_alone(scenario) and result.added:
+        del figures["meters"]
+        figures["devices to add"] = number(sum(step.action == "add" for step in result.steps))
     if result.met:
         expands = 0 < result.added_cost != result.cost
         figures["new money" if expands else "cost"] = number(
@@ -299,7 +302,7 @@ def _design_points(result: Design, tone: Tone) -> Iterator[tuple[str, str]]:
     changes = f"{kept:,} kept, {len(result.added):,} added, {len(result.removed):,} removed"
     units = f", in {count(len(result.units), 'unit')}" if result.units else ""
     yield "Meters", f"{len(result.meters):,}{units}: {changes} (strategy {result.strategy})."
-    yield "Kinds", meter_kinds(result.meters) if scenario.model != "dc" else ""
+    yield "Kinds", meter_kinds(result.meters, scenario) if scenario.model != "dc" else ""
     if result.hardened:
         cost = number(sum(step.cost for step in result.steps if step.action == "harden"))
         yield "Hardened", f"Made unable to fail, for {cost}: {listing(result.hardened)}."

@@ -4,12 +4,15 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from placement.presenting.cost_words import added_bound
+from placement.presenting.limits import asked, figure_of, limit_of, permits_losses, precision_alone
 from placement.presenting.report import plan_charts
-from placement.presenting.report.diagram import diagram
+from placement.presenting.report.diagram import Diagram, diagram
 from placement.presenting.report.drawing import (
     AS_TEXT,
     BAR,
@@ -19,15 +22,18 @@ from placement.presenting.report.drawing import (
     labelled,
     short,
 )
+from placement.presenting.report.errors import BANDS, Errors
 from placement.presenting.report.shades import BLUES, FAINT, INK, REDS, RULE, size_of
-from placement.presenting.report.survey import Survey
+from placement.presenting.report.survey import Survey, by_name
 from placement.presenting.verdict import outcome
-from placement.presenting.words import listing, number
+from placement.presenting.words import NOUNS, listing, number
 from placement.results import Analysis, Comparison, Design
+from placement.scenario import Estimate
 
 MOST_NAMED_BARS = 30
 MOST_COLUMNS = 1000
 MOST_INDEX_BARS = 12
+HIGHEST_PERCENT = 400
 
 
 def _nothing(canvas: FigureBase) -> None:
@@ -35,7 +41,7 @@ def _nothing(canvas: FigureBase) -> None:
 
 
 def importance(survey: Survey, canvas: FigureBase) -> None:
-    rows = list(survey.rows.values())
+    rows = list(by_name(survey.after).values())
     if not any(row.importance for row in rows):
         return _nothing(canvas)
     heights = [row.importance for row in rows]
@@ -116,18 +122,60 @@ def cost(survey: Survey, canvas: FigureBase) -> None:
     add_legend(axes)
 
 
+def errors(survey: Survey, canvas: FigureBase) -> None:
+    """A panel for each estimate, with its places in order of their error."""
+    if not (found := survey.errors):
+        canvas.text(0.5, 0.5, "The set is not observable.", ha="center", color=FAINT)
+        return
+    row = canvas.subplots(1, len(found.layers), squeeze=False)[0]
+    for axes, layer in zip(row, found.layers, strict=True):
+        places = "branches" if layer.by_branch else "buses"
+        labelled(axes, f"{places}, the worst first", f"{layer.title}, % of its limit")
+        highest = 100.0
+        for n, (state, colour) in enumerate(zip(found.states, (BAR, REDS[1], FAINT), strict=False)):
+            shares = layer.worst(n)
+            percents = np.sort(100 * shares[~np.isnan(shares)])[::-1]
+            highest = percents[np.isfinite(percents)].max(initial=highest)
+            label = f"{short(state, 44)}: {np.count_nonzero(percents > 100):,} over"
+            if unknown := np.count_nonzero(np.isinf(percents)):
+                label += f", {unknown:,} of them unknown"
+            starts = np.arange(0, len(percents), len(percents) // MOST_COLUMNS + 1)
+            heights = np.minimum(percents[starts], 2 * HIGHEST_PERCENT)
+            edges = np.append(starts, len(percents))
+            axes.stairs(heights, edges, baseline=None, color=colour, lw=1.6, label=label)
+        axes.axhline(100, color=INK, lw=1, ls="--")
+        axes.set_ylim(0, 1.08 * min(highest, HIGHEST_PERCENT))
+        axes.margins(x=0.01)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        for text in axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderpad=0).get_texts():
+            text.set(**AS_TEXT)
+
+
+def _compared_estimate(survey: Survey) -> Estimate:
+    """The one whose limit differs between the designs, or else the first that has one."""
+    firsts = [design.scenario.target[0] for design in designs_of(survey)]
+    limited = [of for design in designs_of(survey) for of in asked(design.scenario)]
+    swept = (of for of in limited if len({limit_of(each, of) for each in firsts}) > 1)
+    return next(swept, limited[0] if limited else "flow")
+
+
+def _worst(of: Estimate, design: Design) -> float | None:
+    """After a permitted loss, or for angles with nothing lost."""
+    if not (design.met and design.quality):
+        return None
+    intact, after_loss = figure_of(of, design.quality, design.scenario)
+    return intact if of == "angle" else after_loss
+
+
 def precision(survey: Survey, canvas: FigureBase) -> None:
-    """Each design stands at the worst flow deviation that it has after a permitted loss."""
-    base = survey.scenario.network.base_mva
-    unit = "MW" if base else "per unit"
-    axes = labelled(
-        canvas.subplots(), f"worst deviation of a flow after a permitted loss, {unit}", "cost"
-    )
-    points = sorted(
-        ((d.quality.flow_after_loss * (base or 1), d.cost, d.lower_bound or 0.0, d.name))
-        for d in designs_of(survey)
-        if d.met and d.quality and d.quality.flow_after_loss
-    )
+    """Each design stands at the worst deviation that it has after a permitted loss."""
+    of = _compared_estimate(survey)
+    found = [(x, design) for design in designs_of(survey) if (x := _worst(of, design))]
+    factor, unit = plan_charts.unit_of(of, survey.scenario, max((x for x, _ in found), default=1))
+    when = " after a permitted loss" * (of != "angle" and permits_losses(survey.scenario))
+    label = f"worst {NOUNS.get(of, of)} deviation{when}, {unit}"
+    axes = labelled(canvas.subplots(), label, "cost")
+    points = sorted((factor * x, d.cost, d.lower_bound or 0.0, d.name) for x, d in found)
     xs, costs, bounds, _ = zip(*points, strict=True) if points else ((),) * 4
     swept = isinstance(survey.result, Comparison) and survey.result.kind == "precision"
     axes.plot(xs, costs, "o-" if swept else "o", color=BAR, label="design")
@@ -152,13 +200,21 @@ def _caveat(design: Design) -> str:
 
 def strategies(survey: Survey, canvas: FigureBase) -> None:
     designs = designs_of(survey)
+    bounds = [added_bound(d) if d.met else None for d in designs]
+    new = any(d.met and d.added_cost != d.cost for d in designs) and all(
+        bound is not None for bound, d in zip(bounds, designs, strict=True) if d.met
+    )
     panels: dict[str, list[float | None]] = {
-        "cost, and its lower bound": [d.cost for d in designs],
+        f"{'added ' * new}cost, and its lower bound": [
+            d.added_cost if new else d.cost for d in designs
+        ],
         "weak meters": [d.weak_meters for d in designs],
         "worst angle sd, degrees": [d.quality.worst if d.quality else None for d in designs],
         "seconds": [round(d.seconds, 2) for d in designs],
     }
-    row = canvas.subplots(1, len(panels), sharey=True, width_ratios=[2, 1, 1.2, 1])
+    if precision_alone(survey.scenario):
+        del panels["weak meters"], panels["worst angle sd, degrees"]
+    row = canvas.subplots(1, len(panels), sharey=True, width_ratios=[2, 1, 1.2, 1][: len(panels)])
     ys = range(len(designs))
     for axes, (title, column) in zip(row, panels.items(), strict=True):
         values = [v if d.met else None for v, d in zip(column, designs, strict=True)]
@@ -168,8 +224,8 @@ def strategies(survey: Survey, canvas: FigureBase) -> None:
         axes.set(title=title, xticks=[], xlim=(0, 1.35 * max(filter(None, values), default=1)))
         axes.spines[["bottom"]].set_visible(False)
     for y, design in enumerate(designs):
-        if design.met and design.lower_bound is not None:
-            row[0].vlines(design.lower_bound, y - 0.42, y + 0.42, INK, lw=1.6)
+        if design.met and (bound := bounds[y] if new else design.lower_bound) is not None:
+            row[0].vlines(bound, y - 0.42, y + 0.42, INK, lw=1.6)
     row[0].set_yticks(ys, [f"{short(d.name)} {_caveat(d)}".strip() for d in designs], **AS_TEXT)
     row[0].invert_yaxis()
 
@@ -185,8 +241,12 @@ def grid(survey: Survey, canvas: FigureBase) -> None:
     span = max(np.ptp(buses.real), 1.5 * np.ptp(buses.imag), 1)
     size = float(np.clip(110 / span, 2.2, 11))
     axes.add_collection(LineCollection(lines, colors=RULE, linewidths=size / 8, zorder=1))
-    axes.plot(buses.real, buses.imag, "s", color=INK, ms=0.6 * size, mew=0)
     foreseen = [drawn.buses[f.bus] for f in survey.scenario.forecasts if f.bus in drawn.buses]
+    if survey.by_index or not survey.errors:
+        axes.plot(buses.real, buses.imag, "s", color=INK, ms=0.6 * size, mew=0)
+    else:
+        foreseen = []
+        _shade_by_error(axes, survey.errors, drawn, size)
     if len(at := np.array(foreseen)):
         axes.plot(at.real, at.imag, "D", mfc="none", mec=FAINT, mew=0.6, ms=size, label="forecast")
     if len(buses) <= 150:
@@ -203,18 +263,43 @@ def grid(survey: Survey, canvas: FigureBase) -> None:
         for shade in (None, *reversed(legend)):
             at = np.array([m.point for m in marks if survey.shades.get(m.meter.name) == shade])
             fill, edge = (shade.colour, size / 14) if shade else (INK, size / 6)
-            axes.plot(at.real, at.imag, shape, mfc=fill, mec=INK, mew=edge, ms=size)
+            fill = fill if shade or status == "added" else "white"
+            own = max(size, 5) if status == "added" and not survey.by_index else size
+            axes.plot(at.real, at.imag, shape, mfc=fill, mec=INK, mew=edge, ms=own)
         if marks:
-            axes.plot([], [], shape, mfc="white", mec=INK, label=status)
+            fill = INK if status == "added" and not survey.by_index else "white"
+            axes.plot([], [], shape, mfc=fill, mec=INK, label=status)
+    if len(at := np.array([m.point for m in drawn.marks if m.meter.name in survey.hardened])):
+        axes.plot(at.real, at.imag, "s", mfc="none", mec=INK, ms=size + 4, label="hardened")
     for shade in legend:
         axes.plot([], [], "s", mfc=shade.colour, mec=INK, mew=0.5, ms=8, label=shade.label)
-    if drawn.marks or foreseen:
+    if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=6)
     if len(buses) < (total := survey.scenario.network.grid.bus_count):
         axes.set_title(f"The {len(buses):,} buses around the weakest places, of {total:,}")
 
 
+def _shade_by_error(axes: Axes, found: Errors, drawn: Diagram, size: float) -> None:
+    """The worst over the conditions and the estimates."""
+    for over, shade in reversed(BANDS.items()):
+        for layer in found.layers:
+            past = 100 * layer.worst(0) > over
+            if layer.by_branch:
+                routes = (route for branch, route in drawn.branches.items() if past[branch])
+                lines = [[(p.real, p.imag) for p in route] for route in routes]
+                axes.add_collection(
+                    LineCollection(lines, colors=shade.colour, linewidths=size / 3, zorder=1)
+                )
+            else:
+                at = np.array([point for bus, point in drawn.buses.items() if past[bus]], complex)
+                axes.plot(at.real, at.imag, "o", color=shade.colour, ms=0.8 * size, mew=0)
+        axes.plot([], [], "s", color=shade.colour, ms=8, label=shade.label)
+
+
 CHARTS = {
+    "errors": Chart(
+        "Errors against their limits", "Each place in its worst condition.", errors, wide=True
+    ),
     "strategies": Chart(
         "Designs side by side",
         "No set that meets a design's target costs less than the black line.",

@@ -13,10 +13,11 @@ from placement.presenting.report.layout import is_mapped, layout
 from placement.presenting.report.places import places
 from placement.presenting.report.shades import size_of
 from placement.presenting.report.survey import Survey
-from placement.scenario import Meter
+from placement.scenario import Meter, Scenario
 
 MOST_BUSES = 3000
 """A larger grid is drawn only around its weak places."""
+MOST_BUSES_WITHOUT_TUPLES = 30_000
 NEIGHBOURHOOD_BUSES = 1000
 STUB = 0.3
 """How far a meter stands from its bus."""
@@ -47,7 +48,8 @@ class Diagram:
 def diagram(survey: Survey) -> Diagram:
     network = survey.scenario.network
     grid = network.grid
-    shown = _weak_buses(survey) if grid.bus_count > MOST_BUSES else list(range(grid.bus_count))
+    most = MOST_BUSES if survey.by_index else MOST_BUSES_WITHOUT_TUPLES
+    shown = _weak_buses(survey) if grid.bus_count > most else list(range(grid.bus_count))
     local = np.full(grid.bus_count, -1)
     local[shown] = np.arange(len(shown))
     ends = local[np.array([grid.from_bus, grid.to_bus])]
@@ -60,7 +62,22 @@ def diagram(survey: Survey) -> Diagram:
     pairs = {b: (int(grid.from_bus[b]), int(grid.to_bus[b])) for b in inside.tolist()}
     branches = dict(_routes(pairs, buses))
     marks = list(_marks(survey.meters, buses, pairs, branches))
+    if not survey.by_index:
+        marks = _as_devices(marks, survey.scenario)
     return Diagram(buses, branches, marks, is_mapped(len(shown), given))
+
+
+def _as_devices(marks: list[Mark], scenario: Scenario) -> list[Mark]:
+    """A unit that is bought whole, such as a smart meter, has one mark at its bus."""
+    points: dict[tuple[str, int], complex] = {}
+
+    def moved(mark: Mark) -> Mark:
+        unit = scenario.units.get(mark.meter.unit or "")
+        if not (unit and unit.whole) or mark.meter.branch >= 0:
+            return mark
+        return mark._replace(point=points.setdefault((unit.name, mark.meter.bus), mark.point))
+
+    return list(map(moved, marks))
 
 
 def _weak_buses(survey: Survey) -> list[int]:
@@ -80,10 +97,14 @@ def _weak_buses(survey: Survey) -> list[int]:
 def _by_urgency(survey: Survey) -> Iterator[int]:
     number = {bus: i for i, bus in enumerate(survey.scenario.network.grid.buses)}
     meters = [meter for meter, _ in survey.meters]
-    stands_at = {name: meters[rows[-1]].bus for name, rows in rows_by_name(meters).items()}
+    stands_at = {
+        name: meters[rows[-1]].bus
+        for name, rows in rows_by_name(meters, survey.scenario.groups).items()
+        if rows
+    }
     for place in places(survey)[1]:
         yield from (stands_at[name] for name in place.loss.names if name in stands_at)
-        yield from (number[bus] for bus in (place.buses or ())[:10])
+        yield from (number[bus] for bus in (place.buses or place.around)[:10] if bus in number)
     weak = (row for row in survey.rows.values() if size_of(row))
     yield from (row.meter.bus for row in sorted(weak, key=lambda row: size_of(row) or 0))
 

@@ -7,8 +7,10 @@ from pathlib import Path
 
 from placement.files import write_atomically
 from placement.presenting.findings import findings
+from placement.presenting.limits import asked
 from placement.presenting.report.colourings import colourings
 from placement.presenting.report.diagram import diagram
+from placement.presenting.report.errors import BANDS
 from placement.presenting.report.markup import render
 from placement.presenting.report.payload import packed, payload
 from placement.presenting.report.places import places
@@ -24,7 +26,7 @@ _TITLES = {
     Design: "Meter design",
     Comparison: "Designs compared",
 }
-_SCRIPTS = ("dom.js", "map.js", "panel.js", "table.js", "main.js")
+_SCRIPTS = ("dom.js", "map.js", "colours.js", "panel.js", "table.js", "main.js")
 
 
 def save_report(survey: Survey, path: Path, command: str = "") -> None:
@@ -36,7 +38,7 @@ def page(survey: Survey, command: str = "") -> str:
     drawn = diagram(survey)
     places_title, urgent = places(survey)
     others = list(colourings(survey, drawn))
-    in_meter_table = survey.result is survey.after and survey.after.observable
+    in_meter_table = isinstance(survey.result, Analysis) and survey.result.observable
     script = "\n".join(map(_asset, _SCRIPTS))
     return render(
         "report.html",
@@ -50,6 +52,10 @@ def page(survey: Survey, command: str = "") -> str:
         legend=survey.legend(mark.meter.name for mark in drawn.marks),
         unproved=sum(row.proved != "actual" for row in survey.rows.values()),
         colourings=others,
+        bands=BANDS.values(),
+        by_error=survey.errors
+        and not isinstance(survey.result, Analysis | Tuples)
+        and asked(survey.scenario),
         places_title=places_title,
         charts=[(chart, _base64(page_svg(survey, chart))) for chart in charts_of(survey)],
         data=packed(payload(survey, drawn, urgent, others)),

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from placement.model.figures import power
+from placement.presenting.cost_words import dearest_first
 from placement.presenting.explain import Loss
 from placement.presenting.precision_words import after, figure, quantity
 from placement.presenting.report.survey import Survey
-from placement.presenting.words import count, listing
-from placement.results import Buses, Check, Design, Shortfall, Tuples, Violation
+from placement.presenting.words import count, listing, number, place_name, under_condition
+from placement.results import Buses, Check, Design, Excess, Shortfall, Substation, Tuples, Violation
 from placement.scenario import Scenario
 
 MOST_PLACES = 200
@@ -22,24 +24,53 @@ class Place(NamedTuple):
     loss: Loss
     buses: Buses | None = None
     advice: str = ""
-    blinds: bool = True  # or else it only passes a limit on precision
+    blinds: bool = True  # or else no bus goes dark
+    around: Buses = ()  # other buses to bring into view
 
 
 def places(survey: Survey) -> tuple[str, list[Place]]:
     """A heading, and the most urgent places."""
-    result, analysis = survey.design or survey.result, survey.after
+    result = survey.design or survey.result
     if isinstance(result, Design | Check) and result.shortfalls and not _violations(result):
         title, found = "Places that fall short", _shortfalls(result)
-    elif not analysis.observable:
-        title, found = "Observable islands", _islands(analysis.islands)
+    elif isinstance(result, Check) and not result.observable:
+        title, found = "Observable islands", _islands(result.islands)
+    elif not survey.by_index:
+        title, found = _for_precision(survey)
+    elif not survey.after.observable:
+        title, found = "Observable islands", _islands(survey.after.islands)
     elif _violations(result):
         title, found = "Losses that it does not survive", iter(_violations(result))
     elif isinstance(result, Tuples) and result.tuples:
         title, found = "Critical tuples", map(_tuple, result.tuples)
     else:
-        distinct = {frozenset(row.tuple): row.tuple for row in analysis.meters if row.tuple}
+        distinct = {frozenset(row.tuple): row.tuple for row in survey.after.meters if row.tuple}
         title, found = "Smallest tuples found", map(_tuple, sorted(distinct.values(), key=len))
     return title, list(islice(found, MOST_PLACES))
+
+
+def _for_precision(survey: Survey) -> tuple[str, Iterator[Place]]:
+    if not (design := survey.design):
+        return "Limits that it passes", iter(_violations(survey.result))
+    if design.substations:
+        return "Substations, dearest first", map(_substation, dearest_first(design))
+    meters = {meter.name: meter for meter in design.meters}
+    return "New meters, in order", (
+        Place(
+            step.name,
+            place_name(meters[step.meters[0]], design.scenario) or "",
+            Loss(step.meters),
+            (),
+            blinds=False,
+        )
+        for step in design.steps
+        if step.action == "add"
+    )
+
+
+def _substation(each: Substation) -> Place:
+    note = f"{count(len(each.added), 'meter')}, for {number(each.added_cost)}"
+    return Place(each.name, note, Loss(each.added), (), blinds=False, around=each.buses)
 
 
 def _tuple(names: tuple[str, ...]) -> Place:
@@ -49,33 +80,45 @@ def _tuple(names: tuple[str, ...]) -> Place:
 def _violations(result: object) -> list[Place]:
     if not isinstance(result, Check):
         return []
+    worst_first = sorted(result.violations, key=lambda each: -(each.dark_power or 0))
     return [
-        _excess(each, result.scenario)
-        if each.excess
-        else Place(
-            listing(each.lost, 5) or "nothing lost",
-            f"branch {each.outage} out" if each.outage else f"tuple of {len(each.lost)}",
-            Loss(each.lost, each.outage),
-        )
-        for each in result.violations[:MOST_PLACES]
+        (_excess if each.excess else _blinding)(each, result.scenario)
+        for each in worst_first[:MOST_PLACES]
     ]
+
+
+def _blinding(found: Violation, scenario: Scenario) -> Place:
+    notes = [f"branch {found.outage} out"] * bool(found.outage)
+    if found.dark_power is not None:
+        notes.append(f"{power(found.dark_power, scenario.network)} dark")
+    note = (", ".join(notes) or f"tuple of {len(found.lost)}") + under_condition(found.condition)
+    return Place(listing(found.lost, 5) or "nothing lost", note, Loss.of(found), found.dark)
 
 
 def _excess(found: Violation | Shortfall, scenario: Scenario) -> Place:
     assert found.excess
     label = quantity(found.excess, scenario).removeprefix("the ")
     note = figure(found.excess, found.excess.figure, scenario)
-    if found.excess.of != "detect":
+    if found.excess.of != "detect" and (found.lost or found.outage):
         note += f" {after(found.lost, found.outage)}"
-    buses, advice = (found.buses, found.advice) if isinstance(found, Shortfall) else ((), "")
-    return Place(label, note, Loss(found.lost, found.outage), buses, advice, blinds=False)
+    note += under_condition(found.condition)
+    advice = found.advice if isinstance(found, Shortfall) else ""
+    around = found.buses if isinstance(found, Shortfall) else _buses(found.excess, scenario)
+    return Place(label, note, Loss.of(found), (), advice, blinds=False, around=around)
+
+
+def _buses(excess: Excess, scenario: Scenario) -> Buses:
+    if excess.of != "loading" and not excess.of.endswith("flow"):
+        return () if excess.of == "detect" else (excess.at,)
+    grid, branch = scenario.network.grid, scenario.network.branch_names.index(str(excess.at))
+    return grid.buses[grid.from_bus[branch]], grid.buses[grid.to_bus[branch]]
 
 
 def _shortfalls(result: Design | Check) -> Iterator[Place]:
     for each in result.shortfalls:
         label = f"{'Bus' if len(each.buses) == 1 else 'Buses'} {listing(each.buses, 5)}"
-        loss = Loss(each.lost, each.outage)
-        dark = Place(label, f"k = {each.best_k} at best", loss, each.buses, each.advice)
+        note = f"k = {each.best_k} at best{under_condition(each.condition)}"
+        dark = Place(label, note, Loss.of(each), each.buses, each.advice)
         yield _excess(each, result.scenario) if each.excess else dark
 
 

@@ -13,13 +13,15 @@ from placement.model.figures import digits
 from placement.model.problem import Problem
 from placement.planning.rollout.coverage import observed_buses
 from placement.planning.rollout.steps import flow_if_observable
+from placement.presenting.limits import asked, confidence_in, precision_alone
+from placement.presenting.records import meters_named
 from placement.presenting.report.diagram import Diagram, diagram
 from placement.presenting.report.drawing import BAR, add_legend, designs_of, labelled
 from placement.presenting.report.shades import FAINT, INK, REDS, RULE
 from placement.presenting.report.survey import Survey
-from placement.presenting.words import count, number
+from placement.presenting.words import NOUNS, count, how_often, number
 from placement.results import Design, Stage
-from placement.scenario import Scenario
+from placement.scenario import Estimate, Scenario, sigmas_for
 
 MOST_DOTS = 40
 STAGES_ACROSS, MOST_STAGES = 3, 12
@@ -28,9 +30,19 @@ WIDE_RANGE = 20  # the ratio of values from which an axis is logarithmic
 Curve = list[tuple[float, float]]
 
 
+def shows_progress(survey: Survey) -> bool:
+    """Whether the steps have a figure that bears on the question."""
+    steps, buses = (
+        survey.design.steps if survey.design else (),
+        survey.scenario.network.grid.bus_count,
+    )
+    grows = any(step.observed not in (None, buses) for step in steps)
+    return survey.by_index or grows or "flow" in asked(survey.scenario)
+
+
 def roll_out(survey: Survey, canvas: FigureBase) -> None:
     """A panel for each figure that changes."""
-    if not (survey.design and survey.design.added):
+    if not (survey.design and (survey.design.added or survey.design.hardened)):
         canvas.text(0.5, 0.5, "Nothing is added.", ha="center", color=FAINT)
         return
     design, curves = survey.design, _curves(survey.design)
@@ -54,26 +66,35 @@ def roll_out(survey: Survey, canvas: FigureBase) -> None:
 
 
 def _curves(design: Design) -> dict[str, Curve]:
-    adds = [step for step in design.steps if step.action == "add"]
+    adds = [step for step in design.steps if step.action != "drop"]
+    survives = not precision_alone(design.scenario)
     today = Problem(design.scenario, ())
     seen = observed_buses(today, today.installed)
     every = [(0.0, flow_if_observable(today, today.installed)), *((s.spent, s.flow) for s in adds)]
     flows = [(spent, flow) for spent, flow in every if flow is not None]
-    factor, unit = _unit("flow", design.scenario, max((y for _, y in flows), default=1))
+    factor, unit = unit_of("flow", design.scenario, max((y for _, y in flows), default=1))
     return {
         "buses observed": [
             (0, int(seen.sum())),
             *((s.spent, s.observed) for s in adds if s.observed),
         ],
         f"critical {design.scenario.target[0].of}": [
-            (step.spent, step.critical) for step in adds if step.critical is not None
+            (step.spent, step.critical) for step in adds if step.critical is not None and survives
         ],
         f"worst flow deviation with nothing lost, {unit}": [(x, factor * y) for x, y in flows],
     }
 
 
-def _unit(of: str, scenario: Scenario, largest: float) -> tuple[float, str]:
-    """What deviations are multiplied by, and the unit that they then have."""
+def unit_of(of: Estimate, scenario: Scenario, largest: float) -> tuple[float, str]:
+    """What standard deviations are multiplied by to be in the target's terms, and their unit."""
+    confidence = confidence_in(of, scenario)
+    factor, unit = _plain_unit(of, scenario, largest)
+    return factor * sigmas_for(confidence), unit + how_often(confidence)
+
+
+def _plain_unit(of: Estimate, scenario: Scenario, largest: float) -> tuple[float, str]:
+    if of == "loading":
+        return 100, "% of its rating"
     if of != "flow":
         return (math.degrees(1), "degrees") if of == "angle" else (100, "%")
     if not (base := scenario.network.base_mva):
@@ -95,7 +116,7 @@ def _scale(axes: Axes, values: tuple[float, ...], logarithmic: bool) -> None:
 
 def _drawn_stages(survey: Survey) -> list[Stage]:
     stages = survey.design.stages if survey.design else ()
-    return [stage for stage in stages if stage.added][:MOST_STAGES]
+    return [stage for stage in stages if stage.added or stage.hardened][:MOST_STAGES]
 
 
 def stages_height(survey: Survey) -> float:
@@ -115,9 +136,8 @@ def stages(survey: Survey, canvas: FigureBase) -> None:
     for axes, stage in zip(panels, shown, strict=False):
         _grid_at(axes, stage, standing, drawn, survey.scenario)
         standing |= set(stage.added)
-    legend = canvas.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4
-    )
+    keys = {line.get_label(): line for axes in panels for line in axes.lines}
+    legend = canvas.legend(keys.values(), keys, loc="outside lower center", ncols=5)
     for handle in legend.legend_handles:
         handle.set(markersize=6)  # type: ignore[union-attr]
 
@@ -141,6 +161,9 @@ def _grid_at(
         ),
         "new meter": ([m.point for m in drawn.marks if m.meter.name in new], "^", BAR, 1.15),
     }
+    hardened = meters_named(scenario.meters, stage.hardened)
+    if len(at := np.array([m.point for m in drawn.marks if m.meter.name in hardened])):
+        axes.plot(at.real, at.imag, "s", mfc="none", mec=INK, ms=1.8 * size, label="hardened")
     for label, (points, shape, colour, scale) in layers.items():
         at, edge = np.array(points, complex), size / 4 * (shape == "x")
         axes.plot(at.real, at.imag, shape, color=colour, ms=scale * size, mew=edge, label=label)
@@ -157,8 +180,8 @@ def budget(survey: Survey, canvas: FigureBase) -> None:
     if of:
         found = [(d.scenario.budget, d.best) for d in designs if d.best and d.best.deviation]
         largest = max((best.deviation or 0 for _, best in found), default=1)
-        factor, unit = _unit(of, survey.scenario, largest)
-        label = f"worst {of} deviation, {unit}"
+        factor, unit = unit_of(of, survey.scenario, largest)
+        label = f"worst {NOUNS.get(of, of)} deviation, {unit}"
         points = [
             (x, factor * (best.deviation or 0), factor * (best.lower_bound or math.nan))  # type: ignore[misc]
             for x, best in found

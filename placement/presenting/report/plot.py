@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 
 from placement.errors import Fault, InputError
 from placement.files import write_atomically
+from placement.presenting.limits import asked
 from placement.presenting.report.charts import CHARTS
 from placement.presenting.report.drawing import Chart
-from placement.presenting.report.shades import FAINT, INK, RULE
-from placement.presenting.report.survey import Survey
+from placement.presenting.report.plan_charts import shows_progress
+from placement.presenting.report.shades import FAINT, INK, RULE, size_of
+from placement.presenting.report.survey import Survey, by_name
 from placement.results import Comparison, Design
 
 WIDE, NARROW = 11.0, 5.5
@@ -59,12 +61,18 @@ def charts_of(survey: Survey) -> list[Chart]:
     """The charts that say something about this result."""
     names = []
     if isinstance(survey.result, Comparison) and survey.result.designs:
-        names = ["cost"] * (survey.result.kind == "sweep") + ["precision", "strategies"]
+        costs = {design.cost for design in survey.result.designs if design.met}
+        names = ["cost"] * (survey.result.kind == "sweep") + ["precision"] * (len(costs) > 1)
+        names.append("strategies")
         names = ["budget"] if survey.result.kind == "budget" else names
-    elif survey.design and survey.design.added:
-        names = ["roll-out"] + ["stages"] * bool(survey.design.stages)
-    if any(row.tuple for row in survey.rows.values()):
-        names += ["indices", "importance"]
+    elif survey.design and (survey.design.added or survey.design.hardened):
+        names = ["roll-out"] * shows_progress(survey) + ["stages"] * bool(survey.design.stages)
+    if survey.judged and asked(survey.scenario) and survey.errors:
+        names.insert(len(names) * isinstance(survey.result, Comparison), "errors")
+    if any(row.tuple for row in survey.rows.values()):  # A chart of one bar says nothing.
+        rows = [*survey.rows.values(), *by_name(survey.before).values()]
+        names += ["indices"] * (len(set(filter(None, map(size_of, rows)))) > 1)
+        names += ["importance"] * (len({row.importance for row in survey.rows.values()}) > 1)
     return [CHARTS[name] for name in names]
 
 
@@ -82,7 +90,7 @@ def figure(survey: Survey, name: str | None = None) -> Figure:
 
 
 def _named(survey: Survey, name: str) -> Chart:
-    known = ["grid", "importance", "indices"]
+    known = ["errors", "grid", "importance", "indices"]
     if isinstance(survey.result, Comparison):
         known += ["budget", "cost", "precision", "strategies"]
     elif isinstance(survey.result, Design):

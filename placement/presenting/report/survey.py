@@ -1,15 +1,18 @@
-"""What the pictures show beyond the result itself: the indices of the set, before and after."""
+"""What the pictures show beyond the result: the set's indices and errors, before and after."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
 from placement.jobs import analyze
-from placement.presenting.records import meter_statuses
+from placement.operating import under
+from placement.presenting.limits import precision_alone
+from placement.presenting.records import hardened_meters, meter_statuses
+from placement.presenting.report.errors import Errors, errors
 from placement.presenting.report.shades import Shade, shades
 from placement.presenting.verdict import preferred
 from placement.results import Analysis, Check, Comparison, Design, MeterIndex, Proof, Result
-from placement.scenario import Meter
+from placement.scenario import Meter, Scenario
 
 ANALYSIS_SECONDS = 2.0
 """For each set. An analysis that is cut short gives bounds, and is drawn as bounds."""
@@ -21,6 +24,8 @@ class Survey:
     Attributes:
         design: the design that is shown; None if the set is the installed one.
         scenario: with that set as its meters.
+        judged: the design or the check that has the set's figures, if any does.
+        by_index: whether indices bear on the question. They do not if it is precision alone.
     """
 
     def __init__(self, result: Result) -> None:
@@ -30,6 +35,30 @@ class Survey:
         self.scenario = result.scenario
         if self.design:
             self.scenario = replace(self.design.scenario, meters=self.design.meters, candidates=())
+        self.judged = shown if isinstance(shown, Check | Design) else None
+        self.hardened = hardened_meters(self.design) if self.design else set()
+        self.by_index = not (
+            self.judged and self.judged.quality and precision_alone(self.scenario)
+        ) or any(requirement.detect for requirement in self.scenario.target)
+
+    @cached_property
+    def condition(self) -> str | None:
+        """The one whose indices are shown: that of the first violation, or else the first."""
+        broken = self.result.violations if isinstance(self.result, Check) else ()
+        names = [*(each.condition for each in broken), *(c.name for c in self.scenario.conditions)]
+        return next(filter(None, names), None)
+
+    def _analysis(self, scenario: Scenario) -> Analysis:
+        own = under(scenario, self.condition) if scenario.conditions else scenario
+        return analyze(own, time_limit=ANALYSIS_SECONDS)
+
+    @cached_property
+    def errors(self) -> Errors | None:
+        """None if the set is unobservable."""
+        estimates = (self.judged and self.judged.quality) or self.rows
+        if not (estimates and self.scenario.network.grid.branch_count):
+            return None
+        return errors(self.scenario, self.judged)
 
     @cached_property
     def meters(self) -> list[tuple[Meter, str]]:
@@ -42,19 +71,21 @@ class Survey:
     def after(self) -> Analysis:
         if isinstance(self.result, Analysis):
             return self.result
-        return analyze(self.scenario, time_limit=ANALYSIS_SECONDS)
+        return self._analysis(self.scenario)
 
     @cached_property
     def before(self) -> Analysis | None:
         """The installed set, if there is one and the design changes it."""
         design = self.design
-        if design and design.scenario.meters and (design.added or design.removed):
-            return analyze(design.scenario, time_limit=ANALYSIS_SECONDS)
+        if design and design.scenario.meters and design.steps:
+            return self._analysis(design.scenario)
         return None
 
     @cached_property
     def rows(self) -> dict[str, MeterIndex]:
-        """By meter name. Empty if the set is unobservable, for then no meter has an index."""
+        """By meter name. Empty unless `by_index`, and if the set is unobservable."""
+        if not self.by_index:
+            return {}
         rows, (floor, proof) = by_name(self.after), self._certified()
         for name, row in rows.items():
             if row.lower_bound and row.lower_bound < floor:
@@ -82,7 +113,8 @@ class Survey:
     @cached_property
     def shades(self) -> dict[str, Shade]:
         """By meter name."""
-        return shades([meter.name for meter in self.scenario.meters], self.rows, self.enough)
+        names = [meter.name for meter in self.scenario.meters if self.by_index]
+        return shades(names, self.rows, self.enough)
 
     def legend(self, names: Iterable[str]) -> list[Shade]:
         """The shades of these meters, weakest first."""

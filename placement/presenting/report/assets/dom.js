@@ -18,4 +18,5 @@ const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 const grouped = (number) => number.toLocaleString("en");
+const fromGaps = (gaps, last = 0) => gaps.map((gap) => (last += gap));
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

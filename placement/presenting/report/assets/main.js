@@ -7,6 +7,10 @@ async function unpacked(text) {
 }
 
 const data = await unpacked(byId("data").textContent);
+for (const branch of data.branches) {
+  const [from, to] = branch.ends.map((i) => data.buses[i].xy);
+  branch.route = [from, ...(branch.bends ?? []), to];
+}
 const panel = new Panel(byId("panel"), data);
 
 meterTable(data, (meter) => {
@@ -16,12 +20,10 @@ meterTable(data, (meter) => {
 byId("zoom-in").addEventListener("click", () => panel.map.zoom(1.6));
 byId("zoom-out").addEventListener("click", () => panel.map.zoom(1 / 1.6));
 byId("zoom-fit").addEventListener("click", () => panel.map.fit());
-byId("colouring").addEventListener("change", ({ target }) => {
-  panel.map.recolour(data.colourings[target.value]);
-  for (const legend of document.querySelectorAll("[data-colouring]")) {
-    legend.hidden = legend.dataset.colouring !== target.value;
-  }
-});
+for (const id of ["colouring", "state", "condition"]) {
+  byId(id).addEventListener("change", () => panel.recolour(chosenColouring(data)));
+}
+panel.recolour(chosenColouring(data));
 byId("search").addEventListener("input", (event) => panel.search(event.target.value));
 byId("search").addEventListener("keydown", (event) => {
   if (event.key === "Enter") panel.search(event.target.value)?.();

@@ -2,6 +2,7 @@
 // so that thousands of meters stay quick to move, and symbols keep a readable size at any zoom.
 
 const MOST_LABELS = 400;
+const MOST_NEW_LABELS = 60;
 const SPECK = 2.2; // a radius, in pixels
 const NOTHING_LIT = { meters: [], buses: [] };
 
@@ -36,26 +37,31 @@ class GridMap {
     Object.assign(this, { element, data, onPick, lit: NOTHING_LIT, hovered: null });
     this.everything = [...data.buses, ...data.meters].map((item) => item.xy);
     this.zero = data.zeroInjection.map((i) => data.buses[i]);
-    this.recolour();
+    this.recolour({ shades: data.shades, meters: data.meters.map((meter) => meter.shade) });
     this.measure();
     this.fit();
     this.listen();
     new ResizeObserver(() => this.measure()).observe(element);
   }
 
-  /** Shade the meters or the branches as `colouring` says. By default, meters go by index. */
-  recolour(colouring) {
+  /** Shade the meters, or else the branches and the buses. See `chosenColouring`. */
+  recolour({ shades, meters, branches, buses }) {
     const { data } = this;
-    const plain = colouring && !colouring.meters;
-    const shadeOf = (meter, i) => (plain ? 0 : colouring ? colouring.meters[i] : meter.shade);
-    this.shades = plain ? [{ colour: "#fff" }] : (colouring ?? data).shades;
+    this.byError = !meters;
+    this.shades = meters ? shades : [{ colour: "#fff" }];
     this.shadeOf = new Map(
-      data.meters.map((meter, i) => [meter, meter.status === "removed" ? null : shadeOf(meter, i)]),
+      data.meters.map((meter, i) => [
+        meter,
+        meter.status === "removed" ? null : meters ? meters[i] : 0,
+      ]),
     );
-    this.shadedBranches = (plain ? colouring.shades : []).map(({ colour }, shade) => ({
-      colour,
-      routes: data.branches.filter((_, i) => colouring.branches[i] === shade).map((b) => b.route),
+    const bands = (meters ? [] : shades).map((shade, n) => ({
+      ...shade,
+      branches: data.branches.filter((_, i) => branches[i] === n),
+      buses: data.buses.filter((_, i) => buses[i] === n),
     }));
+    this.bands = bands.reverse();
+    this.plainBuses = meters ? data.buses : data.buses.filter((_, i) => buses[i] < 0);
     this.redraw();
   }
 
@@ -87,8 +93,8 @@ class GridMap {
   /** Light up meters, dark buses and a branch that is out. With `travel`, bring them into view. */
   light(lit, travel) {
     this.lit = lit ?? NOTHING_LIT;
-    const { meters, buses, chosen, outage } = this.lit;
-    const points = [...meters, ...buses, ...(chosen ? [chosen] : [])].map((item) => item.xy);
+    const { meters, buses, chosen, outage, around = [] } = this.lit;
+    const points = [...meters, ...buses, ...around, chosen].filter(Boolean).map((item) => item.xy);
     points.push(...(outage?.route ?? []));
     if (travel && points.length) {
       const { centre, scale } = this.framing(points, 140);
@@ -120,10 +126,7 @@ class GridMap {
   /** The meter or bus nearest to a point on the screen, if one is within reach. */
   at([x, y]) {
     let [best, nearest] = [null, this.radius + 6];
-    for (const [kind, items] of [
-      ["meter", this.data.meters],
-      ["bus", this.data.buses],
-    ]) {
+    for (const [kind, items] of Object.entries(this.shown ?? {})) {
       for (const item of items) {
         const [sx, sy] = this.onScreen(item.xy);
         const distance = Math.hypot(sx - x, sy - y);
@@ -203,52 +206,92 @@ class GridMap {
     return d ? svg("path", { d, ...attributes }) : null;
   }
 
-  /** Weak meters come last, so that nothing covers them, and never shrink to a speck. */
+  /** New and weak meters come last, so that nothing covers them, and never shrink to a speck. */
   meterSymbols(meters, r) {
+    const added = meters.filter((meter) => meter.status === "added");
+    const room = Math.sqrt((this.width * this.height) / (added.length || 1));
+    const large = Math.max(r, this.byError ? clamp(room / 12, 2, 7) : clamp(room / 24, 0, 4.5));
     const layers = this.shades.map(({ colour, weak }, shade) => {
-      const own = meters.filter((meter) => this.shadeOf.get(meter) === shade);
+      const own = (meter) => this.shadeOf.get(meter) === shade;
       const size = weak ? Math.max(r, 2.6) : r < SPECK ? 0.7 * r : r;
       // Outlines and curves are most of the drawing time, and a speck shows neither.
       const [outline, round] = size < SPECK ? [0, "square"] : [clamp(size / 8, 0.3, 1.1), "disc"];
       const look = { class: "meter", fill: colour, "stroke-width": outline };
-      const added = own.filter((meter) => meter.status === "added");
-      const others = own.filter((meter) => meter.status !== "added");
-      return [this.symbols(others, round, size, look), this.symbols(added, "triangle", size, look)];
+      if (this.byError) look["stroke-width"] ||= 0.5;
+      const others = meters.filter((meter) => own(meter) && meter.status !== "added");
+      const asNew = { ...look, class: "meter new" };
+      return [
+        this.symbols(others, round, size, look),
+        this.symbols(added.filter(own), "triangle", Math.max(size, large), asNew),
+      ];
     });
+    layers.reverse();
     const removed = meters.filter((meter) => meter.status === "removed");
-    const look = { class: "removed", "stroke-width": clamp(r / 4, 0.4, 2.2) };
-    return [this.symbols(removed, "cross", 0.7 * r, look), ...layers.reverse().flat()];
+    const hardened = meters.filter((meter) => meter.hardened);
+    return [
+      this.symbols(removed, "cross", 0.7 * r, {
+        class: "removed",
+        "stroke-width": clamp(r / 4, 0.4, 2.2),
+      }),
+      ...layers.map(([others]) => others),
+      this.byError && large > 3 && this.symbols(added, "triangle", large, { class: "halo" }),
+      ...layers.map(([, triangles]) => triangles),
+      this.symbols(hardened, "square", Math.max(r, 3) + 3.5, { class: "hardened" }),
+    ];
+  }
+
+  /** The branches and the buses of each band of errors, the worst on top. */
+  errorSymbols(r, routes) {
+    const shape = r < SPECK ? "square" : "disc";
+    return this.bands.flatMap(({ colour, branches, buses }) => [
+      this.lines(routes(branches), {
+        class: "shaded",
+        stroke: colour,
+        "stroke-width": r < SPECK ? r / 1.5 : 0.4 + r / 1.3,
+      }),
+      this.symbols(buses.filter(this.showsBus), shape, r < SPECK ? 0.6 * r : r, {
+        class: "shaded-bus",
+        fill: colour,
+        stroke: r < SPECK ? "none" : "#fff",
+      }),
+    ]);
   }
 
   draw() {
     const { data, lit, radius: r } = this;
-    const [meters, buses] = [data.meters.filter(this.inView), data.buses.filter(this.inView)];
+    // A substation is shown alone, since its neighbours often lie across it.
+    const alone = lit.around?.length > 2 && new Set(lit.around);
+    const holds = (...numbers) => !alone || numbers.some((i) => alone.has(data.buses[i]));
+    this.showsBus = (bus) => this.inView(bus) && (!alone || alone.has(bus));
+    const routes = (branches) => branches.filter((b) => holds(...b.ends)).map((b) => b.route);
+    const meters = data.meters.filter((meter) => this.inView(meter) && holds(meter.bus));
+    const buses = data.buses.filter(this.showsBus);
+    this.shown = { meter: meters, bus: buses };
     const thin = { "stroke-width": clamp(r / 5, 0.8, 1.7) };
     const stubs = (angle) =>
       meters
         .filter((meter) => meter.stub && ["angle", "voltage"].includes(meter.kind) === angle)
         .map((meter) => [data.buses[meter.bus].xy, meter.xy]);
-    const foreseen = r < SPECK ? [] : buses.filter((bus) => bus.forecast);
+    const foreseen = r < SPECK || this.byError ? [] : buses.filter((bus) => bus.forecast);
     const big = Math.max(r, 4);
     const layers = [
       this.symbols(lit.buses, "disc", Math.max(2.9 * r, 6), { class: "dark" }),
+      alone &&
+        this.lines(
+          data.branches.map((branch) => branch.route),
+          { class: "branch elsewhere" },
+        ),
       svg(
         "g",
         { class: lit.meters.length || lit.buses.length ? "dimmed" : "" },
-        this.lines(
-          data.branches.map((branch) => branch.route),
-          { class: "branch", ...thin },
-        ),
-        this.shadedBranches
-          .map(({ colour, routes }) =>
-            this.lines(routes, { class: "shaded", stroke: colour, "stroke-width": 1 + r / 1.6 }),
-          )
-          .reverse(),
+        this.lines(routes(data.branches), { class: "branch", ...thin }),
+        this.errorSymbols(r, routes),
         this.lines(stubs(false), { class: "stub", ...thin }),
         this.lines(stubs(true), { class: "stub angle", ...thin }),
         this.symbols(foreseen, "diamond", 1.7 * r, { class: "forecast", ...thin }),
-        this.symbols(buses, "square", 0.62 * r, { class: "bus" }),
-        this.symbols(this.zero, "square", 0.62 * r, { class: "bus zero", ...thin }),
+        this.symbols(this.plainBuses.filter(this.showsBus), "square", 0.62 * r, { class: "bus" }),
+        !this.byError &&
+          this.symbols(this.zero, "square", 0.62 * r, { class: "bus zero", ...thin }),
         this.meterSymbols(meters, r),
       ),
       lit.outage && this.lines([lit.outage.route], { class: "outage" }),
@@ -269,24 +312,32 @@ class GridMap {
     const want = (items, look) =>
       items.forEach((item) => wanted.has(item) || wanted.set(item, look));
     if (lit.buses.length <= 40) want(lit.buses.filter(this.inView), "bus-name");
+    const added = meters.filter((meter) => this.byError && meter.status === "added");
+    const devices = new Map(added.map((meter) => [`${meter.xy}`, meter]));
+    if (devices.size <= MOST_NEW_LABELS) want([...devices.values()], "new-name");
     const roomy = this.scale >= 28 && buses.length <= MOST_LABELS;
     if (roomy) want(buses, "bus-name");
-    if (this.scale >= 130 && meters.length <= MOST_LABELS) want(meters, "");
+    if (this.scale >= 130 && meters.length <= MOST_LABELS) {
+      want(meters.filter((meter) => !devices.has(`${meter.xy}`)), "");
+    }
 
     const boxOf = (item, size) => [...this.onScreen(item.xy), size, size];
     const taken = lit.meters.map((item) => boxOf(item, 1.3 * r + 3));
+    if (devices.size <= MOST_NEW_LABELS) taken.push(...added.map((item) => boxOf(item, 8)));
     const symbols = roomy ? [...meters, ...buses].map((item) => boxOf(item, 0.8 * r)) : [];
     const lines = this.data.branches.length <= 40 ? this.dotsAlongBranches() : [];
     return [...wanted].map(([item, look]) => {
-      const name = item.name.length > 26 ? `${item.name.slice(0, 25)}\u2026` : item.name;
+      const shared = look === "new-name" && added.some((m) => m !== item && `${m.xy}` === `${item.xy}`);
+      const whole = (shared && item.unit) || item.name;
+      const name = whole.length > 26 ? `${whole.slice(0, 25)}\u2026` : whole;
       const [x, y] = this.onScreen(item.xy);
       const [w, h] = [3.3 * name.length + 1, 6];
-      const gap = look === "lit" ? 1.3 * r + 6 : r + 3;
+      const gap = look === "lit" ? 1.3 * r + 6 : look === "new-name" ? Math.max(r, 7) + 4 : r + 3;
       const open = SIDES.map(([dx, dy]) => [x + dx * (gap + w), y + dy * (gap + h), w, h])
         .filter(([middle]) => middle > w && middle < this.width - w)
         .filter(clearOf(taken));
       const clear = open.filter(clearOf(symbols));
-      const box = clear.find(clearOf(lines)) ?? clear[0] ?? (look === "lit" && open[0]);
+      const box = clear.find(clearOf(lines)) ?? clear[0] ?? (["lit", "new-name"].includes(look) && open[0]);
       if (!box) return null;
       taken.push(box);
       return svg("text", { x: box[0], y: box[1], class: look }, name);

@@ -2,6 +2,7 @@
 
 const MOST_CHIPS = 60;
 const MOST_MATCHES = 50;
+const MOST_ERRORS = { beside: 3, alone: 15 };
 const PROOFS = {
   actual: "exact on the actual reactances",
   structural: "exact for almost all reactances",
@@ -26,13 +27,19 @@ class Panel {
       else if (found?.bus) this.showBus(found.bus, false);
       else this.showPlaces();
     });
-    this.showPlaces();
+  }
+
+  recolour(colouring) {
+    this.errors = colouring.errors;
+    this.map.recolour(colouring);
+    (this.again ?? (() => this.showPlaces()))();
   }
 
   show(title, ...parts) {
     const back = html("button", { class: "back", onclick: () => this.showPlaces() }, "Back");
     this.element.replaceChildren(html("div", {}, back, html("h3", {}, title), ...parts));
     this.element.scrollTop = 0;
+    this.again = () => {};
   }
 
   choices(entries) {
@@ -46,15 +53,35 @@ class Panel {
     return [meter.name, note, () => this.showMeter(meter, true)];
   };
 
+  /** The largest of `errors`, as entries that lead to their places. */
+  errorChoices(errors, most) {
+    const { unknown } = this.data.errors;
+    const largest = [...errors].sort((a, b) => b.percent - a.percent).slice(0, most);
+    return largest.map(({ title, item, percent }) => {
+      const label = `${title} ${item.ends ? "on" : "at bus"} ${item.name}`;
+      const note = percent < unknown ? `${grouped(percent)}% of limit` : "unknown";
+      return [label, note, () => this.showBus(this.data.buses[item.ends?.[1]] ?? item, true)];
+    });
+  }
+
   showPlaces() {
     const { places } = this.data;
-    const hint = "Click a meter to see its tuple. Drag to pan, and scroll to zoom.";
+    const what = this.errors ? "a bus to see its errors" : "a meter to see its tuple";
     const cut = this.data.morePlaces && ` The first ${places.length} are listed.`;
-    this.element.replaceChildren(
-      html("h3", {}, places.length ? this.element.dataset.title : "No tuple to show"),
-      html("p", { class: "aside" }, hint, cut),
+    const most = MOST_ERRORS[places.length ? "beside" : "alone"];
+    const errors = this.errors && [
+      html("h3", {}, "Largest errors"),
+      this.choices(this.errorChoices(this.errors, most)),
+    ];
+    const title = places.length ? this.element.dataset.title : !errors && "No tuple to show";
+    const parts = [
+      ...(errors ?? []),
+      title && html("h3", {}, title),
+      html("p", { class: "aside" }, `Click ${what}. Drag to pan, and scroll to zoom.`, cut),
       this.choices(places.map((place) => [place.label, place.note, () => this.showPlace(place)])),
-    );
+    ];
+    this.element.replaceChildren(...parts.filter(Boolean));
+    this.again = null;
     this.map.light(null);
   }
 
@@ -62,7 +89,9 @@ class Panel {
     const { lit, parts } = this.loss(place.loss, place.blinds);
     if (place.advice) parts.push(html("h4", {}, "What would help"), html("p", {}, place.advice));
     this.show(place.label, html("p", { class: "aside" }, place.note), ...parts);
-    this.map.light(lit, true);
+    const around = fromGaps(place.around).map((i) => this.data.buses[i]);
+    const chosen = around.length <= 2 && around.at(-1);
+    this.map.light(around.length > 2 ? { ...NOTHING_LIT, around } : { ...lit, around, chosen }, true);
   }
 
   showMeter(meter, travel) {
@@ -71,7 +100,7 @@ class Panel {
     const facts = Object.entries({
       Measures: `${meter.measures ?? meter.kind} ${meter.at}`,
       Place: meter.place,
-      Status: meter.status + (meter.protected ? ", protected" : ""),
+      Status: meter.status + (meter.hardened ? ", hardened" : meter.protected ? ", protected" : ""),
       Unit: meter.unit,
       Stage: meter.stage,
       Why: meter.reason,
@@ -93,23 +122,26 @@ class Panel {
   showBus(bus, travel) {
     const here = this.data.meters.filter((meter) => this.data.buses[meter.bus] === bus);
     const words = here.length ? "The meters that stand here:" : "No meter stands here.";
+    const number = this.data.buses.indexOf(bus);
+    const errors = this.errors?.filter(({ item }) => item === bus || item.ends?.includes(number));
     this.show(
       `Bus ${bus.name}`,
+      errors && this.choices(this.errorChoices(errors, MOST_MATCHES)),
       bus.forecast && html("p", {}, `Its injection is forecast, with a sigma of ${bus.forecast}.`),
       html("p", { class: "aside" }, words),
       this.choices(here.map(this.meterChoice)),
     );
     this.map.light({ ...NOTHING_LIT, chosen: bus }, travel);
+    this.again = () => this.showBus(bus, false);
   }
 
   /** What to light up for a loss, and the words that go with it. */
   loss(position, blinds = true) {
     const { buses, meters, branches, losses, darkSets } = this.data;
     const { names, outage, dark, meters: members } = losses[position];
-    let last = 0;
     const lit = {
       meters: members.map((i) => meters[i]),
-      buses: darkSets[dark]?.gaps.map((gap) => buses[(last += gap)]) ?? [],
+      buses: fromGaps(darkSets[dark]?.gaps ?? []).map((i) => buses[i]),
       outage: branches.find((branch) => branch.name === outage),
     };
     const lost = names.map((name) => {

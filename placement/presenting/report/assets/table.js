@@ -11,9 +11,10 @@ function meterTable(data, onPick) {
     { title: "at", value: (m) => m.at, needed: (m) => m.at !== m.name },
     { title: "place", value: (m) => m.place },
     { title: "status", value: (m) => m.status, needed: (m) => m.status !== "installed" },
+    { title: "hardened", value: (m) => (m.hardened ? "yes" : null) },
     { title: "stage", value: (m) => m.stage },
     { title: "unit", value: (m) => m.unit },
-    { title: "cost", value: (m) => m.cost, needed: (m) => m.cost !== 1 },
+    { title: "cost", value: (m) => m.cost, needed: (m) => (m.cost ?? 1) !== 1 },
     { title: "index before", value: (m) => m.before },
     { title: "index", value: (m) => m.index },
     { title: "at least", value: (m) => m.lower, needed: (m) => m.lower !== m.index },
@@ -26,7 +27,8 @@ function meterTable(data, onPick) {
   for (const column of columns) {
     column.look = data.meters.some((m) => typeof column.value(m) === "number") ? "number" : "";
   }
-  let sorted = columns.find((column) => column.title === "index") ?? columns[0];
+  const titled = (title) => columns.find((column) => column.title === title);
+  let sorted = titled("index") ?? titled("status") ?? columns[0];
   let [direction, shown] = [1, PAGE];
 
   function compare(a, b) {
