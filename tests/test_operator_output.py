@@ -113,6 +113,22 @@ def test_a_missed_limit_names_its_condition_and_its_confidence(today):
     assert data["target"][0]["confidence"] == 0.99
 
 
+def test_a_feeder_with_no_voltage_meter_is_told_so():
+    found = verdict(placement.check(FEEDER | {"meters": "none"}))
+    assert found.tone == "bad" and "No meter reads a voltage" in found.points["Voltages"]
+
+
+def test_the_best_that_a_budget_buys_is_given_at_its_confidence():
+    target = LIMITS | {"within": {"loading": "best"}}
+    design = placement.design(FEEDER | {"budget": 1, "target": target})
+    assert design.best.deviation == pytest.approx(design.quality.loading)
+    percent = 100 * Z99 * design.best.deviation
+    assert verdict(design).headline.startswith(
+        f"Target met. A budget of 1 brings every current within {percent:.3g}% "
+        "of its rating, 99 times in 100, in both conditions."
+    )
+
+
 def test_a_quantity_that_a_loss_hides_is_unknown(today):
     excess = Excess("voltage", 3, math.inf, 0.01, 0.99)
     result = replace(
@@ -215,7 +231,7 @@ def test_substations_are_listed_dearest_first_and_saved_beside_the_meters(plan, 
         Substation("=Oak", (2, 3), plan.added, 7, 0.2, 0.002, 0.02),
     )
     design, path = replace(plan, substations=substations), tmp_path / "plan.xlsx"
-    assert f"=Oak 2 {len(plan.added)} 7 0.515% 5.15% Elm 2 0 0 0.258% 2.58%" in text(design)
+    assert f"=Oak 2 {len(plan.steps)} 7 0.515% 5.15% Elm 2 0 0 0.258% 2.58%" in text(design)
     assert [place["label"] for place in unpacked(design)["places"]] == ["=Oak", "Elm"]
 
     Outputs(out=path).save_data(design, {})

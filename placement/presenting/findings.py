@@ -19,6 +19,7 @@ from placement.presenting.limits import (
 )
 from placement.presenting.precision_words import figure, quantity
 from placement.presenting.records import (
+    devices_by_substation,
     index_records,
     tuple_records,
 )
@@ -94,7 +95,8 @@ def _blinding(result: Check) -> Table:
         "dark power": lambda v: (
             None if v.dark_power is None else power(v.dark_power, scenario.network)
         ),
-        "dark buses": lambda v: v.dark,
+        "dark buses": lambda v: None if v.dark is None else len(v.dark),
+        "which": lambda v: v.dark,
     }
     found = [each for each in result.violations if not each.excess]
     key = "dark power: the load and generation at the dark buses. Each size has its worst first."
@@ -146,18 +148,19 @@ def _shortfalls(result: Check | Design) -> Iterator[Table]:
 
 def _substations(result: Design) -> Table:
     scenario = result.scenario
+    devices = devices_by_substation(result)
     shown = [of for of in asked(scenario) or ("flow", "voltage") if of != "angle"]
     rows = [
         (
             each.name,
             len(each.buses),
-            len(each.added),
+            len(devices[each]),
             exact(each.added_cost),
             *(_error(of, getattr(each, of), scenario) for of in shown),
         )
         for each in (dearest_first(result) if result.met else ())
     ]
-    header = ["substation", "buses", "meters added", "added cost", *map(_plural, shown)]
+    header = ["substation", "buses", "devices added", "added cost", *map(_plural, shown)]
     key = f"{', '.join(map(_plural, shown))}: with nothing lost, {error_key(scenario)}."
     return Table("Substations, dearest first", header, rows, key * bool(shown))
 
@@ -173,7 +176,9 @@ def _error(of: Estimate, deviation: float | None, scenario: Scenario) -> str | N
 def _steps(result: Design) -> Table:
     scenario, steps = result.scenario, result.steps
     grows = any(step.observed not in (None, scenario.network.grid.bus_count) for step in steps)
-    figures = "flow" in (asked(scenario) or ["flow"]) and any(s.flow is not None for s in steps)
+    figures = "flow" in (asked(scenario) or ["flow"]) and any(
+        s.flow is not None and s.action != "harden" for s in steps
+    )
     columns: dict[str, Callable[[Step], Cell]] = {
         "stage": lambda s: s.stage,
         "action": lambda s: s.action,

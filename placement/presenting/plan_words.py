@@ -3,20 +3,20 @@
 from collections.abc import Iterator, Sequence
 
 from placement.model.figures import digits
-from placement.presenting.limits import confidence_in, error
+from placement.presenting.limits import asked, confidence_in, error, precision_alone
 from placement.presenting.words import NOUNS, count, how_often, listing, number, percent
 from placement.results import Best, Design, Result, Stage
 from placement.scenario import Scenario
 
 
 def best_claim(best: Best | None, scenario: Scenario) -> str:
-    """What a headline adds."""
+    """``budget of 5 brings every flow within 3 MW``; empty unless that is proved."""
     if best is None or best.deviation is None:
         return ""
     figure = error(best.of, best.deviation, scenario) + " of its rating" * (best.of == "loading")
     claim = f"every {NOUNS.get(best.of, best.of)} within {figure}"
     often = how_often(confidence_in(best.of, scenario))
-    return f" A budget of {number(scenario.budget or 0)} brings {claim}{often}."
+    return f"budget of {number(scenario.budget or 0)} brings {claim}{often}"
 
 
 def best_possible(best: Best, scenario: Scenario) -> str:
@@ -59,10 +59,11 @@ def _stage(stage: Stage, scenario: Scenario) -> str:
     if stage.unobserved:
         buses = scenario.network.grid.bus_count
         return f"{bought}: {stage.observed:,} of {count(buses, 'bus')} are then observed."
-    reached = ["every bus is observed", f"k = {stage.k}"]
-    if stage.k == 1 and stage.weak_meters and scenario.target[0].of == "meters":
-        reached[-1] += f" with {count(stage.weak_meters, 'weak meter')}"
-    if stage.flow is not None:
+    reached = ["every bus is observed"]
+    if not precision_alone(scenario):
+        weak = stage.k == 1 and scenario.target[0].of == "meters" and stage.weak_meters
+        reached.append(f"k = {stage.k}" + (f" with {count(weak, 'weak meter')}" if weak else ""))
+    if stage.flow is not None and "flow" in (asked(scenario) or ["flow"]):
         often = how_often(confidence_in("flow", scenario))
         size = error("flow", stage.flow, scenario)
         reached.append(f"flows within {size} with nothing lost{often}")

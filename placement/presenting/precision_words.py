@@ -93,6 +93,8 @@ def other_points(result: Check | Design, quality: Quality) -> Points:
     shown: list[Estimate] = ["flow", "angle", "voltage", "loading"]
     if limited:
         shown = ["voltage"] if "loading" in limited else ["flow", "voltage"]
+    elif scenario.forecasts:  # as on a feeder, where no one is held to angles
+        shown.remove("angle")
     for of in shown:
         if of not in limited:
             yield from _estimate(of, result, quality)

@@ -14,8 +14,10 @@ from placement.results import (
     Check,
     Comparison,
     Design,
+    Names,
     Result,
     Step,
+    Substation,
     Tuples,
 )
 from placement.scenario import Meter, sigmas_for
@@ -117,11 +119,20 @@ def _meters(result: Design) -> Table:
     return table
 
 
+def devices_by_substation(result: Design) -> dict[Substation, Names]:
+    """What each gets: single meters, and units that are bought whole, such as smart meters."""
+    device = {name: step.name for name, step in steps_by_meter(result).items()}
+    return {
+        each: tuple(dict.fromkeys(device.get(name, name) for name in each.added))
+        for each in result.substations
+    }
+
+
 def substation_records(result: Design) -> Table:
     """The dearest first. A target with a confidence also gets its errors in those terms."""
-    found, scenario = dearest_first(result), result.scenario
-    rows = [(s.name, len(s.buses), len(s.added), exact(s.added_cost)) for s in found]
-    table = Table("Substations", ("substation", "bus_count", "meters_added", "added_cost"), rows)
+    found, scenario, devices = dearest_first(result), result.scenario, devices_by_substation(result)
+    rows = [(s.name, len(s.buses), len(devices[s]), exact(s.added_cost)) for s in found]
+    table = Table("Substations", ("substation", "bus_count", "devices_added", "added_cost"), rows)
     for of in ("flow", "voltage", "loading"):
         figures, confidence = [getattr(each, of) for each in found], confidence_in(of, scenario)
         table = table.with_used(**{f"{of}_sd": figures})

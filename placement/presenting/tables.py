@@ -1,6 +1,7 @@
 """A table, its cells as text, and the warnings that go with every output."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 Cell = str | int | float | bool | tuple[object, ...] | None
+_FIGURE = re.compile(r"(>= )?[\d.,]+(%| [kM](W|VAr)| pu| degrees| sigmas)")
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,7 @@ class Table:
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers, and so align to the right."""
-        return [
-            name == "gap" or any(type(row[i]) in (int, float) for row in self.rows)
-            for i, name in enumerate(self.header)
-        ]
+        return [any(_is_figure(row[i]) for row in self.rows) for i in range(len(self.header))]
 
     def without(self, *names: str) -> "Table":
         """Leave out these columns, and those that are empty throughout."""
@@ -65,6 +64,10 @@ class Table:
     def flat_rows(self, longest: float = math.inf) -> list[list[Any]]:
         """The rows for a spreadsheet. Each list is one text, cut to `longest` characters."""
         return [[_flat(cell, longest) for cell in row] for row in self.rows]
+
+
+def _is_figure(cell: Cell) -> bool:
+    return bool(_FIGURE.fullmatch(cell)) if isinstance(cell, str) else type(cell) in (int, float)
 
 
 def _flat(cell: Cell, longest: float) -> Cell:

@@ -38,7 +38,6 @@ from placement.presenting.words import (
 )
 from placement.results import (
     Analysis,
-    Buses,
     Check,
     Comparison,
     Design,
@@ -119,15 +118,18 @@ def _target(scenario: Scenario, tone: Tone) -> str:
     return f"Keep {goals}{in_every_condition(scenario)}."
 
 
-def _unobservable(islands: tuple[Buses, ...]) -> Verdict:
+def _unobservable(result: Analysis | Check | Tuples) -> Verdict:
+    islands, scenario = result.islands, result.scenario
     points = {"Islands": f"The meters leave {count(len(islands), 'observable island')}."}
+    if scenario.model != "dc" and not any(meter.kind == "voltage" for meter in scenario.meters):
+        points["Voltages"] = "No meter reads a voltage magnitude, so none is known."
     figures = {"k": "0", "observable islands": number(len(islands))}
     return Verdict("bad", "The grid is not observable, even with every meter.", points, figures)
 
 
 def _analysis(result: Analysis) -> Verdict:
     if not result.observable:
-        return _unobservable(result.islands)
+        return _unobservable(result)
     proofs = Counter(row.proved for row in result.meters)
     shares = {
         "actual": "exact on the actual reactances",
@@ -204,7 +206,7 @@ def _check(result: Check) -> Verdict:
     scenario, first = result.scenario, result.scenario.target[0]
     points = {"Target": _target(scenario, "bad")}
     if not result.observable:
-        found = _unobservable(result.islands)
+        found = _unobservable(result)
         return replace(found, points=points | found.points)
     figures = {"target k": str(first.k), "meters": number(len(scenario.meters))}
     if result.met is not False:
@@ -237,7 +239,7 @@ def _check(result: Check) -> Verdict:
 
 def _tuples(result: Tuples) -> Verdict:
     if not result.observable:
-        return _unobservable(result.islands)
+        return _unobservable(result)
     up_to = f"of up to {losses(result.max_size, result.of)}"
     found = count(len(result.tuples), "critical tuple")
     sizes = Counter(map(len, result.tuples))
@@ -278,7 +280,16 @@ def _design(result: Design) -> Verdict:
         )
     if result.met and (gap := cost_words.gap_of(result)) is not None:
         figures["gap to the best possible"] = percent(gap)
-    headline += plan_words.best_claim(result.best, scenario)
+    if claim := plan_words.best_claim(result.best, scenario):
+        first = scenario.target[0]
+        if (
+            tone == "good"
+            and result.proved == "actual"
+            and replace(first, best=None, confidence=None) == Requirement(1)
+        ):
+            headline = f"Target met. A {claim}{in_every_condition(scenario)}."
+        else:
+            headline += f" A {claim}."
     return Verdict(tone, headline, dict(_design_points(result, tone)), figures)
 
 

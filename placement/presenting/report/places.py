@@ -8,9 +8,20 @@ from placement.model.figures import power
 from placement.presenting.cost_words import dearest_first
 from placement.presenting.explain import Loss
 from placement.presenting.precision_words import after, figure, quantity
+from placement.presenting.records import devices_by_substation
 from placement.presenting.report.survey import Survey
 from placement.presenting.words import count, listing, number, place_name, under_condition
-from placement.results import Buses, Check, Design, Excess, Shortfall, Substation, Tuples, Violation
+from placement.results import (
+    Buses,
+    Check,
+    Design,
+    Excess,
+    Names,
+    Shortfall,
+    Substation,
+    Tuples,
+    Violation,
+)
 from placement.scenario import Scenario
 
 MOST_PLACES = 200
@@ -53,7 +64,9 @@ def _for_precision(survey: Survey) -> tuple[str, Iterator[Place]]:
     if not (design := survey.design):
         return "Limits that it passes", iter(_violations(survey.result))
     if design.substations:
-        return "Substations, dearest first", map(_substation, dearest_first(design))
+        devices = devices_by_substation(design)
+        dearest = (_substation(each, devices[each]) for each in dearest_first(design))
+        return "Substations, dearest first", dearest
     meters = {meter.name: meter for meter in design.meters}
     return "New meters, in order", (
         Place(
@@ -68,9 +81,9 @@ def _for_precision(survey: Survey) -> tuple[str, Iterator[Place]]:
     )
 
 
-def _substation(each: Substation) -> Place:
-    note = f"{count(len(each.added), 'meter')}, for {number(each.added_cost)}"
-    return Place(each.name, note, Loss(each.added), (), blinds=False, around=each.buses)
+def _substation(each: Substation, devices: Names) -> Place:
+    note = f"{count(len(devices), 'device')}, for {number(each.added_cost)}"
+    return Place(each.name, note, Loss(devices), (), blinds=False, around=each.buses)
 
 
 def _tuple(names: tuple[str, ...]) -> Place:

@@ -240,21 +240,17 @@ class GridMap {
     ];
   }
 
-  /** The branches and the buses of each band of errors, the worst on top. */
+  /** The worst band comes on top, and buses over branches once there is room for both. */
   errorSymbols(r, routes) {
-    const shape = r < SPECK ? "square" : "disc";
-    return this.bands.flatMap(({ colour, branches, buses }) => [
-      this.lines(routes(branches), {
-        class: "shaded",
-        stroke: colour,
-        "stroke-width": r < SPECK ? r / 1.5 : 0.4 + r / 1.3,
-      }),
-      this.symbols(buses.filter(this.showsBus), shape, r < SPECK ? 0.6 * r : r, {
-        class: "shaded-bus",
-        fill: colour,
-        stroke: r < SPECK ? "none" : "#fff",
-      }),
+    const width = r < SPECK ? r / 1.5 : Math.min(0.4 + r / 1.3, 5);
+    const [shape, size, stroke] = r < SPECK ? ["square", 0.6 * r, "none"] : ["disc", r, "#fff"];
+    const pairs = this.bands.map(({ colour, branches, buses }) => [
+      this.lines(routes(branches), { class: "shaded", stroke: colour, "stroke-width": width }),
+      this.symbols(buses.filter(this.showsBus), shape, size, { fill: colour, stroke }),
     ]);
+    return r > width + 0.5 && r >= SPECK
+      ? [0, 1].flatMap((part) => pairs.map((pair) => pair[part]))
+      : pairs.flat();
   }
 
   draw() {

@@ -21,7 +21,8 @@ const chips = (look, items) =>
 class Panel {
   constructor(element, data) {
     Object.assign(this, { element, data });
-    this.named = new Map(data.meters.map((meter) => [meter.name, meter]));
+    const by = (key) => data.meters.map((meter) => [meter[key], meter]);
+    this.named = new Map([...by("unit").reverse(), ...by("name")]);
     this.map = new GridMap(byId("map"), data, (found) => {
       if (found?.meter) this.showMeter(found.meter, false);
       else if (found?.bus) this.showBus(found.bus, false);
