@@ -89,7 +89,7 @@ def test_check():
     missed = data("check --k 4 --explain", status=1)
     assert missed["met"] is False and [set(lost) for lost in missed["violations"]] == [SPUR]
     assert missed["violation_details"][0]["dark"] == [40]
-    assert "3  P30, P40, P30-40\n" in run("check --k 4", status=1).stdout
+    assert "3 P30, P40, P30-40 1 40" in " ".join(run("check --k 4", status=1).stdout.split())
 
 
 def test_an_unobservable_set_names_its_islands():
