@@ -232,3 +232,7 @@ def test_a_name_that_is_not_utf8_gets_a_warning(tmp_path, place, is_warned):
         raw().replace(place, place[0] + "É" + place[1:], 1).encode("cp1252")
     )
     assert ("Windows-1252" in "".join(load_scenario(path).warnings)) == is_warned
+
+
+def test_a_slack_with_no_machine_is_no_zero_injection(read):
+    assert read(raw(gen="3,'1',30,0")).network.idle_buses == (1,)

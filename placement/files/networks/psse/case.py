@@ -172,6 +172,10 @@ class _Model:
                 setpoint = self.listed[row.bus()].held(row.number("vs", 1), remote=is_remote)
             power = self.power(row, "pg", "qg")
             self.add(row, "M", "machid", "generator", power, setpoint=setpoint)
+        driven = {a.bus for a in self.census.appliances if a.kind == "generator" and a.in_service}
+        for bus, kind in self.types.items():
+            if kind == _SLACK and bus not in driven:  # it makes up the balance all the same
+                self.census.appliances.append(Appliance(bus, "other"))
         for row in self.sections["indmach"]:
             self.add(row, "I", "imid", "other", None)
 
