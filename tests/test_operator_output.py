@@ -211,11 +211,13 @@ def test_a_limit_on_named_buses_colours_only_their_branches():
 
 
 def test_a_large_unobservable_grid_is_shown_before_with_its_first_steps(monkeypatch):
-    design = placement.design(FEEDER | {"meters": "none"}, strategy="addition")
+    islands = {"conditions": {"split": {"open": ["1-2", "3-4"]}}, "network": ring()}
+    islands["network"]["buses"][2]["slack"] = True
+    design = placement.design(FEEDER | islands | {"meters": "none"}, strategy="addition")
     assert np.isinf(Survey(design).errors.layers[0].shares[1]).all()
     monkeypatch.setattr(errors, "MOST_UNOBSERVED_BUSES", 3)
     found = Survey(design).errors
-    assert found.states[found.before] == "before the design, but for its first step"
+    assert found.states[found.before] == "before the design, but for its first 2 steps"
     assert np.isfinite(found.layers[0].shares[1]).all()
 
 

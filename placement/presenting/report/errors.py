@@ -1,7 +1,9 @@
 """The error at every bus and branch as a share of its limit: with a design, and without it."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -128,16 +130,25 @@ def _before(design: Design) -> Iterator[tuple[str, Scenario]]:
     today = replace(design.scenario, candidates=())
     if not (today.meters or today.forecasts):
         return
-    buses = today.network.grid.bus_count
-    if buses <= MOST_UNOBSERVED_BUSES or (own := Problem(today, ())).is_observable(own.installed):
+    if today.network.grid.bus_count <= MOST_UNOBSERVED_BUSES:
         yield BEFORE, today
-    elif n := next((n for n, s in enumerate(design.steps, 1) if s.observed == buses), 0):
-        first = {name for step in design.steps[:n] if step.action == "add" for name in step.meters}
-        meters = (*today.meters, *(meter for meter in design.meters if meter.name in first))
-        yield (
-            f"{BEFORE}, but for its first {count(n, 'step').removeprefix('1 ')}",
-            replace(today, meters=meters),
+        return
+    adds = [step.meters for step in design.steps if step.action == "add"]
+
+    def with_first(n: int) -> Scenario:
+        names = set(chain(*adds[:n]))
+        return replace(
+            today, meters=(*today.meters, *(m for m in design.meters if m.name in names))
         )
+
+    def is_observable(n: int) -> bool:
+        problem = Problem(with_first(n), ())
+        return problem.is_observable(problem.installed)
+
+    enough = next(n for n in (0, *(4**i for i in range(16))) if n >= len(adds) or is_observable(n))
+    n = bisect_left(range(min(enough, len(adds))), True, key=is_observable)
+    steps = count(n, "step").removeprefix("1 ")
+    yield BEFORE + f", but for its first {steps}" * (n > 0), with_first(n)
 
 
 def _permits(requirement: Requirement, loss: Loss, scenario: Scenario) -> bool:
