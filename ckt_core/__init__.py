@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from ckt_core.precision.local_block import LocalBlock, Neighbourhood, Offer
     from ckt_core.precision.losses import Excuses, limit_violations, worst_violation
     from ckt_core.precision.model import Constraint, LimitViolation
-    from ckt_core.precision.weak_spots import Weakness, WeakSpots
+    from ckt_core.precision.weak_spots import CoverCut, Weakness, WeakSpots
     from ckt_core.robustness.breaches import breaches
     from ckt_core.robustness.cuts import Cut, Separator
     from ckt_core.robustness.guard import Guard
@@ -84,14 +84,15 @@ _HOMES = {
     "precision.local_block": ["LocalBlock", "Neighbourhood", "Offer"],
     "precision.losses": ["Excuses", "limit_violations", "worst_violation"],
     "precision.model": ["Constraint", "LimitViolation"],
-    "precision.weak_spots": ["WeakSpots", "Weakness"],
+    "precision.weak_spots": ["CoverCut", "WeakSpots", "Weakness"],
     "running.runner": ["OutOfTimeError", "Runner"],
     "running.scip": ["Program", "Row", "branch_and_cut"],
 }
 
 __all__ = [
     "AcKind", "AcModel", "AcQuantities", "BlindSpot", "Breach", "ByKind", "Circuit", "Constraint",
-    "Covariance", "Cut", "DcModel", "Estimator", "Excuses", "Grid", "Guard", "Indices", "Kind",
+    "Covariance", "CoverCut",
+    "Cut", "DcModel", "Estimator", "Excuses", "Grid", "Guard", "Indices", "Kind",
     "LimitViolation", "Limits", "Lists", "LocalBlock", "Metering", "Miss", "Neighbourhood", "Offer",
     "OutOfTimeError", "Patch", "Program", "Row", "Rule", "Runner", "Sensors", "Separator",
     "TooManyTuplesError", "WeakSpots", "Weakness", "bad_data", "blind_spot", "branch_and_cut",

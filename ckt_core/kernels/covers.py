@@ -28,6 +28,7 @@ class Spots(NamedTuple):
     item: Ints
     limit: Floats  # by spot: the scaled variance beyond which the limit is sure to be passed
     needed: Mask  # by entry: the answer
+    share: Floats  # by entry: how much of the missing information it would give by itself
 
 
 @by_reference
@@ -112,6 +113,14 @@ def _put_back(spots: Spots, b: Block, size: int, x: Floats, weight: Floats, limi
         size = first
 
 
+@inlined
+def _note_shares(spots: Spots, b: Block, size: int, limit: float) -> None:
+    c = b.covariance
+    for i in range(1, size):
+        after = max(c[0, 0] - c[0, i] ** 2 / (1 + c[i, i]), limit)
+        spots.share[b.entry[i]] = (1 / after - 1 / c[0, 0]) / (1 / limit - 1 / c[0, 0])
+
+
 @kernel
 def find_cuts(
     w: Whitened, spots: Spots, x: Floats, weight: Floats, error: float, b: Block, violated: Mask
@@ -137,4 +146,5 @@ def find_cuts(
             _toggle(b.covariance, size, i, 1.0, b.column)
         violated[spot] = b.covariance[0, 0] > spots.limit[spot]
         if violated[spot]:
+            _note_shares(spots, b, size, spots.limit[spot])
             _put_back(spots, b, size, x, weight, spots.limit[spot])

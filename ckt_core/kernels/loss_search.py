@@ -71,7 +71,7 @@ class Search(NamedTuple):
     light: float  # a usage that need not be measured
     halt: Ints
     cursor: Ints  # by level
-    spread: Floats  # by reading: the squared length of its corrections
+    spread: Floats  # by reading: the squared length of its corrections, at most
     overlap: Floats  # by event: its squared correlation with the trail, at most
     open: Ints  # events that are not dismissed yet
 
@@ -110,11 +110,11 @@ def _is_new(s: Search, findings: Findings, q: int) -> bool:
 
 
 @inner
-def _note(s: Search, findings: Findings, q: int, variance: float) -> None:
+def _note(s: Search, findings: Findings, q: int, variance: float, error: float) -> None:
     level, listing = s.trail.level[0], s.mode == LIST or q == SET_ASIDE
     place = findings.tally[COUNT] if listing else len(findings.reading) - 1
     findings.reading[place], findings.variance[place] = q, variance
-    findings.error[place] = s.trail.error[level]
+    findings.error[place] = error
     for i in range(findings.events.shape[1]):
         findings.events[place, i] = s.trail.event[i + 1] if i < level else -1
     if listing:
@@ -141,7 +141,7 @@ def _raise_all_limits(s: Search, study: Study, variance: Floats) -> None:
         if variance[q] > factor * study.limit[q]:
             worst, factor = q, variance[q] / study.limit[q]
     if worst >= 0 and _is_new(s, study.findings, SET_ASIDE):
-        _note(s, study.findings, worst, variance[worst])
+        _note(s, study.findings, worst, variance[worst], 0.0)
         for q in range(len(study.limit)):
             study.limit[q] *= factor * (1 + 1e-9)
         for event in range(len(study.usage)):
@@ -150,11 +150,20 @@ def _raise_all_limits(s: Search, study: Study, variance: Floats) -> None:
 
 
 @inner
+def _error_of(t: Trail, q: int) -> float:
+    """Of one variance at the top level. What the trail hardly changes, it hardly blurs."""
+    level, change = t.level[0], 0.0
+    for i in range(t.height[level]):
+        change += t.u[i, q] ** 2
+    return float(2 * t.error[0] * t.variance[0, q] + 1.5 * t.error[level] * change)
+
+
+@inner
 def inspect(s: Search, study: Study) -> None:
     """Hold the top level against the limits. A figure too close to tell is listed too."""
     level, findings = s.trail.level[0], study.findings
     variance = s.trail.variance[level]
-    factor = 1 / (1 - s.trail.error[level]) ** 2 if s.mode == LIST else 1.0
+    factor = 1 / (1 - 5 * s.trail.error[level]) if s.mode == LIST else 1.0
     if not _any_above(variance, factor, study.limit):
         return
     if s.mode == RAISE_ALL_LIMITS:
@@ -162,8 +171,10 @@ def inspect(s: Search, study: Study) -> None:
         return
     for q in range(len(study.limit)):
         over = factor * variance[q] > study.limit[q] and not findings.tally[STOPPED]
+        error = _error_of(s.trail, q) if over else 0.0
+        over = over and (s.mode != LIST or variance[q] + error > study.limit[q])
         if over and _is_new(s, findings, q):
-            _note(s, findings, q, variance[q])
+            _note(s, findings, q, variance[q], error / variance[q])
             if s.mode == RAISE_ITS_LIMIT:
                 study.limit[q] = variance[q] * (1 + 1e-4)
                 weigh(s, study)
@@ -178,7 +189,7 @@ def enter(s: Search, study: Study, event: int) -> bool:
     if sound:
         inspect(s, study)
     elif not study.findings.tally[STOPPED] and _is_new(s, study.findings, SET_ASIDE):
-        _note(s, study.findings, SET_ASIDE, math.inf)
+        _note(s, study.findings, SET_ASIDE, math.inf, s.trail.error[s.trail.level[0]])
     return sound
 
 
@@ -233,11 +244,11 @@ def _harmless(used: float, reach: float, usage: float, overlap: float) -> bool:
 
 
 @vectorised
-def _measure_spread(spread: Floats, u: Floats) -> None:
+def _measure_spread(spread: Floats, u: Floats, factor: float) -> None:
     fill(spread, 0.0)
     for i in range(len(u)):
         for j in range(len(spread)):
-            spread[j] += u[i, j] * u[i, j]
+            spread[j] += factor * u[i, j] * u[i, j]
 
 
 @inner
@@ -245,7 +256,8 @@ def _shares(s: Search, study: Study, q: int) -> tuple[float, float]:
     """`used` and `reach` for one quantity. They are 0 if it is muted or past its limit already."""
     now = s.trail.variance[s.trail.level[0], q]
     reach = s.spread[q] * study.weight[q] if -VAST / 2 < now <= study.limit[q] else 0.0
-    return min(reach, max(now - s.trail.variance[0, q], 0.0) * study.weight[q]), reach
+    used = max(now - s.trail.variance[0, q], 0.0) * study.weight[q]
+    return min(reach, used + 2 * s.trail.error[s.trail.level[0]] * reach), reach
 
 
 @inner
@@ -256,7 +268,6 @@ def _open_events(s: Search, study: Study, first: int) -> int:
     for q in range(len(study.limit)):
         shares = _shares(s, study, q)
         used, reach = max(used, shares[0]), max(reach, shares[1])
-    error = t.error[t.level[0]]
     for event in study.order[first:]:
         if _is_moot(s, study, event):
             continue
@@ -265,7 +276,7 @@ def _open_events(s: Search, study: Study, first: int) -> int:
             overlap += s.spread[lost.item[k]] * t.active[lost.item[k]]
             overlap += (t.stand_in[lost.item[k]] != lost.item[k]) + t.gained[lost.item[k]]
         overlap *= study.growth[event]
-        if error and error * (1 + overlap) + 2 * study.error[event] > MARGIN * (1 - overlap):
+        if t.error[0] and study.error[event] > MARGIN * (1 - overlap):
             overlap = max(overlap, 1.0)
         if not _harmless(used, reach, study.usage[event], overlap):
             s.open[count], s.overlap[event] = event, overlap
@@ -302,7 +313,7 @@ def _look_closer(s: Search, study: Study, count: int) -> None:
 def _try_last(s: Search, study: Study, first: int) -> None:
     """Try each event from `first` on as the last one after the trail."""
     t = s.trail
-    _measure_spread(s.spread, t.u[: t.height[t.level[0]]])
+    _measure_spread(s.spread, t.u[: t.height[t.level[0]]], 1 + 4 * t.error[t.level[0]])
     t.c.tally[WORK] += len(s.spread) + 2 * len(study.limit) + 8 * (len(study.order) - first)
     count = _open_events(s, study, first)
     _look_closer(s, study, count)
@@ -372,7 +383,7 @@ def still_violated(s: Search, study: Study, doubt: Floats, out: Mask) -> None:
                 if event >= 0 and out[place] and not same:
                     out[place] = push(t, s.events, event)
             q, level = findings.reading[i], t.level[0]
-            least = t.variance[level, q] * (1 - 2 * t.error[level] - doubt[place])
+            least = t.variance[level, q] * (1 - doubt[place]) - _error_of(t, q)
             out[place] &= least > study.limit[q] or t.variance[level, q] < -VAST / 2
         while t.level[0]:
             pop(t, s.events)

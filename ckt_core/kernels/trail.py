@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ckt_core.arrays import Floats, Ints, Lists
 from ckt_core.kernels.field import Span, absorb
 from ckt_core.kernels.jit import inlined, inner, vectorised
-from ckt_core.kernels.least_squares import WORK, Covariances, add_multiple, copy, look_up
+from ckt_core.kernels.least_squares import WORK, Covariances, add_multiple, copy, fill, look_up
 from ckt_core.kernels.references import by_reference
 
 UNITS, METERS, OUTAGES, FREE = 0, 1, 2, 3  # the accounts that events draw on
@@ -38,9 +38,9 @@ class Trail(NamedTuple):
 
     Attributes:
         signature: of each reading, if losses that lower the rank are to be passed over.
-        error: bounds the error of any deviation, relative to the larger of its values now and at
-            level 0. It is 0 in a local block.
-        amplification: by how much a correction can magnify an error in the first covariances.
+        error: bounds the relative error of the first covariances at level 0, and of the
+            corrections above it. It is 0 in a local block.
+        mix: each correction as a sum of the readings so far, each times its first deviation.
     """
 
     c: Covariances
@@ -59,7 +59,7 @@ class Trail(NamedTuple):
     u: Floats
     sign: Floats  # 1 for a loss, -1 for a gain
     reading: Ints
-    amplification: Floats
+    mix: Floats
 
 
 @vectorised
@@ -84,8 +84,8 @@ def _lowers_rank(t: Trail, count: int) -> bool:
 def _change(t: Trail, reading: int, sign: float, intact: bool) -> None:
     """Lose or gain one reading.
 
-    The error of a first covariance is at most ``error[0]`` times the two deviations. `spread` is
-    what stands for this reading's deviation in that bound, once the trail is eliminated.
+    The error of a first covariance is at most ``error[0]`` times the two deviations. Once the
+    trail is eliminated, a reading is a sum of several, and the sizes of its terms add up.
 
     Given signatures, a reading whose loss lowers the rank is kept: it tells nothing about what
     stays observable.
@@ -94,10 +94,15 @@ def _change(t: Trail, reading: int, sign: float, intact: bool) -> None:
     top = t.height[level]
     u = t.u[top]
     copy(u, t.c.stores[look_up(t.c, reading)])
-    spread = math.sqrt(abs(u[reading]))
+    mix = t.mix[top, : top + 1]
+    fill(mix, 0.0)
+    mix[top] = math.sqrt(abs(u[reading]))
     for i in range(top):
         add_multiple(u, t.sign[i] * t.u[i, reading], t.u[i])
-        spread += abs(t.u[i, reading]) * t.amplification[i]
+        add_multiple(mix, t.sign[i] * t.u[i, reading], t.mix[i, : i + 1])
+    spread = 0.0
+    for term in mix:
+        spread += abs(term)
     t.c.tally[WORK] += len(u) * (top + 3) // 2
     t.reading[top], t.sign[top] = reading, sign
     pivot = 1 - sign * u[reading]
@@ -109,8 +114,9 @@ def _change(t: Trail, reading: int, sign: float, intact: bool) -> None:
     scale = 1 / math.sqrt(pivot if pivot > least else least)
     _correct(t.variance[level], u, scale, sign)
     t.height[level] += 1
-    t.amplification[top] = spread * scale
-    t.error[level] += 1.5 * t.error[0] * t.amplification[top] ** 2
+    for i in range(top + 1):
+        mix[i] *= scale
+    t.error[level] += 1.5 * t.error[0] * (spread * scale) ** 2
 
 
 @inlined

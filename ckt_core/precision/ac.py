@@ -81,6 +81,7 @@ class AcModel(GridModel):
     """
 
     stiffest = 1e7
+    relative_kinds = AcKind.ANGLE, AcKind.CURRENT_ACROSS
     unseen_prior = 1.0  # no angle is off by much more than a radian, and no voltage by 1 per unit
 
     def __init__(

@@ -24,11 +24,11 @@ from ckt_core.kernels.loss_search import (
     Study,
 )
 from ckt_core.kernels.trail import OUTAGES, VAST
-from ckt_core.precision.covariance import ACCURATE, Covariance
+from ckt_core.precision.covariance import ACCURATE, REFERENCE_STIFFNESS, Covariance
 from ckt_core.precision.model import Constraint, LimitViolation
 from ckt_core.precision.quantities import is_zero
 from ckt_core.precision.whitening import Whitening
-from ckt_core.precision.workspace import REFERENCE_STIFFNESS, Workspace
+from ckt_core.precision.workspace import Workspace
 from ckt_core.robustness.rules import Breach
 from ckt_core.running.runner import Runner
 
@@ -80,11 +80,12 @@ def softened(covariance: Covariance) -> Covariance:
     )
 
 
-def outage_doubts(covariance: Covariance, outages: Ints) -> Floats:
+def outage_doubts(covariance: Covariance, outages: Ints, limit: Floats) -> Floats:
     """By what further share each outage may overstate a variance, through the exact equations that
     it brings. One that the set hardly needs to be told may be a sum that nearly cancels."""
     model, (changed, successor, table) = covariance.model, covariance.quantities.outages
-    doubt = np.where(model.new_references(outages) < 0, 0, 2 / REFERENCE_STIFFNESS**2)
+    is_relative = np.isfinite(limit[model.relative]).any()
+    doubt = (model.new_references(outages, True) >= 0) * is_relative * 2 / REFERENCE_STIFFNESS**2
     scale = np.zeros(covariance.quantities.count)
     scale[model.quantity[model.sigma == 0]] = covariance.stiffness / model.fine
     changes = changed._replace(item=np.arange(len(successor))).take(outages)
@@ -217,7 +218,7 @@ class Corrections:
         """By what share a variance may be overstated under each outage, and last under none."""
         doubts = np.zeros(int(self._outages.max(initial=-1)) + 2)
         if len(self._outages):
-            doubts[self._outages] = outage_doubts(self.whole, self._outages)
+            doubts[self._outages] = outage_doubts(self.whole, self._outages, self._constraint.limit)
         return doubts + self.whole.overstated(self._constraint.limit)
 
     def _supervised(self, work: Callable[[], None]) -> None:
@@ -234,8 +235,8 @@ class Corrections:
         distinct, which = np.unique(events, axis=0, return_inverse=True)
         losses, which = [space.loss_of(each) for each in distinct.tolist()], which.ravel()
         outage = ints([-1 if loss.outage == self.whole.outage else loss.outage for loss in losses])
-        least = variance.clip(max=VAST) * (1 - 2 * error - self._doubts[outage][which])
-        sure: Mask = (entry >= 0) & (least > study.limit[entry]) & (error <= ACCURATE)
+        least = variance.clip(max=VAST) * (1 - error - self._doubts[outage][which])
+        sure: Mask = (entry >= 0) & (least > study.limit[entry]) & (error <= 10 * ACCURATE)
         aside = np.unique(which[~sure])
         sure &= ~np.isin(which, aside)
         deviation = np.sqrt(variance[sure]) / space.entries.scale[entry[sure]]

@@ -11,7 +11,7 @@ from ckt_core.precision import extended
 from ckt_core.precision.model import LinearModel
 from ckt_core.robustness.rules import Breach, Rule
 
-STIFFNESS = 1e3
+STIFFNESS, REFERENCE_STIFFNESS = 1e3, 30
 PROBE_FACTOR = 8.0  # a probe falls this far short of a matrix's norm at most one time in ten
 CACHE_BYTES = 2**27
 ACCURATE = 1e-3  # the relative error up to which a figure is given as floating point has it
@@ -174,6 +174,16 @@ class Covariance:
         scale = np.where(sigma, scale, scale * self.model.stiffest / self.stiffness)
         used = Readings(self.live.table, self.readings.quantity[self.used], scale)
         return extended.Factor(self.quantities, self.outage, used, self.prior)
+
+    def references(self, outages: Ints, limit: Floats) -> tuple[Ints, Floats]:
+        """What an outage must gain if it splits an island: a quantity, or -1, and its scale.
+
+        A reference that limited quantities count against is held well within their limits.
+        """
+        tightest = limit[self.model.relative].min(initial=np.inf)
+        held = self.model.new_references(outages, tightest < np.inf)
+        known = np.fmin(np.sqrt(self.variance[held]), tightest).clip(1e-100)
+        return held, (REFERENCE_STIFFNESS if tightest < np.inf else 1) / known
 
     def covariances(self, readings: Readings, order: Ints, room: int = CACHE_BYTES) -> Covariances:
         """Among `readings`, in a cache of about `room` bytes."""

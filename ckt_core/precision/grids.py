@@ -157,6 +157,7 @@ class GridModel(LinearModel):
     """
 
     quantities: GridQuantities
+    relative_kinds: tuple[int, ...] = (Kind.ANGLE,)
     unseen_prior: float
     """Holds each state that an unobservable set leaves free: 1 over its deviation."""
 
@@ -210,17 +211,18 @@ class GridModel(LinearModel):
         )
         return np.append(found, np.zeros(int(present.sum()) - len(found), bool))
 
-    def new_references(self, outages: Ints) -> Ints:
-        bus = self.quantities.first_bus_cut_off[outages]
-        return np.where(
-            (bus < 0) | self._meterings[0].clock, -1, self.quantities.first[Kind.ANGLE] + bus
-        )
+    def new_references(self, outages: Ints, relative: bool) -> Ints:
+        """Where it makes no difference, the former flow serves, which rounds far less."""
+        bus, first = self.quantities.first_bus_cut_off[outages], self.quantities.first
+        held = first[Kind.ANGLE] + bus if relative else first[Kind.FLOW] + outages
+        return np.where((bus < 0) | self._meterings[0].clock, -1, held)
 
     @cached_property
     def relative(self) -> Mask:
-        angles = np.zeros(self.quantities.count, bool)
-        angles[self.quantities.of_kind(Kind.ANGLE)] = True
-        return angles
+        found = np.zeros(self.quantities.count, bool)
+        for kind in self.relative_kinds:
+            found[self.quantities.of_kind(kind)] = True
+        return found
 
 
 def _left_open(metering: Metering, reference: Ints) -> tuple[Ints, Mask]:

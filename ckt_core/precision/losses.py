@@ -160,11 +160,8 @@ def _outages_that_may_help(
     for loss in {each.loss for each in intact if each.deviation == math.inf}:
         hidden = best.without(rule, loss).hidden
         helping.update(outages[changed.sums(hidden[changed.item])[outages] > 0].tolist())
-        helping.update(
-            outages[best.model.new_references(outages) >= 0].tolist()
-            if (hidden & best.model.relative & np.isfinite(constraint.limit)).any()
-            else ()
-        )
+        if (hidden & best.model.relative & np.isfinite(constraint.limit)).any():
+            helping.update(outages[best.model.new_references(outages, True) >= 0].tolist())
     corrections = Corrections(best, constraint, runner)
     helping.update(loss.outage for loss in corrections.apart)
     if seen := [each for each in intact if each.deviation < math.inf]:

@@ -57,8 +57,10 @@ class LinearModel(ABC):
         """For the `present` readings. If they are known to be `observable`, that is not tested."""
 
     @abstractmethod
-    def new_references(self, outages: Ints) -> Ints:
-        """The quantity that each outage makes a reference, by splitting an island; else -1."""
+    def new_references(self, outages: Ints, relative: bool) -> Ints:
+        """For each outage that splits an island, a quantity that can hold the part it cuts off;
+        -1 for the others. It is that part's own reference if `relative` quantities are asked for.
+        """
 
     @property
     @abstractmethod

@@ -16,20 +16,22 @@ from ckt_core.arrays import Floats, Ints, Lists, Mask, filled, ints, offsets, ze
 from ckt_core.kernels.covers import GAINED, LIMITED, LOST, Block, Spots, find_cuts
 from ckt_core.kernels.least_squares import BLOCK, Readings
 from ckt_core.precision.corrections import outage_doubts, softened
-from ckt_core.precision.covariance import Covariance
+from ckt_core.precision.covariance import REFERENCE_STIFFNESS, Covariance
 from ckt_core.precision.whitening import Whitening
-from ckt_core.precision.workspace import REFERENCE_STIFFNESS
-from ckt_core.running.runner import Runner
+from ckt_core.running.runner import OutOfTimeError, Runner
 
 FIRST_READINGS, MOST_READINGS = 32, 512  # of the absent items that a weak spot keeps
 PIECE_WORK = 5e6  # for one thread, in steps of about a nanosecond
+PYTHON_WORK = 150_000  # of setting up one weak spot
 MOST_FACTORS = 200  # for one cut, where each trial needs its own
 
 
 class Weakness(NamedTuple):
     """A quantity that must be within `limit` without the readings `lost`, under an `outage`.
-    If it has an item as its `premise`, that holds only for designs with the item. It does not
-    hold for those with one of the `waivers`."""
+
+    If it has an item as its `premise`, that holds only for designs with the item. It does not hold
+    for those with one of the `waivers`.
+    """
 
     quantity: int
     limit: float
@@ -39,7 +41,16 @@ class Weakness(NamedTuple):
     waivers: tuple[int, ...] = ()
 
 
-class Entries(NamedTuple):
+class CoverCut(NamedTuple):
+    """One of the `items` is needed. Each would by itself give a `share` of what the choice that
+    was asked about lacks."""
+
+    weakness: Weakness
+    items: Ints
+    share: Floats
+
+
+class _Entries(NamedTuple):
     """As in the kernel's `Spots`."""
 
     quantity: Ints
@@ -47,13 +58,13 @@ class Entries(NamedTuple):
     item: Ints
 
 
-@dataclass
+@dataclass(eq=False)
 class _Spot:
     weakness: Weakness
-    doubt: float  # the share by which its variance may be overstated
+    sure: float  # the variance beyond which its limit is passed in spite of all doubt
     near: Ints = field(default_factory=lambda: zeros(0))
-    entries: Entries = field(init=False)
-    held: bytes | None = None  # the choice of the near items for which it last held
+    entries: _Entries = field(init=False)
+    held: Ints | None = None  # the near items with which it last held
 
 
 class WeakSpots:
@@ -71,213 +82,183 @@ class WeakSpots:
 
     def __init__(self, best: Covariance, item_of: Ints, limit: Floats, outages: Ints) -> None:
         self._best = best = softened(best) if len(outages) else best
-        self._item_of = np.where(best.is_used, item_of, -1)
-        optional = np.flatnonzero(self._item_of >= 0)
-        self._readings_of = Lists.grouped(
-            item_of[optional], optional, int(item_of.max(initial=0)) + 1
-        )
+        self._item_of, self._limit = np.where(best.is_used, item_of, -1), limit
+        optional, count = np.flatnonzero(self._item_of >= 0), int(item_of.max(initial=0)) + 1
+        self._readings_of = Lists.grouped(item_of[optional], optional, count)
+        self._size = self._readings_of.lengths()
         self._at = Lists.grouped(best.quantity[best.used], best.used, best.quantities.count)
         self._table = best.quantities.outages.table if len(outages) else best.quantities.table
         self._whitening = Whitening(best, self._table)
-        self._doubts = np.full(
-            int(outages.max(initial=-1)) + 2, 4 * best.error + best.overstated(limit)
-        )
+        self._doubts = np.zeros(int(outages.max(initial=-1)) + 2)
         if len(outages):
             stiff = best.stiffness**2 * (not best.model.sigma.all()) + REFERENCE_STIFFNESS**2
-            self._doubts[outages] += outage_doubts(best, outages) + 10 * best.error * stiff
+            self._doubts[outages] = outage_doubts(best, outages, limit) + 10 * best.error * stiff
+        self._doubts += 4 * best.error + best.overstated(limit)
         self._spots: dict[Weakness, _Spot] = {}
         self.work = 0
 
     def learn(
         self, found: Sequence[Weakness], chosen: Covariance, x: Mask, weight: Floats, runner: Runner
-    ) -> list[tuple[Weakness, Ints]]:
-        """Take in what the choice `x` violates, and give a cut for some of that, if for any.
+    ) -> list[CoverCut]:
+        """Take in what the choice `x` violates, and give a cut for at least one of those.
 
         `chosen` is its covariance. Cuts keep the items of high `weight`, where there is a choice.
         """
-        cuts, size = list[tuple[Weakness, Ints]](), FIRST_READINGS
-        waiting = list(zip(map(self._spot, found), self._ranked(found, chosen), strict=True))
-        hard = waiting[:1]
+        cuts, size = list[CoverCut](), FIRST_READINGS
+        ranked = dict(zip(map(self._spot, found), self._ranked(found, chosen), strict=True))
+        waiting = list(ranked)
         while waiting and size <= MOST_READINGS and not runner.stopped:
-            for spot, ranked in waiting:
-                absent = np.cumsum(self._readings_of.lengths()[ranked] * ~x[ranked])
-                self._widen(spot, ranked[: min(np.searchsorted(absent, size) + 1, 2 * size)])
-            answers = self._ask([spot for spot, _ in waiting], x, weight, runner)
-            cuts += (
-                (spot.weakness, cut)
-                for (spot, _), cut in zip(waiting, answers, strict=True)
-                if cut is not None
-            )
-            waiting = [
-                each
-                for each, cut in zip(waiting, answers, strict=True)
-                if cut is None and len(each[0].near) < len(each[1])
-            ]
+            for spot in waiting:
+                order = ranked[spot][: 2 * size]
+                enough = np.searchsorted(np.cumsum(self._size[order] * ~x[order]), size)
+                self._widen(spot, order[: enough + 1])
+            answers = dict(zip(waiting, self._ask(waiting, x, weight, runner), strict=True))
+            cuts += filter(None, answers.values())
+            waiting = [s for s in waiting if not answers[s] and len(s.near) < len(ranked[s]) - 1]
             size *= 2
-        for spot, _ in waiting:
+        for spot in waiting:
             del self._spots[spot.weakness]
-        if not cuts:
-            cuts += (
-                (spot.weakness, self._by_factors(spot.weakness, ranked, x, runner))
-                for spot, ranked in hard
-            )
-        return cuts
+        first, order = next(iter(ranked.items()))
+        return cuts or [self._by_factors(first.weakness, order, x, runner)]
 
-    def cuts(self, x: Floats | Mask, weight: Floats, runner: Runner) -> list[tuple[Weakness, Ints]]:
+    def cuts(self, x: Floats | Mask, weight: Floats, runner: Runner) -> list[CoverCut]:
         """For each weak spot that is violated without the items whose `x` is below 1, a cut with
         little of `x` in it."""
         whole = x >= 1
 
-        def state(spot: _Spot) -> bytes:
-            return whole[spot.near].tobytes()
+        def is_open(spot: _Spot) -> bool:
+            *_, premise, waivers = spot.weakness
+            if (premise >= 0 and x[premise] < 1e-4) or any(whole[item] for item in waivers):
+                return False
+            return spot.held is None or not whole[spot.held].all()
 
-        due = (s for w, s in self._spots.items() if w.premise < 0 or x[w.premise] > 1e-4)
-        due = (s for s in due if not any(whole[item] for item in s.weakness.waivers))
-        asked = [spot for spot in due if spot.held != state(spot)]
-        self.work += 2000 * len(self._spots)
-        cuts = []
-        for spot, cut in zip(asked, self._ask(asked, x, weight, runner), strict=True):
-            if cut is None:
-                spot.held = state(spot)
-            else:
-                cuts.append((spot.weakness, cut))
-        return cuts
+        asked = list(filter(is_open, self._spots.values()))
+        self.work += 3000 * len(self._spots)
+        answers = self._ask(asked, x, weight, runner)
+        for spot, cut in zip(asked, answers, strict=True):
+            if not cut:
+                spot.held = spot.near[whole[spot.near]]
+        return list(filter(None, answers))
 
     def _spot(self, weakness: Weakness) -> _Spot:
-        return self._spots.setdefault(weakness, _Spot(weakness, self._doubts[weakness.outage]))
+        doubt = self._doubts[weakness.outage]
+        sure = weakness.limit**2 / (1 - doubt) if doubt < 0.5 else np.inf
+        return self._spots.setdefault(weakness, _Spot(weakness, sure))
 
-    def _loss(self, weakness: Weakness, covariance: Covariance) -> tuple[Entries, Readings]:
-        """The quantity, what the loss takes from the readings of `covariance`, and what it brings.
-        Beside those, every quantity as it then is."""
-        quantity, _, lost, outage, *_ = weakness
-        live, scale = covariance.quantities.under(outage), covariance.readings.scale
-        taken, brought = ints(lost), zeros(0)
-        rows, scales = [live.quantity[[quantity]]], [live.scale[[quantity]]]
+    def _after(self, readings: Ints, outage: int) -> tuple[Ints, Ints]:
+        """Those that read anything under an outage, and the row that each then reads."""
+        rows = self._best.quantity[readings]
         if outage >= 0:
-            seeing = self._at.take(covariance.quantities.outages.changed.at(outage)).item
-            brought = seeing[
-                covariance.is_used[seeing] & (live.scale[covariance.quantity[seeing]] > 0)
-            ]
-            taken, brought = np.union1d(taken, seeing), np.setdiff1d(brought, taken)
-        taken = taken[covariance.is_used[taken]]
-        rows += covariance.quantity[taken], live.quantity[covariance.quantity[brought]]
-        scales += scale[taken], scale[brought]
-        reference = covariance.model.new_references(ints([outage])) if outage >= 0 else zeros(0)
-        for row in reference[reference >= 0].tolist():
-            known = min(
-                covariance.variance[row] ** 0.5,
-                weakness.limit if covariance.model.relative[quantity] else np.inf,
-            )
-            rows.append(ints([row]))
-            scales.append(np.array([REFERENCE_STIFFNESS / max(known, 1e-100)]))
+            changed, successor, _ = self._best.quantities.outages
+            place, which = np.nonzero(rows[:, None] == changed.at(outage))
+            rows[place] = successor[changed.start[outage] + which]
+        return readings[rows >= 0], rows[rows >= 0]
+
+    def _seeing(self, outage: int) -> Ints:
+        changed = self._best.quantities.outages.changed.at(outage) if outage >= 0 else zeros(0)
+        return self._at.take(changed).item
+
+    def _loss(self, weakness: Weakness, covariance: Covariance) -> _Entries:
+        """The quantity, what the loss takes of the readings of `covariance`, and what it brings."""
+        quantity, _, lost, outage, *_ = weakness
+        seeing, scale = self._seeing(outage), covariance.readings.scale
+        taken = ints([r for r in sorted({*lost, *seeing.tolist()}) if covariance.is_used[r]])
+        brought, successors = self._after(ints([r for r in taken if r not in lost]), outage)
+        rows = [ints([quantity]), covariance.quantity[taken], successors]
+        scales = [np.ones(1), scale[taken], scale[brought]]
+        if outage >= 0:
+            changed, successor, _ = covariance.quantities.outages
+            own = successor[changed.start[outage] :][: len(changed.at(outage))]
+            rows[0] = np.append(own[changed.at(outage) == quantity], quantity)[:1]
+            reference, firmness = covariance.references(ints([outage]), self._limit)
+            rows, scales = [*rows, reference[reference >= 0]], [*scales, firmness[reference >= 0]]
         item = filled(sum(map(len, rows)), GAINED)
         item[0], item[1 : 1 + len(taken)] = LIMITED, LOST
-        return Entries(np.concatenate(rows), np.concatenate(scales), item), live
+        return _Entries(np.concatenate(rows), np.concatenate(scales), item)
 
     def _widen(self, spot: _Spot, items: Ints) -> None:
-        items = items[items != spot.weakness.premise]
-        best, near = self._best, np.union1d(spot.near, items)
-        spot.near = near if self._readings_of.lengths()[near].sum() <= 2 * MOST_READINGS else items
-        (rows, scale, role), live = self._loss(spot.weakness, best)
+        weakness, items = spot.weakness, items[items != spot.weakness.premise]
+        near = np.union1d(spot.near, items)
+        spot.near = near if self._size[near].sum() <= 2 * MOST_READINGS else items
         readings = self._readings_of.take(spot.near).item
-        readings = readings[
-            (live.scale[best.quantity[readings]] > 0) & ~np.isin(readings, spot.weakness.lost)
-        ]
-        near_entries = (
-            live.quantity[best.quantity[readings]],
-            best.readings.scale[readings],
-            self._item_of[readings],
-        )
-        spot.entries = Entries(
-            *(np.insert(a, 1, b) for a, b in zip((rows, scale, role), near_entries, strict=True))
-        )
-        spot.held, self.work = None, self.work + 150_000
+        readings = readings[(readings[:, None] != ints(weakness.lost)).all(axis=1)]
+        readings, rows = self._after(readings, weakness.outage)
+        own = rows, self._best.readings.scale[readings], self._item_of[readings]
+        pairs = zip(self._loss(weakness, self._best), own, strict=True)
+        spot.entries = _Entries(*(np.concatenate((a[:1], b, a[1:])) for a, b in pairs))
+        spot.held, self.work = None, self.work + PYTHON_WORK
 
     def _ranked(self, found: Sequence[Weakness], chosen: Covariance) -> Iterator[Ints]:
-        """For each, the items by how much they would read of its likeliest error."""
-        whitening, optional = Whitening(chosen, self._table), self._readings_of.item
-        owners, readings = self._readings_of.owners(), chosen.readings.take(optional)
+        """For each, the items by how much they would read of its likeliest error. Those that an
+        outage changes come first."""
+        whitening, (start, optional) = Whitening(chosen, self._table), self._readings_of
+        readings, items = chosen.readings.take(optional), np.flatnonzero(self._size)
+        place = filled(len(chosen.quantity), len(optional))
+        place[optional] = np.arange(len(optional))
         for first in range(0, len(found), BLOCK):
             batch = found[first : first + BLOCK]
             sums = [self._likeliest_error(each, chosen, whitening) for each in batch]
             into = np.repeat(np.arange(len(batch)), [len(rows) for rows, _ in sums])
             terms = Readings(self._table, *map(np.concatenate, zip(*sums, strict=True)))
             x = chosen.solved(into, np.arange(len(into)), np.ones(len(into)), terms)
-            self.work += BLOCK * (len(chosen.r.value) + 20 * len(optional) + 150_000)
-            for weakness, read in zip(batch, np.nan_to_num(chosen.read(readings, x)), strict=False):
-                squares = np.zeros(len(chosen.quantity))
-                squares[optional] = read.clip(-1e100, 1e100) ** 2
-                if weakness.outage >= 0:
-                    squares[
-                        self._at.take(chosen.quantities.outages.changed.at(weakness.outage)).item
-                    ] = 1e250
-                squares[list(weakness.lost)] = 0
-                by_item = np.bincount(owners, squares[optional], self._readings_of.size)
-                items = np.flatnonzero(self._readings_of.lengths())
-                yield items[np.argsort(-by_item[items], kind="stable")]
+            self.work += BLOCK * (len(chosen.r.value) + 40 * len(optional) + PYTHON_WORK)
+            read = np.nan_to_num(chosen.read(readings, x), copy=False).clip(-1e100, 1e100)
+            for weakness, squares in zip(batch, np.pad(read**2, ((0, 0), (0, 1))), strict=False):
+                squares[place[self._seeing(weakness.outage)]] = 1e250
+                squares[place[list(weakness.lost)]] = squares[-1] = 0
+                yield items[np.argsort(-np.add.reduceat(squares, start[items]), kind="stable")]
 
     def _likeliest_error(
         self, weakness: Weakness, chosen: Covariance, whitening: Whitening
     ) -> tuple[Ints, Floats]:
         """Rows and factors, whose sum has the covariances of the quantity after its loss."""
-        (rows, scale, role), _ = self._loss(weakness, chosen)
+        rows, scale, role = self._loss(weakness, chosen)
+        if len(rows) == 1:
+            return rows, scale
         c = np.nan_to_num(whitening.among(rows, scale)) * (1 - max(chosen.error, 1e-9))
         pivots = np.diag(np.where(role[1:] == LOST, 1.0, -1.0)) - c[1:, 1:]
-        return rows, scale * np.append(
-            1, np.linalg.lstsq(pivots, c[1:, 0], rcond=0)[0] if len(pivots) else ()
-        )
+        return rows, scale * np.append(1, np.linalg.lstsq(pivots, c[1:, 0], rcond=0)[0])
 
     def _ask(
-        self,
-        spots: Sequence[_Spot],
-        x: Floats | Mask,
-        weight: Floats,
-        runner: Runner,
-    ) -> list[Ints | None]:
+        self, spots: Sequence[_Spot], x: Floats | Mask, weight: Floats, runner: Runner
+    ) -> list[CoverCut | None]:
         if not spots:
             return []
-        entries = Entries(*map(np.concatenate, zip(*(spot.entries for spot in spots), strict=True)))
-        start = offsets([len(spot.entries.item) for spot in spots])
-        limit = np.array(
-            [s.weakness.limit**2 / (1 - s.doubt) if s.doubt < 0.5 else np.inf for s in spots]
+        entries = _Entries(*map(np.concatenate, zip(*(s.entries for s in spots), strict=True)))
+        start, sure = (
+            offsets([len(s.entries.item) for s in spots]),
+            np.array([s.sure for s in spots]),
         )
-        share, needed, violated = (
-            x.astype(float),
-            np.zeros(start[-1], bool),
-            np.zeros(len(spots), bool),
-        )
+        needed, share = np.zeros(start[-1], bool), np.zeros(start[-1])
+        chosen, violated = x.astype(float), np.zeros(len(spots), bool)
         used = (entries.item < 0) | (x[entries.item.clip(0)] < 1)
         whitened, size = self._whitening.of(entries.quantity[used]), np.diff(offsets(used)[start])
-        work = offsets(
-            size**2 * (size // 2 + int(self._best.quantities.depth.max()) // 20 + 10) + 10_000
-        )
+        depth, error = int(self._best.quantities.depth.max()), max(self._best.error, 1e-8)
+        work = offsets(size**2 * (size // 4 + depth // 20 + 10) + 20_000)
         self.work += int(work[-1])
 
         def piece(span: tuple[int, int]) -> None:
             own, most = slice(*span), int(size[slice(*span)].max())
-            room = (
-                np.empty((most, most)),
-                np.empty((most, most)),
-                zeros(most),
-                zeros(most),
-                np.empty(most),
-                np.empty(most),
-            )
-            block = Block(*room, np.zeros(len(x)), zeros(2, most))
-            packed = Spots(start[span[0] : span[1] + 1], *entries, limit[own], needed)
-            find_cuts(
-                whitened, packed, share, weight, max(self._best.error, 1e-8), block, violated[own]
-            )
+            room = *np.empty((2, most, most)), *zeros(2, most), *np.empty((2, most))
+            block = Block._make((*room, np.zeros(len(x)), zeros(2, most)))
+            packed = Spots(start[span[0] : span[1] + 1], *entries, sure[own], needed, share)
+            if not runner.stopped:
+                find_cuts(whitened, packed, chosen, weight, error, block, violated[own])
 
         ends = np.flatnonzero(np.diff(work[1:] // PIECE_WORK)) + 1
         runner.quiet().map("", piece, list(pairwise([0, *ends.tolist(), len(spots)])))
-        cuts = Lists(start, entries.item).where(needed)
-        return [
-            np.unique(cuts.at(i)) if is_violated else None
-            for i, is_violated in enumerate(violated.tolist())
-        ]
+        if runner.stopped:
+            raise OutOfTimeError
+        kept, shares = Lists(start, entries.item).where(needed), share[needed]
 
-    def _by_factors(self, weakness: Weakness, ranked: Ints, x: Mask, runner: Runner) -> Ints:
+        def cut(i: int) -> CoverCut:
+            items, which = np.unique(kept.at(i), return_inverse=True)
+            own = np.bincount(which, shares[kept.start[i] : kept.start[i + 1]]).astype(float)
+            return CoverCut(spots[i].weakness, items, own.clip(0, 1))
+
+        return [cut(i) if is_violated else None for i, is_violated in enumerate(violated.tolist())]
+
+    def _by_factors(self, weakness: Weakness, ranked: Ints, x: Mask, runner: Runner) -> CoverCut:
         """A cut where corrections cannot be trusted. Items are put back in runs, and a run that
         would end the violation is halved."""
         best, lost = self._best, ints(weakness.lost)
@@ -297,4 +278,6 @@ class WeakSpots:
             if not left.past(limit)[2].any():
                 runs += (run[: len(run) // 2], run[len(run) // 2 :]) if len(run) > 1 else ()
                 needed = np.append(needed, run) if len(run) == 1 else needed
-        return np.sort(np.concatenate((needed, *runs)))
+        items = ranked[np.isin(ranked, np.concatenate((needed, *runs)))]
+        order = np.argsort(items)
+        return CoverCut(weakness, items[order], 1 / (1 + order))

@@ -13,8 +13,6 @@ from ckt_core.kernels.trail import FREE, METERS, OUTAGES, UNITS, VAST, Events, T
 from ckt_core.precision.covariance import Covariance
 from ckt_core.robustness.rules import Breach, Rule
 
-REFERENCE_STIFFNESS = 30  # a new reference is held this many times better than it was known
-
 _NONE = Lists.of([])
 
 
@@ -81,7 +79,7 @@ class Workspace:
         """For each outage the entries that it takes, the successor of each, and those it mutes."""
         if not len(outages):
             return _NONE, zeros(0), _NONE
-        covariance, model = self.covariance, self.covariance.model
+        covariance = self.covariance
         changed, successor, table = covariance.quantities.outages
         changes = changed._replace(item=np.arange(len(successor))).take(outages)
         quantity, successor = changed.item[changes.item], successor[changes.item]
@@ -90,12 +88,10 @@ class Workspace:
         owner, row = changes.owners()[seeing.owners()], successor[seeing.owners()]
         entry, scale = self.entry_of[seeing.item], covariance.readings.scale[seeing.item]
 
-        reference = model.new_references(outages)
+        reference, firmness = covariance.references(outages, limit)
         split = np.flatnonzero(reference >= 0)
-        known = np.fmin(covariance.variance[reference[split]] ** 0.5, limit[model.relative].min())
         owner, entry = np.append(owner, split), np.append(entry, filled(len(split), self._blank))
-        row = np.append(row, reference[split])
-        scale = np.append(scale, REFERENCE_STIFFNESS / known.clip(1e-100))
+        row, scale = np.append(row, reference[split]), np.append(scale, firmness[split])
 
         brought = row >= 0
         successor_entry = np.where(brought, self._blank + np.cumsum(brought), -1)
@@ -138,7 +134,7 @@ class Workspace:
             u=np.empty((width, size)),
             sign=np.empty(width),
             reading=zeros(width),
-            amplification=np.empty(width),
+            mix=np.empty((width, width)),
         )
         trail.active[self.entry_of[used]] = trail.active[self._blank] = 1
         trail.active[-1] = self._blank == size - 1  # which unlisted readings have just set

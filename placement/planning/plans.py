@@ -141,7 +141,7 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
 
 def _choose_among_equal_costs(task: Task) -> None:
     """With PMUs and no zero injections there is little to gain: no bus is far from a PMU."""
-    problem, new = task.problem, task.pool.movable & ~task.problem.installed
+    problem, new = task.problem, task.pool.movable & ~task.problem.installed & ~task.problem.is_twin
     move = SWAP_WORK * (problem.grid.bus_count + 400) * task.pool.depth * len(problem.subproblems)
     nothing_to_gain = task.pool.in_lots and not problem.scenario.zero_injection
     if (

@@ -186,5 +186,5 @@ class Channels:
                 ways = [weight * x[device] < np.bincount(site, x[column_of[place]])[site]]
             for by_device in ways:
                 counted = each._replace(meters=Lists(start, place + count * by_device))
-                cuts += counted.cuts(column_of, protected, self._forced)
+                cuts += counted.cuts(column_of, protected, self._forced, repeats=True)
         return distinct(cuts)

@@ -13,11 +13,11 @@ from ckt_core import OutOfTimeError, Row, Runner
 from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.costs import cost_vector, fee_links, paid_through, with_fees
 from placement.planning.bounds.demands import Demands, as_matrix, components
-from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.bounds.parts import Parts
 from placement.planning.bounds.pool import CutPool
 
 MENDING_NODES = 1
+BIAS = 0.25
 WIDER_MEND = 1500  # variables, up to which all may change that share a cut with a broken one
 SHORT = 40  # variables in a cut
 EXCHANGING_MENDS = 6  # after this many, mends only add, so that they are sure to end
@@ -29,6 +29,7 @@ class Cover(NamedTuple):
     Attributes:
         broken_by: cuts that an x breaks, none if it will do. It may raise `OutOfTimeError`.
         greedily: adds to an x what some cuts need, where mends are too many for the solver.
+        bias: a factor on each cost, which settles the ties in mending an x.
     """
 
     cost: Floats
@@ -37,6 +38,7 @@ class Cover(NamedTuple):
     cuts: list[Row]
     broken_by: Callable[[Ints], list[Row]]
     greedily: Callable[[list[Row], Ints], Ints] | None = None
+    bias: Callable[[Ints], Floats] | None = None
 
 
 class Round(NamedTuple):
@@ -100,7 +102,12 @@ class CoverSolver:
             wider[columns.item[near[columns.owners()]]] = True
             free = wider if exchanging and wider.sum() <= WIDER_MEND else free
             lower = np.where(free & exchanging, cover.lower, x)
-            program = Parts(cover.cost * free, lower, np.where(free, cover.upper, x), x)
+            program = Parts(
+                cover.cost * free * (cover.bias(x) if cover.bias else 1),
+                lower,
+                np.where(free, cover.upper, x),
+                x,
+            )
             mended = program.solve(self.cuts, None, runner, MENDING_NODES, self.gap).x
             self._work += program.work
             if mended is None:
@@ -169,13 +176,15 @@ def item_cover(
 
     def greedily(cuts: list[Row], x: Ints) -> Ints:
         choice, on_items = x[:count] > 0, [cut for cut in cuts if cut.columns.max() < count]
-        choice[[pick.item for pick in greedy_cover(problem, on_items, choice, pool.movable)]] = True
+        choice[pool.mended(on_items, choice)] = True
         return with_fees(problem, choice).astype(np.int64)
 
+    def bias(x: Ints) -> Floats:
+        return 1 + BIAS * np.pad(1 - pool.favour, (0, len(problem.fee))) * (x == 0)
+
     cuts = fee_links(problem) + with_those_on_fees(pool.cuts)
-    return Cover(
-        cost_vector(problem), lower, upper, cuts, broken_by, greedily if pool.limits else None
-    )
+    cover = Cover(cost_vector(problem), lower, upper, cuts, broken_by)
+    return cover._replace(greedily=greedily, bias=bias) if pool.limits else cover
 
 
 class FeeCuts:

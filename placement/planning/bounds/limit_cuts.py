@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ckt_core import Constraint, Covariance, Cut, Lists, Row, Runner, Weakness, WeakSpots
+from ckt_core import Constraint, Covariance, CoverCut, Cut, Lists, Row, Runner, Weakness, WeakSpots
 from placement.auditing.certificate import Certifier
 from placement.auditing.precision import Imprecision, PastLimit
 from placement.model.problem import Estimation, Floats, Ints, Mask
@@ -18,7 +18,12 @@ Key = tuple[Estimation, Constraint | None]  # None stands for ``detect``
 
 
 class LimitCuts:
-    """Over the `movable` items. All the others that a design can hold are taken as chosen."""
+    """Over the `movable` items. All the others that a design can hold are taken as chosen.
+
+    Attributes:
+        merit: how much of what the latest choice lacks each item would give. Any item of a cover
+            satisfies it, but few of them do much.
+    """
 
     def __init__(self, certifier: Certifier, movable: Mask) -> None:
         self._certifier, self._problem, self._movable = certifier, certifier.problem, movable
@@ -30,6 +35,7 @@ class LimitCuts:
         self._twins_of = Lists.grouped(
             problem.original[rows], problem.item_of[rows], len(problem.meters)
         )
+        self.merit = np.zeros(len(movable))
         self._rng = np.random.default_rng(self._problem.scenario.seed)
 
     @property
@@ -40,7 +46,7 @@ class LimitCuts:
         """Covers that `x` breaks, where some choice has passed a limit before."""
         weight = self._weights()
         found = (cut for spots in self._spots.values() for cut in spots.cuts(x, weight, runner))
-        return [cut for cut in _covers(found) if cut.shortfall(x) > 1e-4]
+        return [cut for cut in self._covers(found) if cut.shortfall(x) > 1e-4]
 
     def learn(self, choice: Mask, found: Sequence[Imprecision], runner: Runner) -> list[Row]:
         """Covers that `choice` breaks, from the worst of what its certificate found for each loss
@@ -54,14 +60,12 @@ class LimitCuts:
         by_model: dict[Key, list[Imprecision]] = {}
         for each in picked[:: len(picked) // MOST_LEARNED + 1]:
             by_model.setdefault(_key(each), []).append(each)
-        cuts: list[Row] = []
+        cuts: list[CoverCut] = []
         for key, own in by_model.items():
             chosen = key[0].covariance(choice, observable=True)
             weak = [self._weakness(each, chosen) for each in own]
-            cuts += _covers(
-                self._spots_of(key).learn(weak, chosen, choice, self._weights(), runner)
-            )
-        return cuts
+            cuts += self._spots_of(key).learn(weak, chosen, choice, self._weights(), runner)
+        return self._covers(cuts)
 
     def by_leverage(self, own: SubproblemCuts) -> Iterator[Row]:
         """The leverages of the meters that see a cut add up to at least its rank, and the target
@@ -90,6 +94,18 @@ class LimitCuts:
             if least > 0 and len(columns):
                 weights = np.ceil(SCALE * np.bincount(which, most[optional])).astype(np.int64)
                 yield Row(columns, weights.clip(max=least), least)
+
+    def _covers(self, found: Iterable[CoverCut]) -> list[Row]:
+        cuts, self.merit = [], np.zeros(len(self._movable))
+        for (*_, premise, waivers), near, share in found:
+            items = np.append(near, waivers).astype(np.int64)
+            ones = np.ones(len(items), np.int64)
+            self.merit[items] += np.append(share, ones[len(near) :])
+            if premise >= 0:
+                cuts.append(Row(np.append(items, premise), np.append(ones, -1), 0))
+            elif len(items):
+                cuts.append(Row(items, ones, 1))
+        return cuts
 
     def _most_leverage(self, estimation: Estimation) -> Floats:
         """A flow that must be known to t without its own meter leaves it ``t^2 / (t^2 + s^2)``."""
@@ -152,13 +168,3 @@ class LimitCuts:
 
 def _key(found: Imprecision) -> Key:
     return (found.of[0], found.of[2]) if isinstance(found, PastLimit) else (found.estimation, None)
-
-
-def _covers(found: Iterable[tuple[Weakness, Ints]]) -> Iterator[Row]:
-    for weakness, near in found:
-        items = np.append(near, weakness.waivers).astype(np.int64)
-        ones = np.ones(len(items), np.int64)
-        if weakness.premise >= 0:
-            yield Row(np.append(items, weakness.premise), np.append(ones, -1), 0)
-        elif len(items):
-            yield Row(items, ones, 1)

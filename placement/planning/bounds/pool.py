@@ -13,6 +13,7 @@ from placement.auditing.certificate import Certifier
 from placement.auditing.observability import Failure
 from placement.model.problem import Floats, Mask
 from placement.planning.bounds.demands import Demands
+from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.bounds.limit_cuts import LimitCuts
 from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 
@@ -121,6 +122,24 @@ class CutPool:
             found = found or self.keep([Row(spare, np.ones(len(spare), np.int64), 1)])
         self.learned += found
         return found
+
+    def mended(self, cuts: Sequence[Row], choice: Mask, favour: Floats | None = None) -> list[int]:
+        """Items to add so that the cuts hold which `broken_by` has just given, the best first."""
+        picks = greedy_cover(
+            self.problem,
+            cuts,
+            choice,
+            self.movable,
+            self.favour if favour is None else self.favour * favour,
+        )
+        return [pick.item for pick in picks]
+
+    @property
+    def favour(self) -> Floats:
+        """From a little above 0 to 1: how well each item would mend those cuts."""
+        if not (self.limits and self.limits.merit.any()):
+            return np.ones(len(self.forced))
+        return np.asarray(self.limits.merit.clip(1e-6, 1))
 
     def broken_near(self, x: Floats | Mask, choice: Mask, runner: Runner) -> list[Row]:
         """Cuts that `x` breaks, from what a choice that is close to it fails. It may miss some.

@@ -80,6 +80,8 @@ class SubproblemCuts:
     def weak_cuts(self, choice: Mask, x: Floats | Mask, runner: Runner) -> list[Row]:
         k, present = max(rule.meter_k for _, rule in self._rules), self.subproblem.present(choice)
         cuts = self.separator.blind_to(present)
+        if self.problem.twins:  # what hardened meters leave open needs k others
+            cuts += self.separator.blind_to(present & self.metering.protected)
         if k > 1 or not self.subproblem.clock:
             cuts += self.separator.weak_partitions(present, k, runner)
         for _, rule in self._rules:

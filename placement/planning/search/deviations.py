@@ -154,7 +154,7 @@ class AllRound(_Deviation):
 
     def __init__(self, pool: CutPool, start: Mask, runner: Runner) -> None:
         super().__init__(pool, pool.problem.cost(start), runner)
-        self._count = int(start.sum())
+        self._count, self.movable = int(start.sum()), self.movable & ~self.problem.is_twin
         bus, movable = self.problem.bus, np.flatnonzero(self.movable)
         self._at = Lists.grouped(bus[movable], movable, self.problem.grid.bus_count)
         self._known: dict[bytes, dict[Estimation, Covariance]] = {}

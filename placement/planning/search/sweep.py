@@ -8,7 +8,6 @@ import numpy as np
 
 from ckt_core import Covariance, Offer, OutOfTimeError
 from placement.model.problem import Mask
-from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.search.annealing import Move
 from placement.planning.search.blocks import Blocks, Reach
 from placement.planning.search.effort import Effort
@@ -73,9 +72,7 @@ class Sweep(Move):
             while not task.runner.stopped and (
                 cuts := task.pool.broken_by(self.choice, task.runner)
             ):
-                spare = self._movable & ~self.choice
-                picks = [pick.item for pick in greedy_cover(task.problem, cuts, self.choice, spare)]
-                if not picks:
+                if not (picks := task.pool.mended(cuts, self.choice)):
                     self.choice = task.best.copy()
                     break
                 self.choice[picks] = True

@@ -10,7 +10,6 @@ import numpy as np
 from ckt_core import Kind, OutOfTimeError, Runner
 from placement.model.problem import Mask
 from placement.planning.bounds.costs import cheapest_basis, round_up
-from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.relaxation import Relaxation
 from placement.planning.search.draft import Draft
@@ -188,9 +187,7 @@ class Task:
                 self._keep(choice, drops)
                 return
             cuts = self.pool.broken_by(choice, runner)
-            spare = self.certifier.everything & ~choice
-            added = [pick.item for pick in greedy_cover(self.problem, cuts, choice, spare)]
-            if not added:
+            if not (added := self.pool.mended(cuts, choice)):
                 return
             before, choice, repairs = choice, choice.copy(), repairs + 1
             choice[added] = True

@@ -4,7 +4,6 @@ import contextlib
 
 from ckt_core import OutOfTimeError
 from placement.model.problem import Floats, Mask
-from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.search.task import Task
 from placement.results import Stop
 
@@ -38,9 +37,8 @@ def add_greedily(task: Task, guided: bool = False) -> None:
 def grow(task: Task, start: Mask, favour: Floats | None = None) -> tuple[Mask, list[int]]:
     """A certified choice that holds `start`, and what was added, in order."""
     choice, added, cuts = start.copy(), [], task.pool.cuts
-    allowed = task.pool.certifier.everything
     while True:
-        picks = [pick.item for pick in greedy_cover(task.problem, cuts, choice, allowed, favour)]
+        picks = task.pool.mended(cuts, choice, favour)
         choice[picks] = True
         added += picks
         task.runner.report("Adding meters", 0, 0)

@@ -39,7 +39,7 @@ def optimal(task: Task) -> Stop:
 
 def warm_up(task: Task) -> None:
     pool = task.pool
-    if pool.is_expansion and (pool.limits or pool.depth <= QUICK_K):
+    if pool.is_expansion and (pool.limits or pool.depth <= QUICK_K or task.problem.twins):
         each, least, most = COVERING
         by_hitting_sets(task, task.effort(min(max(each * pool.movable.sum(), least), most), 0.6))
     if pool.limits or not by_formulation(task):
