@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from ckt_core.robustness.cuts import Cut, Separator
     from ckt_core.robustness.guard import Guard
     from ckt_core.robustness.rules import Breach, Rule
+    from ckt_core.running.hitting import hitting_set
     from ckt_core.running.runner import OutOfTimeError, Runner
     from ckt_core.running.scip import Program, Row, branch_and_cut
 
@@ -85,19 +86,19 @@ _HOMES = {
     "precision.losses": ["Excuses", "limit_violations", "worst_violation"],
     "precision.model": ["Constraint", "LimitViolation"],
     "precision.weak_spots": ["CoverCut", "WeakSpots", "Weakness"],
+    "running.hitting": ["hitting_set"],
     "running.runner": ["OutOfTimeError", "Runner"],
     "running.scip": ["Program", "Row", "branch_and_cut"],
 }
 
 __all__ = [
     "AcKind", "AcModel", "AcQuantities", "BlindSpot", "Breach", "ByKind", "Circuit", "Constraint",
-    "Covariance", "CoverCut",
-    "Cut", "DcModel", "Estimator", "Excuses", "Grid", "Guard", "Indices", "Kind",
-    "LimitViolation", "Limits", "Lists", "LocalBlock", "Metering", "Miss", "Neighbourhood", "Offer",
-    "OutOfTimeError", "Patch", "Program", "Row", "Rule", "Runner", "Sensors", "Separator",
+    "Covariance", "CoverCut", "Cut", "DcModel", "Estimator", "Excuses", "Grid", "Guard", "Indices",
+    "Kind", "LimitViolation", "Limits", "Lists", "LocalBlock", "Metering", "Miss", "Neighbourhood",
+    "Offer", "OutOfTimeError", "Patch", "Program", "Row", "Rule", "Runner", "Sensors", "Separator",
     "TooManyTuplesError", "WeakSpots", "Weakness", "bad_data", "blind_spot", "branch_and_cut",
-    "breaches", "critical_tuples", "flat_start", "indices", "limit_violations", "merges", "misses",
-    "power_flow", "worst_loss", "worst_violation",
+    "breaches", "critical_tuples", "flat_start", "hitting_set", "indices", "limit_violations",
+    "merges", "misses", "power_flow", "worst_loss", "worst_violation",
 ]  # fmt: skip
 
 

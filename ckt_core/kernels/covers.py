@@ -9,18 +9,19 @@ import math
 from typing import NamedTuple
 
 from ckt_core.arrays import Floats, Ints, Mask
-from ckt_core.kernels.gram import Whitened, gram
+from ckt_core.kernels.gram import Whitened, dot, gram
 from ckt_core.kernels.jit import inlined, inner, kernel
 from ckt_core.kernels.least_squares import add_multiple, copy
 from ckt_core.kernels.references import by_reference
 
+SPARE = 24  # readings taken out beyond the need, so that there is a choice of covers
 LIMITED, GAINED, LOST = -1, -2, -3  # in place of an item
 
 
 @by_reference
 class Spots(NamedTuple):
-    """Each has its entries from `start`: the limited quantity, the readings of the items nearby,
-    item by item, then those that the loss takes, and last those that it brings."""
+    """Each has its entries from `start`: the limited quantity, the readings of the items nearby with
+    the most telling first, then those that the loss takes, and last those that it brings."""
 
     start: Ints
     quantity: Ints
@@ -43,6 +44,7 @@ class Block(NamedTuple):
     column: Floats
     gain: Floats  # by item; 0 between uses
     scratch: Ints
+    work: Ints  # one entry
 
 
 @inner
@@ -65,24 +67,39 @@ def _swap(b: Block, size: int, i: int, j: int) -> None:
 
 
 @inlined
-def _next_item(spots: Spots, b: Block, size: int, x: Floats, weight: Floats, limit: float) -> int:
+def _fewest_to_violate(b: Block, size: int, limit: float) -> int:
+    """How many places are in use once enough readings are taken out, in their order; 0 if all of
+    them are not enough. It is a Cholesky factorisation of ``I - C`` that stops early."""
+    c, lower, solved, variance = b.covariance, b.trial, b.column, b.covariance[0, 0]
+    for i in range(1, size):
+        if variance > limit:
+            return i
+        for k in range(1, i):
+            lower[i, k] = (-c[i, k] - dot(lower[i, 1:k], lower[k, 1:k])) / lower[k, k]
+        lower[i, i] = math.sqrt(max(1 - c[i, i] - dot(lower[i, 1:i], lower[i, 1:i]), 1e-14))
+        solved[i] = (c[0, i] - dot(lower[i, 1:i], solved[1:i])) / lower[i, i]
+        variance += solved[i] ** 2
+    return size if variance > limit else 0
+
+
+@inlined
+def _next_item(spots: Spots, b: Block, size: int, weight: Floats, limit: float) -> int:
     """An item with a reading that ends the violation alone, since it is sure to be skipped. Else
-    the one that is chosen most, and among those the least useful for its `weight`."""
+    the least useful for its `weight`."""
     c = b.covariance
     for i in range(1, size):
         if c[0, 0] - c[0, i] ** 2 / (1 + c[i, i]) <= limit:
             return int(spots.item[b.entry[i]])
     for i in range(1, size):
         b.gain[spots.item[b.entry[i]]] += c[0, i] ** 2 / (1 + c[i, i])
-    best, least, most_chosen = -1, math.inf, -1.0
+    best, least = spots.item[b.entry[1]], math.inf
     for i in range(1, size):
         item = spots.item[b.entry[i]]
-        merit = b.gain[item] * weight[item]
-        if x[item] > most_chosen or (x[item] == most_chosen and merit < least):
-            best, least, most_chosen = item, merit, x[item]
+        if b.gain[item] * weight[item] < least:
+            best, least = item, b.gain[item] * weight[item]
     for i in range(1, size):
         b.gain[spots.item[b.entry[i]]] = 0
-    return best
+    return int(best)
 
 
 @inlined
@@ -98,9 +115,9 @@ def _variance_with(b: Block, first: int, size: int) -> float:
 
 
 @inlined
-def _put_back(spots: Spots, b: Block, size: int, x: Floats, weight: Floats, limit: float) -> None:
+def _put_back(spots: Spots, b: Block, size: int, weight: Floats, limit: float) -> None:
     while size > 1:
-        item, first = _next_item(spots, b, size, x, weight, limit), size
+        item, first = _next_item(spots, b, size, weight, limit), size
         for i in range(size - 1, 0, -1):
             if spots.item[b.entry[i]] == item:
                 first -= 1
@@ -123,9 +140,9 @@ def _note_shares(spots: Spots, b: Block, size: int, limit: float) -> None:
 
 @kernel
 def find_cuts(
-    w: Whitened, spots: Spots, x: Floats, weight: Floats, error: float, b: Block, violated: Mask
+    w: Whitened, spots: Spots, x: Mask, weight: Floats, error: float, b: Block, violated: Mask
 ) -> None:
-    """For each spot, whether it is `violated` without the items whose `x` is below 1, and a cut.
+    """For each spot, whether it is `violated` with only the nearby items of `x`, and a cut.
 
     The covariances are first shrunk by their relative `error`. That can only understate a
     variance, and it keeps every pivot positive.
@@ -133,7 +150,7 @@ def find_cuts(
     for spot in range(len(violated)):
         size = 0
         for entry in range(spots.start[spot], spots.start[spot + 1]):
-            if spots.item[entry] < 0 or x[spots.item[entry]] < 1:
+            if spots.item[entry] < 0 or not x[spots.item[entry]]:
                 b.entry[size], b.quantity[size] = entry, spots.quantity[entry]
                 b.scale[size] = spots.scale[entry] * math.sqrt(1 - error)
                 size += 1
@@ -142,9 +159,17 @@ def find_cuts(
             sign = -1.0 if spots.item[b.entry[size - 1]] == GAINED else 1.0
             _toggle(b.covariance, size, size - 1, sign, b.column)
             size -= 1
-        for i in range(1, size):
-            _toggle(b.covariance, size, i, 1.0, b.column)
-        violated[spot] = b.covariance[0, 0] > spots.limit[spot]
+        fewest = _fewest_to_violate(b, size, spots.limit[spot])
+        violated[spot] = fewest > 0
+        b.work[0] += (
+            size * size * (w.depth[w.lead[b.quantity[0]]] // 10 + 5) + (fewest or size) ** 3 // 10
+        )
         if violated[spot]:
+            every, size = size, min(size, fewest + max(fewest // 2, SPARE))
+            while size < every and spots.item[b.entry[size]] == spots.item[b.entry[size - 1]]:
+                size += 1
+            for i in range(1, size):
+                _toggle(b.covariance, size, i, 1.0, b.column)
+            b.work[0] += size**3 // 3
             _note_shares(spots, b, size, spots.limit[spot])
-            _put_back(spots, b, size, x, weight, spots.limit[spot])
+            _put_back(spots, b, size, weight, spots.limit[spot])

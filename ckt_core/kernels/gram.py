@@ -57,7 +57,7 @@ def _shared(w: Whitened, a: int, b: int) -> int:
 
 
 @vectorised
-def _dot(a: Floats, b: Floats) -> float:
+def dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -86,5 +86,5 @@ def gram(w: Whitened, quantities: Ints, scale: Floats, out: Floats, scratch: Int
         for k in range(i, count):
             b = order[k]
             length = min(length, shared[k]) if k > i else length
-            product = _dot(w.value[first : first + length], w.value[w.start[quantities[b]] :])
+            product = dot(w.value[first : first + length], w.value[w.start[quantities[b]] :])
             out[a, b] = out[b, a] = scale[a] * scale[b] * product

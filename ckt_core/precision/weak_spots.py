@@ -21,8 +21,10 @@ from ckt_core.precision.whitening import Whitening
 from ckt_core.running.runner import OutOfTimeError, Runner
 
 FIRST_READINGS, MOST_READINGS = 32, 512  # of the absent items that a weak spot keeps
-PIECE_WORK = 5e6  # for one thread, in steps of about a nanosecond
+PIECE_WORK = 2e7  # for one thread, in steps of about a nanosecond
 PYTHON_WORK = 150_000  # of setting up one weak spot
+ALIKE = 0.95  # the cosine from which two errors look the same to the items
+CHANCE = 0.7  # in the order of putting items back, so that covers differ
 MOST_FACTORS = 200  # for one cut, where each trial needs its own
 
 
@@ -73,6 +75,7 @@ class WeakSpots:
     Args:
         best: with every item.
         item_of: by reading; -1 for one that every design has.
+        price: of each item. Covers keep the dear ones, where there is a choice.
         limit: of each quantity, or a rough one.
         outages: all that a weak spot may have.
 
@@ -80,7 +83,9 @@ class WeakSpots:
         work: so far, in steps of about a nanosecond.
     """
 
-    def __init__(self, best: Covariance, item_of: Ints, limit: Floats, outages: Ints) -> None:
+    def __init__(
+        self, best: Covariance, item_of: Ints, price: Floats, limit: Floats, outages: Ints
+    ) -> None:
         self._best = best = softened(best) if len(outages) else best
         self._item_of, self._limit = np.where(best.is_used, item_of, -1), limit
         optional, count = np.flatnonzero(self._item_of >= 0), int(item_of.max(initial=0)) + 1
@@ -94,25 +99,26 @@ class WeakSpots:
             stiff = best.stiffness**2 * (not best.model.sigma.all()) + REFERENCE_STIFFNESS**2
             self._doubts[outages] = outage_doubts(best, outages, limit) + 10 * best.error * stiff
         self._doubts += 4 * best.error + best.overstated(limit)
+        self._price, self._rng = price, np.random.default_rng(0)
         self._spots: dict[Weakness, _Spot] = {}
         self.work = 0
 
     def learn(
-        self, found: Sequence[Weakness], chosen: Covariance, x: Mask, weight: Floats, runner: Runner
+        self, found: Sequence[Weakness], chosen: Covariance, x: Mask, runner: Runner
     ) -> list[CoverCut]:
         """Take in what the choice `x` violates, and give a cut for at least one of those.
 
-        `chosen` is its covariance. Cuts keep the items of high `weight`, where there is a choice.
+        The worst must come first. `chosen` is its covariance.
         """
         cuts, size = list[CoverCut](), FIRST_READINGS
-        ranked = dict(zip(map(self._spot, found), self._ranked(found, chosen), strict=True))
+        ranked = {self._spot(each): order for each, order in self._distinct(found, chosen)}
         waiting = list(ranked)
         while waiting and size <= MOST_READINGS and not runner.stopped:
             for spot in waiting:
                 order = ranked[spot][: 2 * size]
                 enough = np.searchsorted(np.cumsum(self._size[order] * ~x[order]), size)
                 self._widen(spot, order[: enough + 1])
-            answers = dict(zip(waiting, self._ask(waiting, x, weight, runner), strict=True))
+            answers = dict(zip(waiting, self._ask(waiting, x, runner), strict=True))
             cuts += filter(None, answers.values())
             waiting = [s for s in waiting if not answers[s] and len(s.near) < len(ranked[s]) - 1]
             size *= 2
@@ -121,23 +127,28 @@ class WeakSpots:
         first, order = next(iter(ranked.items()))
         return cuts or [self._by_factors(first.weakness, order, x, runner)]
 
-    def cuts(self, x: Floats | Mask, weight: Floats, runner: Runner) -> list[CoverCut]:
-        """For each weak spot that is violated without the items whose `x` is below 1, a cut with
-        little of `x` in it."""
-        whole = x >= 1
+    def cuts(self, x: Mask, runner: Runner) -> list[CoverCut]:
+        """For each weak spot that the choice `x` violates, a cut."""
 
         def is_open(spot: _Spot) -> bool:
             *_, premise, waivers = spot.weakness
-            if (premise >= 0 and x[premise] < 1e-4) or any(whole[item] for item in waivers):
+            if (premise >= 0 and not x[premise]) or any(x[item] for item in waivers):
                 return False
-            return spot.held is None or not whole[spot.held].all()
+            return spot.held is None or not x[spot.held].all()
 
-        asked = list(filter(is_open, self._spots.values()))
+        asked, best = list(filter(is_open, self._spots.values())), self._best
         self.work += 3000 * len(self._spots)
-        answers = self._ask(asked, x, weight, runner)
+        intact = [spot for spot in asked if not spot.weakness.lost and spot.weakness.outage < 0]
+        if sum(len(spot.entries.item) ** 3 for spot in intact) > 30 * best.quantities.work:
+            absent = self._readings_of.take(np.flatnonzero(~x[: len(self._size)])).item
+            deviation = Covariance(best.model, best.present, lost=absent).deviations
+            holding = {s for s in intact if deviation[s.weakness.quantity] <= s.weakness.limit}
+            asked = [spot for spot in asked if spot not in holding]
+            self.work += 3 * best.quantities.work
+        answers = self._ask(asked, x, runner)
         for spot, cut in zip(asked, answers, strict=True):
             if not cut:
-                spot.held = spot.near[whole[spot.near]]
+                spot.held = spot.near[x[spot.near]]
         return list(filter(None, answers))
 
     def _spot(self, weakness: Weakness) -> _Spot:
@@ -178,7 +189,7 @@ class WeakSpots:
 
     def _widen(self, spot: _Spot, items: Ints) -> None:
         weakness, items = spot.weakness, items[items != spot.weakness.premise]
-        near = np.union1d(spot.near, items)
+        near = np.append(items, spot.near[~np.isin(spot.near, items)])
         spot.near = near if self._size[near].sum() <= 2 * MOST_READINGS else items
         readings = self._readings_of.take(spot.near).item
         readings = readings[(readings[:, None] != ints(weakness.lost)).all(axis=1)]
@@ -188,9 +199,25 @@ class WeakSpots:
         spot.entries = _Entries(*(np.concatenate((a[:1], b, a[1:])) for a, b in pairs))
         spot.held, self.work = None, self.work + PYTHON_WORK
 
-    def _ranked(self, found: Sequence[Weakness], chosen: Covariance) -> Iterator[Ints]:
-        """For each, the items by how much they would read of its likeliest error. Those that an
-        outage changes come first."""
+    def _distinct(
+        self, found: Sequence[Weakness], chosen: Covariance
+    ) -> Iterator[tuple[Weakness, Ints]]:
+        """Each with the items that would read the most of its likeliest error, in order.
+
+        Of those that one loss leaves with nearly the same error, the first stands for them all.
+        """
+        items, known = np.flatnonzero(self._size), dict[object, list[tuple[Ints, Floats]]]()
+        for weakness, squares in zip(found, self._readings(found, chosen), strict=True):
+            order = np.argsort(-squares, kind="stable")
+            pattern = squares / max(np.linalg.norm(squares), 1e-300)
+            others = known.setdefault(weakness[2:], [])
+            if not any(pattern[top] @ theirs > ALIKE for top, theirs in others):
+                others.append((order[:MOST_READINGS], pattern[order[:MOST_READINGS]]))
+                changed = np.setdiff1d(self._item_of[self._seeing(weakness.outage)], [-1])
+                yield weakness, np.append(changed, items[order][~np.isin(items[order], changed)])
+
+    def _readings(self, found: Sequence[Weakness], chosen: Covariance) -> Iterator[Floats]:
+        """For each, the squares of what each item would read of its likeliest error."""
         whitening, (start, optional) = Whitening(chosen, self._table), self._readings_of
         readings, items = chosen.readings.take(optional), np.flatnonzero(self._size)
         place = filled(len(chosen.quantity), len(optional))
@@ -202,11 +229,10 @@ class WeakSpots:
             terms = Readings(self._table, *map(np.concatenate, zip(*sums, strict=True)))
             x = chosen.solved(into, np.arange(len(into)), np.ones(len(into)), terms)
             self.work += BLOCK * (len(chosen.r.value) + 40 * len(optional) + PYTHON_WORK)
-            read = np.nan_to_num(chosen.read(readings, x), copy=False).clip(-1e100, 1e100)
+            read = np.nan_to_num(chosen.read(readings, x), copy=False).clip(-1e50, 1e50)
             for weakness, squares in zip(batch, np.pad(read**2, ((0, 0), (0, 1))), strict=False):
-                squares[place[self._seeing(weakness.outage)]] = 1e250
                 squares[place[list(weakness.lost)]] = squares[-1] = 0
-                yield items[np.argsort(-np.add.reduceat(squares, start[items]), kind="stable")]
+                yield np.add.reduceat(squares, start[items])
 
     def _likeliest_error(
         self, weakness: Weakness, chosen: Covariance, whitening: Whitening
@@ -219,34 +245,29 @@ class WeakSpots:
         pivots = np.diag(np.where(role[1:] == LOST, 1.0, -1.0)) - c[1:, 1:]
         return rows, scale * np.append(1, np.linalg.lstsq(pivots, c[1:, 0], rcond=0)[0])
 
-    def _ask(
-        self, spots: Sequence[_Spot], x: Floats | Mask, weight: Floats, runner: Runner
-    ) -> list[CoverCut | None]:
+    def _ask(self, spots: Sequence[_Spot], x: Mask, runner: Runner) -> list[CoverCut | None]:
         if not spots:
             return []
         entries = _Entries(*map(np.concatenate, zip(*(s.entries for s in spots), strict=True)))
-        start, sure = (
-            offsets([len(s.entries.item) for s in spots]),
-            np.array([s.sure for s in spots]),
-        )
+        start = offsets([len(spot.entries.item) for spot in spots])
+        sure, violated = np.array([spot.sure for spot in spots]), np.zeros(len(spots), bool)
         needed, share = np.zeros(start[-1], bool), np.zeros(start[-1])
-        chosen, violated = x.astype(float), np.zeros(len(spots), bool)
-        used = (entries.item < 0) | (x[entries.item.clip(0)] < 1)
+        weight = (self._price + 1e-9) * self._rng.lognormal(0, CHANCE, len(x))
+        used, error = (entries.item < 0) | ~x[entries.item.clip(0)], max(self._best.error, 1e-8)
         whitened, size = self._whitening.of(entries.quantity[used]), np.diff(offsets(used)[start])
-        depth, error = int(self._best.quantities.depth.max()), max(self._best.error, 1e-8)
-        work = offsets(size**2 * (size // 4 + depth // 20 + 10) + 20_000)
-        self.work += int(work[-1])
 
-        def piece(span: tuple[int, int]) -> None:
+        def piece(span: tuple[int, int]) -> int:
             own, most = slice(*span), int(size[slice(*span)].max())
             room = *np.empty((2, most, most)), *zeros(2, most), *np.empty((2, most))
-            block = Block._make((*room, np.zeros(len(x)), zeros(2, most)))
+            block = Block._make((*room, np.zeros(len(x)), zeros(2, most), zeros(1)))
             packed = Spots(start[span[0] : span[1] + 1], *entries, sure[own], needed, share)
             if not runner.stopped:
-                find_cuts(whitened, packed, chosen, weight, error, block, violated[own])
+                find_cuts(whitened, packed, x, weight, error, block, violated[own])
+            return int(block.work[0])
 
-        ends = np.flatnonzero(np.diff(work[1:] // PIECE_WORK)) + 1
-        runner.quiet().map("", piece, list(pairwise([0, *ends.tolist(), len(spots)])))
+        ends = np.flatnonzero(np.diff(np.cumsum(size**3 + 20_000) // PIECE_WORK)) + 1
+        pieces = list(pairwise([0, *ends.tolist(), len(spots)]))
+        self.work += sum(runner.quiet().map("", piece, pieces)) + 30_000 * len(spots)
         if runner.stopped:
             raise OutOfTimeError
         kept, shares = Lists(start, entries.item).where(needed), share[needed]

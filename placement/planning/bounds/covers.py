@@ -4,6 +4,7 @@ HiGHS solves the cuts that are known, which bounds the cost. What its solution t
 nearby, which gives a design, and the cuts that this finds go into the next round.
 """
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -17,8 +18,10 @@ from placement.planning.bounds.parts import Parts
 from placement.planning.bounds.pool import CutPool
 
 MENDING_NODES = 1
-BIAS = 0.25
+BIAS = 0.25  # of a cost, at most
+ALIKE = 0.8  # the share of a cover that others hold already, from which it adds little
 WIDER_MEND = 1500  # variables, up to which all may change that share a cut with a broken one
+DENSE = 16  # variables in a cut on average, from which the solver is slow to mend
 SHORT = 40  # variables in a cut
 EXCHANGING_MENDS = 6  # after this many, mends only add, so that they are sure to end
 
@@ -44,7 +47,6 @@ class Cover(NamedTuple):
 class Round(NamedTuple):
     x: Ints  # it will do, unless time ran out
     bound: float  # on ``cost @ x``, as the solver gives it
-    work: int  # of the solver in this round
 
 
 class CoverSolver:
@@ -60,27 +62,55 @@ class CoverSolver:
         self.cover, self.runner, self.nodes, self.gap = cover, runner, nodes, gap
         self.cuts, self.is_stuck, self.is_hard = list(cover.cuts), False, False
         self._parts, self._work = Parts(cover.cost, cover.lower, cover.upper), 0
+        self._active = _leading(self.cuts, cover.cost, DENSE) if cover.greedily else self.cuts
 
-    def rounds(self, label: str, best: Ints | None = None) -> Iterator[Round]:
+    @property
+    def work(self) -> int:
+        """Of the solver so far, in steps of about a nanosecond."""
+        return self._work + self._parts.work
+
+    def rounds(
+        self, label: str, best: Ints | None = None, due: Callable[[], bool] = lambda: True
+    ) -> Iterator[Round]:
+        """A round mends its solution into a design only if that is `due`."""
         cost, runner = self.cover.cost, self.runner
         while not runner.stopped:
             runner.report(label, 0, 0)
-            known, before = len(self.cuts), self._work + self._parts.work
-            x, bound, finished = self._parts.solve(self.cuts, best, runner, self.nodes, self.gap)
+            known, active = len(self.cuts), len(self._active)
+            x, bound, finished = self._parts.solve(self._active, best, runner, self.nodes, self.gap)
             if x is None:
                 return
-            x = self._mended(x if best is None else _worthwhile(cost, self.cuts, best, x))
-            if best is not None and not runner.stopped:
-                both = self._mended(_worthwhile(cost, self.cuts, best, x))
-                holds = not _broken(self.cuts[known:], best)
-                x = min([both, x, *[best] * holds], key=lambda each: cost @ each)
-                x = both if _broken(self.cuts[known:], x) else x
-            best = x if best is None or not runner.stopped else best
-            self.is_stuck, self.is_hard = len(self.cuts) == known, not finished
-            yield Round(best, bound, self._work + self._parts.work - before)
+            holds = self._active is self.cuts or not self._cut_off(x)
+            if best is None or holds or due():
+                x = self._mended(x if best is None else _worthwhile(cost, self.cuts, best, x), best)
+                best = x if best is None else best if runner.stopped else self._joined(best, x)
+            elif _broken(self.cuts[known:], best):
+                best = self._mended(best)
+            self.is_stuck = len(self.cuts) == known and len(self._active) == active
+            self.is_hard = not finished
+            yield Round(best, bound)
 
-    def _mended(self, x: Ints) -> Ints:
-        """Solve again near what is broken, until nothing is. The cuts that are found are kept."""
+    def _joined(self, best: Ints, x: Ints) -> Ints:
+        """The cheaper of two solutions in each place."""
+        both = self._mended(_worthwhile(self.cover.cost, self.cuts, best, x))
+        sound = (each for each in (both, x, best) if each is both or not _broken(self.cuts, each))
+        return min(sound, key=lambda each: self.cover.cost @ each)
+
+    def _cut_off(self, x: Ints) -> bool:
+        """Give the solver the strongest of the cuts that x breaks. Many that are nearly alike would
+        only slow it down."""
+        with contextlib.suppress(OutOfTimeError):
+            self.cuts += self.cover.broken_by(x)
+        broken = _broken(self.cuts, x)
+        self._work += 2000 * len(self.cuts)
+        self._active += _leading(broken, self.cover.cost, 0)
+        return bool(broken)
+
+    def _mended(self, x: Ints, best: Ints | None = None) -> Ints:
+        """Solve again near what is broken, until nothing is. The cuts that are found are kept.
+
+        Where only adding has made x as dear as the `best` solution, it becomes that.
+        """
         cover, runner, mends = self.cover, self.runner, 0
         while not runner.stopped:
             try:
@@ -91,8 +121,10 @@ class CoverSolver:
             if not (broken := _broken(self.cuts, x)):
                 break
             mends += 1
-            if cover.greedily and mends > EXCHANGING_MENDS:
+            is_dense = np.mean([len(cut.columns) for cut in broken]) > DENSE
+            if cover.greedily and (is_dense or mends > EXCHANGING_MENDS):
                 x = cover.greedily(broken, x)
+                x = x if best is None else _worthwhile(cover.cost, self.cuts, best, x)
                 continue
             columns, free = as_matrix(self.cuts)[0], np.zeros(len(x), bool)
             free[as_matrix(broken)[0].item] = True
@@ -114,6 +146,18 @@ class CoverSolver:
                 break
             x = _worthwhile(cover.cost, self.cuts, x, mended)
         return x
+
+
+def _leading(cuts: Sequence[Row], cost: Floats, free: int) -> list[Row]:
+    """The covers whose items are fewest and dearest, as far as they differ. Those of up to `free`
+    variables, and cuts that are no plain covers, are all kept."""
+    found, seen, reach = [], np.zeros(len(cost), bool), 1 / cost.clip(1e-9)
+    for cut in sorted(cuts, key=lambda each: reach[each.columns].sum()):
+        is_plain = cut.least == 1 and len(cut.columns) > free
+        if not is_plain or (not free and seen[cut.columns].mean() < ALIKE):
+            found.append(cut)
+            seen[cut.columns] |= is_plain
+    return found
 
 
 def _broken(cuts: Sequence[Row], x: Ints) -> list[Row]:

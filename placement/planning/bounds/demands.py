@@ -8,6 +8,8 @@ import numpy as np
 from ckt_core import Lists, Row
 from placement.model.problem import Ints, Mask
 
+Matrix = tuple[Lists, Ints, Ints]
+
 
 class Demands(NamedTuple):
     """Of each list of `meters`, `need` must be left once `units` units and `singles` are lost."""
@@ -57,7 +59,7 @@ def end_to_end(arrays: Sequence[Ints]) -> Lists:
     return Lists(start, np.concatenate([start[:0], *arrays]))
 
 
-def as_matrix(cuts: Sequence[Row]) -> tuple[Lists, Ints, Ints]:
+def as_matrix(cuts: Sequence[Row]) -> Matrix:
     """The columns of each cut, the weight of each entry, and the right-hand sides."""
     columns = end_to_end([cut.columns for cut in cuts])
     weights = np.concatenate([columns.item[:0], *(cut.weights for cut in cuts)])

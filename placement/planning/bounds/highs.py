@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ckt_core import OutOfTimeError, Row, Runner
+from ckt_core import Lists, OutOfTimeError, Row, Runner
 from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.demands import as_matrix
 
@@ -51,17 +51,20 @@ class Highs:
         _require(self._model.changeColsCost(len(cost), np.arange(len(cost)), cost), "the costs")
 
     def add(self, cuts: Sequence[Row]) -> None:
-        columns, weights, least = as_matrix(cuts)
-        most = np.full(len(cuts), np.inf)
-        status = self._model.addRows(len(cuts), least, most, len(weights), *columns, weights)
-        _require(status, "the constraints")
+        self.add_matrix(*as_matrix(cuts))
         self.cuts += cuts
+
+    def add_matrix(self, columns: Lists, weights: Ints, least: Ints) -> None:
+        """`relax` does not price these."""
+        most = np.full(len(least), np.inf)
+        status = self._model.addRows(len(least), least, most, len(weights), *columns, weights)
+        _require(status, "the constraints")
         self.entries += len(weights)
 
     @property
     def work(self) -> int:
         """So far, in steps of about a nanosecond."""
-        return RUN_WORK + 2_000 * self.entries + self.iterations * (20_000 + 10 * self.entries)
+        return RUN_WORK + 10_000 * self.entries + self.iterations * (30_000 + 3 * self.entries)
 
     def relax(self, iterations: int, runner: Runner) -> tuple[Floats, float]:
         """A fractional x, and a bound that is worked out from the prices of the cuts. Any prices

@@ -36,16 +36,14 @@ class LimitCuts:
             problem.original[rows], problem.item_of[rows], len(problem.meters)
         )
         self.merit = np.zeros(len(movable))
-        self._rng = np.random.default_rng(self._problem.scenario.seed)
 
     @property
     def work(self) -> int:
         return sum(spots.work for spots in self._spots.values())
 
-    def broken_by(self, x: Floats | Mask, runner: Runner) -> list[Row]:
+    def broken_by(self, x: Mask, runner: Runner) -> list[Row]:
         """Covers that `x` breaks, where some choice has passed a limit before."""
-        weight = self._weights()
-        found = (cut for spots in self._spots.values() for cut in spots.cuts(x, weight, runner))
+        found = (cut for spots in self._spots.values() for cut in spots.cuts(x, runner))
         return [cut for cut in self._covers(found) if cut.shortfall(x) > 1e-4]
 
     def learn(self, choice: Mask, found: Sequence[Imprecision], runner: Runner) -> list[Row]:
@@ -64,7 +62,7 @@ class LimitCuts:
         for key, own in by_model.items():
             chosen = key[0].covariance(choice, observable=True)
             weak = [self._weakness(each, chosen) for each in own]
-            cuts += self._spots_of(key).learn(weak, chosen, choice, self._weights(), runner)
+            cuts += self._spots_of(key).learn(weak, chosen, choice, runner)
         return self._covers(cuts)
 
     def by_leverage(self, own: SubproblemCuts) -> Iterator[Row]:
@@ -122,12 +120,6 @@ class LimitCuts:
                 most = np.minimum(most, 1 / (1 + can_fail * ratio**2))
         return most
 
-    def _weights(self) -> Floats:
-        """A cover of dear items bounds more. Chance makes the covers differ."""
-        return np.asarray(
-            (self._problem.price + 1e-9) * self._rng.lognormal(0, 1, len(self._movable))
-        )
-
     def _spots_of(self, key: Key) -> WeakSpots:
         if key not in self._spots:
             (estimation, constraint), item_of = key, self._problem.item_of
@@ -137,7 +129,7 @@ class LimitCuts:
                 constraint.limit if constraint else np.full(best.quantities.count, best.model.fine)
             )
             outages = np.array(constraint.rule.outages if constraint else (), np.int64)
-            self._spots[key] = WeakSpots(best, item, limit, outages)
+            self._spots[key] = WeakSpots(best, item, self._problem.price, limit, outages)
         return self._spots[key]
 
     def _weakness(self, found: Imprecision, chosen: Covariance) -> Weakness:

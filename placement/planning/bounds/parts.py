@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core import Lists, Row, Runner
+from ckt_core import Lists, Row, Runner, hitting_set
 from placement.model.problem import Floats, Ints
-from placement.planning.bounds.demands import as_matrix, components
+from placement.planning.bounds.demands import Matrix, as_matrix, components
 from placement.planning.bounds.highs import Highs, Solution
 
 
@@ -67,16 +67,13 @@ class Parts:
         self.work += 300 * len(cuts) + 100 * len(column)
 
         def solve_part(i: int) -> tuple[Solution, int]:
-            own = variables.at(i)
-            program = Highs(self.cost[own], self.lower[own], self.upper[own])
-            spans = (slice(*columns.start[cut : cut + 2]) for cut in own_cuts.at(i).tolist())
-            rows = zip(spans, need[own_cuts.at(i)].tolist(), strict=True)
-            program.add(
-                [Row(np.searchsorted(own, columns.item[s]), weights[s], n) for s, n in rows]
+            own, rows = variables.at(i), own_cuts.at(i)
+            entries = columns._replace(item=np.arange(len(weights))).take(rows)
+            local = Lists(entries.start, np.searchsorted(own, columns.item[entries.item]))
+            matrix = local, weights[entries.item], need[rows]
+            return self._solve_part(
+                own, matrix, None if start is None else start[own], runner, nodes, gap
             )
-            return program.solve(
-                runner, nodes, gap, None if start is None else start[own]
-            ), program.work
 
         waiting = sorted(np.flatnonzero(is_open).tolist(), key=lambda i: -len(own_cuts.at(i)))
         whole = True
@@ -95,3 +92,21 @@ class Parts:
         return Solved(
             self._x.copy() if whole else None, float(self._bound.sum()), bool(self._finished.all())
         )
+
+    def _solve_part(
+        self, own: Ints, matrix: Matrix, start: Ints | None, runner: Runner, nodes: int, gap: float
+    ) -> tuple[Solution, int]:
+        """Most new cuts can be met at the cost that is proved already, which needs no solver."""
+        cost, x, work = self.cost[own], self._x[own], 0
+        is_binary = not self.lower[own].any() and (self.upper[own] == 1).all()
+        if is_binary and self._finished[own].all() and cost @ x > 0:
+            found, work = hitting_set(*matrix, cost, x > 0, float(cost @ x))
+            if found is not None:
+                return Solution(found.astype(np.int64), float(self._bound[own].sum())), work
+            found, more = hitting_set(*matrix, cost, x > 0, float(cost @ x + cost[cost > 0].min()))
+            work += more
+            if found is not None and (start is None or cost @ found < cost @ start):
+                start = found.astype(np.int64)
+        program = Highs(cost, self.lower[own], self.upper[own])
+        program.add_matrix(*matrix)
+        return program.solve(runner, nodes, gap, start), work + program.work

@@ -105,6 +105,10 @@ class CutPool:
         Raises:
             OutOfTimeError: the runner stopped before that was decided.
         """
+        if (choice > choice[self.problem.needs]).any():
+            return [link for link in self._links if link.shortfall(choice) > 0]
+        if self.limits and (found := self.keep(self.limits.broken_by(choice, runner))):
+            return found
         if found := self.broken_near(choice, choice, runner):
             return found
         found = self._exact_cuts(choice, self.certifier.failures(choice, runner).failures)
@@ -146,10 +150,6 @@ class CutPool:
 
         An unobservable choice is filled up to a basis. What is short then was short before.
         """
-        if self._links and (x[: len(choice)] > x[self.problem.needs] + 1e-4).any():
-            return [link for link in self._links if link.shortfall(x) > 1e-4]
-        if self.limits and (found := self.keep(self.limits.broken_by(x, runner))):
-            return found
         if self._partitions_are_quicker:
             return self.structurally_broken_by(x, choice, runner)
         cuts = [cut for own in self.subproblems for cut in own.blind_cuts(choice, x)]

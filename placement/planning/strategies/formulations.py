@@ -93,7 +93,7 @@ def by_short_cuts(task: Task) -> None:
 
 def _by_lots(task: Task) -> None:
     task.pool.seed(0)
-    for x, bound, _ in _rounds(task, item_cover(task.pool, task.runner), "Covering the buses"):
+    for x, bound in _rounds(task, item_cover(task.pool, task.runner), "Covering the buses"):
         task.submit(x > 0)
         task.note_bound(solver_bound(task.problem, bound))
 
@@ -106,7 +106,7 @@ def _by_fees(task: Task) -> None:
     if task.runner.stopped:
         return
     paid, fees = None, 0.0
-    for x, bound, _ in _rounds(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP):
+    for x, bound in _rounds(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP):
         paid, fees = items_paid_for(pool, x), solver_bound(problem, bound)
         task.note_bound(round_up(problem, fees + task.basis[1]))
     if paid is not None:
@@ -154,10 +154,21 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         pending |= worthy and problem.cost(choice) < task.cost
         return pending
 
+    def due() -> bool:
+        """Mending gets as much work as the bound does."""
+        nonlocal mending
+        mending = task.work - mended > mending_work
+        return mending
+
     solver = CoverSolver(item_cover(pool, effort.runner, thorough), effort.runner, FIRST_NODES, 0.0)
     start = None if pending else with_fees(problem, task.best).astype(np.int64)
-    for x, bound, work in solver.rounds("Covering the weak places", start):
-        task.spend(work)
+    mending, mended, mending_work, counted = True, task.work, 0, 0
+    began = task.work
+    for x, bound in solver.rounds("Covering the weak places", start, due):
+        task.spend(solver.work - counted)
+        if mending:
+            mended, mending_work = task.work, task.work - began
+        counted, began, mending = solver.work, task.work, False
         task.note_bound(solver_bound(problem, bound))
         choice = x[: len(task.best)] > 0
         if thorough(choice) or solver.is_stuck or effort.runner.stopped:
@@ -169,7 +180,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         if task.over or effort.spent or (solver.is_stuck and not solver.is_hard):
             return
         solver.gap = task.tolerance / 2
-        solver.nodes = min(solver.nodes * (4 if solver.is_stuck else 1), 2**30)
+        solver.nodes = min(solver.nodes * (4 if solver.is_hard else 1), 2**30)
 
 
 def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[Round]:

@@ -54,7 +54,7 @@ def construct(task: Task, solve: Callable[[Task], None] = lambda _: None) -> Non
         lambda: add_greedily(task, guided=True),
     ]
     if task.pool.limits:
-        rounds = 3 if task.pool.movable.sum() <= LARGE else 0
+        rounds = 3 * (task.pool.movable.sum() <= LARGE and not task.pool.is_expansion)
         steps = [lambda: _first_precise_design(task), lambda: task.raise_bound(2, rounds)]
     elif len(task.best) <= LARGE:
         steps += [lambda: by_kind(task, Kind.INJECTION), lambda: by_importance(task)]

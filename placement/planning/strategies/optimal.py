@@ -24,9 +24,10 @@ from placement.planning.strategies.local_search import construct, improve, usual
 from placement.results import Stop
 
 # In steps of about a nanosecond:
-COVERING = 1e7, 1e10, 6e10  # for an expansion: for each item, and at the least and the most
+COVERING = 1e7, 1.8e10, 6e10  # for an expansion: for each item, and at the least and the most
 CALL_WORK, ITERATION_WORK = 20_000, 150  # for each item, of a call for cuts and of a simplex step
 CUTS_PER_CALL = 20  # they take about as long as the call itself
+FIRST_SHARE, NARROW = 0.1, 0.15  # of that effort; and the gap that is then left to the covers
 NODE_WORK = 3e6
 SEARCH_SHARE = 0.2  # of a time limit, at most, for a local search that SCIP follows
 
@@ -38,13 +39,17 @@ def optimal(task: Task) -> Stop:
 
 
 def warm_up(task: Task) -> None:
-    pool = task.pool
-    if pool.is_expansion and (pool.limits or pool.depth <= QUICK_K or task.problem.twins):
-        each, least, most = COVERING
-        by_hitting_sets(task, task.effort(min(max(each * pool.movable.sum(), least), most), 0.6))
-    if pool.limits or not by_formulation(task):
-        construct(task, by_short_cuts)
-    improve(task, usual_effort(task), 0.7 if pool.limits else SEARCH_SHARE)
+    """An expansion goes to the covers first. Where those are slow to close the gap, as on feeders
+    where many meters each do a little, the local search gives them a design to measure against."""
+    pool, (each, least, most) = task.pool, COVERING
+    covers = pool.is_expansion and bool(pool.limits or pool.depth <= QUICK_K or task.problem.twins)
+    effort = task.effort(min(max(each * pool.movable.sum(), least), most) * covers)
+    by_hitting_sets(task, task.effort(effort.work * FIRST_SHARE, 0.3))
+    if not (covers and task.gap <= NARROW):
+        if pool.limits or not by_formulation(task):
+            construct(task, by_short_cuts)
+        improve(task, usual_effort(task), 0.3 if covers else 0.7 if pool.limits else SEARCH_SHARE)
+    by_hitting_sets(task, effort)
 
 
 def prove(task: Task, work: float) -> None:
