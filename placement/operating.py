@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from placement.electrical import OperatingPoint, electrical, operating_point
 from placement.errors import Fault, InputError
-from placement.network import Ignored
+from placement.network import Ignored, Network
 from placement.scenario import Condition, Meter, Requirement, Scenario
 
 Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 
 LEAST_READING = 0.1  # of the median bus's power, for a meter whose error is a share alone
@@ -26,7 +27,7 @@ class Placed(NamedTuple):
 
     bus: Ints
     branch: Ints
-    live: NDArray[np.bool_]
+    live: Mask
 
 
 def point_of(condition: Condition) -> OperatingPoint:
@@ -41,7 +42,7 @@ def point_of(condition: Condition) -> OperatingPoint:
 def renumbered(numbers: Sequence[int] | Ints, new: Sequence[int]) -> Ints:
     """Buses or branches by a condition's `buses` or `branches`. -1 stays as it is."""
     old = np.array(numbers, np.int64)
-    return np.append(np.array(new, np.int64), -1)[old] if new else old
+    return np.array([new[i] if i >= 0 else -1 for i in old.tolist()], np.int64) if new else old
 
 
 def placed(meters: Sequence[Meter], condition: Condition) -> Placed:
@@ -92,6 +93,37 @@ def under(scenario: Scenario, name: str | None = None) -> Scenario:
         groups={group: members for group, members in groups.items() if members},
         ignored=(*scenario.ignored, *ignored),
     )
+
+
+def restricted(
+    condition: Condition, part: Network, inside: Mask, buses: Mask, branches: Mask
+) -> Condition:
+    """A condition on the `part` of its network that has these `buses` and `branches`, at the same
+    voltages. Only the buses `inside` keep what is known of their injections."""
+    number = [np.where(kept, np.cumsum(kept) - 1, -1) for kept in (buses, branches)]
+    maps = [
+        np.append(new, -1)[list(old)] if old else new
+        for old, new in zip((condition.buses, condition.branches), number, strict=True)
+    ]
+
+    def moved(old: Sequence[int]) -> tuple[int, ...]:
+        return tuple(int(number[0][bus]) for bus in old if inside[bus])
+
+    own = replace(
+        condition,
+        network=part,
+        zero_injection=moved(condition.zero_injection),
+        compensated=moved(condition.compensated),
+        forecasts=tuple(
+            replace(f, bus=int(number[0][f.bus])) for f in condition.forecasts if inside[f.bus]
+        ),
+        buses=tuple(maps[0].tolist()),
+        branches=tuple(maps[1].tolist()),
+    )
+    _POINTS[own] = replace(
+        point_of(condition), voltage=point_of(condition).voltage[buses], unsupplied=()
+    )
+    return own
 
 
 def _named(scenario: Scenario, name: str | None) -> Condition:

@@ -138,38 +138,51 @@ def _note_shares(spots: Spots, b: Block, size: int, limit: float) -> None:
         spots.share[b.entry[i]] = (1 / after - 1 / c[0, 0]) / (1 / limit - 1 / c[0, 0])
 
 
-@kernel
-def find_cuts(
-    w: Whitened, spots: Spots, x: Mask, weight: Floats, error: float, b: Block, violated: Mask
-) -> None:
-    """For each spot, whether it is `violated` with only the nearby items of `x`, and a cut.
+@inlined
+def _after_loss(
+    w: Whitened, spots: Spots, spot: int, x: Mask, most: int, error: float, b: Block
+) -> int:
+    """Fill the block for the absent items that have the `most` first readings, and let the loss
+    happen. Returns how many places are then in use.
 
     The covariances are first shrunk by their relative `error`. That can only understate a
     variance, and it keeps every pivot positive.
     """
+    size = 0
+    for entry in range(spots.start[spot], spots.start[spot + 1]):
+        item = spots.item[entry]
+        if item < 0 or (not x[item] and (size <= most or item == spots.item[b.entry[size - 1]])):
+            b.entry[size], b.quantity[size] = entry, spots.quantity[entry]
+            b.scale[size] = spots.scale[entry] * math.sqrt(1 - error)
+            size += 1
+    gram(w, b.quantity[:size], b.scale, b.covariance, b.scratch)
+    b.work[0] += size * size * (w.depth[w.lead[b.quantity[0]]] // 20 + 4)
+    while size > 1 and spots.item[b.entry[size - 1]] < 0:
+        sign = -1.0 if spots.item[b.entry[size - 1]] == GAINED else 1.0
+        _toggle(b.covariance, size, size - 1, sign, b.column)
+        size -= 1
+    return size
+
+
+@kernel
+def find_cuts(
+    w: Whitened, spots: Spots, x: Mask, weight: Floats, error: float, b: Block, violated: Mask
+) -> None:
+    """For each spot, whether it is `violated` with only the nearby items of `x`, and a cut."""
     for spot in range(len(violated)):
-        size = 0
-        for entry in range(spots.start[spot], spots.start[spot + 1]):
-            if spots.item[entry] < 0 or not x[spots.item[entry]]:
-                b.entry[size], b.quantity[size] = entry, spots.quantity[entry]
-                b.scale[size] = spots.scale[entry] * math.sqrt(1 - error)
-                size += 1
-        gram(w, b.quantity[:size], b.scale, b.covariance, b.scratch)
-        while size > 1 and spots.item[b.entry[size - 1]] < 0:
-            sign = -1.0 if spots.item[b.entry[size - 1]] == GAINED else 1.0
-            _toggle(b.covariance, size, size - 1, sign, b.column)
-            size -= 1
-        fewest = _fewest_to_violate(b, size, spots.limit[spot])
+        most, size, fewest, limit = SPARE, SPARE + 1, 0, spots.limit[spot]
+        while size > most and not fewest:
+            most *= 3
+            size = _after_loss(w, spots, spot, x, most, error, b)
+            fewest = _fewest_to_violate(b, size, limit)
+            b.work[0] += (fewest or size) ** 3 // 20
         violated[spot] = fewest > 0
-        b.work[0] += (
-            size * size * (w.depth[w.lead[b.quantity[0]]] // 10 + 5) + (fewest or size) ** 3 // 10
-        )
-        if violated[spot]:
+        if fewest:
             every, size = size, min(size, fewest + max(fewest // 2, SPARE))
             while size < every and spots.item[b.entry[size]] == spots.item[b.entry[size - 1]]:
                 size += 1
             for i in range(1, size):
                 _toggle(b.covariance, size, i, 1.0, b.column)
-            b.work[0] += size**3 // 3
-            _note_shares(spots, b, size, spots.limit[spot])
-            _put_back(spots, b, size, weight, spots.limit[spot])
+            b.work[0] += size**3 // 5
+            _note_shares(spots, b, size, limit)
+            _put_back(spots, b, size, weight, limit)

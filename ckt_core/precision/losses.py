@@ -48,7 +48,8 @@ def limit_violations(
 
     Once it has found one, it may stop at `enough` or at that `effort`. It stops with the runner.
     """
-    runner, apart = runner or Runner(), excuses.apart if excuses else ()
+    runner = runner or Runner()
+    apart = sorted(set(excuses.apart if excuses else ()).intersection(constraint.rule.outages))
     if excuses and not excuses.complete:  # nothing tells a violation from a shortfall
         return LimitViolations([], False)
     enough += len(excuses.found) if excuses else 0

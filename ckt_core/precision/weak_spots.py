@@ -273,6 +273,11 @@ class WeakSpots:
         kept, shares = Lists(start, entries.item).where(needed), share[needed]
 
         def cut(i: int) -> CoverCut:
+            """Its items go first from now on: taking out those alone passes the limit."""
+            later = ~needed[start[i] : start[i + 1]] & (spots[i].entries.item != LIMITED)
+            spots[i].entries = _Entries(
+                *(each[np.argsort(later, kind="stable")] for each in spots[i].entries)
+            )
             items, which = np.unique(kept.at(i), return_inverse=True)
             own = np.bincount(which, shares[kept.start[i] : kept.start[i + 1]]).astype(float)
             return CoverCut(spots[i].weakness, items, own.clip(0, 1))

@@ -37,7 +37,7 @@ class Certifier:
 
     Attributes:
         work: so far, in steps of about a nanosecond that do not depend on the machine.
-        price: the work of the latest whole certificate.
+        price: the most work that a whole certificate has taken.
     """
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
@@ -104,6 +104,16 @@ class Certifier:
             self.work += self.exact_price
         return self._failures[key]
 
+    def on_the_intact_grid(self, choice: Mask, runner: Runner | None = None) -> Certificate:
+        """With the limits on precision not yet tried under outages, which take far longer."""
+        if not self.precision.has_outages or choice.tobytes() in self._passed:
+            return self.certify(choice, runner)
+        runner = runner or self.runner
+        failures, complete = self.failures(choice, runner)
+        imprecisions, done, work = self.precision.judge(choice, failures, runner, outages=False)
+        self.work += work
+        return Certificate(failures, complete and done, tuple(imprecisions))
+
     def certify(self, choice: Mask, runner: Runner | None = None) -> Certificate:
         if (key := choice.tobytes()) in self._passed:
             return Certificate((), True)
@@ -113,7 +123,7 @@ class Certifier:
         failures, complete = self.failures(choice, runner)
         imprecisions, done, work = self.precision.judge(choice, failures, runner)
         certificate = Certificate(failures, complete and done, tuple(imprecisions))
-        self.work, self.price = self.work + work, self.exact_price + work
+        self.work, self.price = self.work + work, max(self.price, self.exact_price + work)
         if certificate.met:
             self._passed.add(key)
         elif not runner.stopped:

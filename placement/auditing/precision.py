@@ -72,11 +72,17 @@ Imprecision = PastLimit | Undetected
 
 
 class PrecisionJudge:
-    """Under ``as-possible``, what all the items together violate is excused."""
+    """Under ``as-possible``, what all the items together violate is excused.
+
+    Attributes:
+        tried: for each constraint, the latest choice that kept it on the intact grid, and the
+            outages under which it did not.
+    """
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self._runner = problem, runner
         self._detects = [r for r in problem.scenario.target if r.detect]
+        self.tried: dict[Constraint, tuple[Mask, tuple[int, ...]]] = {}
         self.constraints = self._stated = [
             each for r in problem.scenario.target if r.within for each in constraints_of(problem, r)
         ]
@@ -85,12 +91,16 @@ class PrecisionJudge:
     def has_limits(self) -> bool:
         return bool(self.constraints or self._detects)
 
+    @property
+    def has_outages(self) -> bool:
+        return any(each.constraint.rule.outages for each in self.constraints)
+
     def judge(
-        self, choice: Mask, failures: Sequence[Failure], runner: Runner
+        self, choice: Mask, failures: Sequence[Failure], runner: Runner, outages: bool = True
     ) -> tuple[list[Imprecision], bool, int]:
         """What a choice violates beside its exact `failures`, whether that is all, and the work.
 
-        An unobservable choice has no figures.
+        An unobservable choice has no figures. Without `outages`, only the intact grid is tried.
         """
         if not self.has_limits or any(f.breach == Breach() for f in failures):
             return [], True, 0
@@ -98,15 +108,29 @@ class PrecisionJudge:
         work = sum(4 * each.quantities.work for each in covariances.values())
         found: list[Imprecision] = [*self._all_undetected(covariances)]
         for each in self.constraints:
+            constraint = beside(each, failures)
+            left = self._open_outages(each.constraint, choice) * outages
             result = limit_violations(
                 covariances[each.estimation],
-                beside(each, failures),
+                replace(constraint, rule=replace(constraint.rule, outages=left)),
                 excuses=self._excuses.get(each.constraint),
                 runner=runner,
             )
             found += (PastLimit(each, violation) for violation in result.found)
             complete, work = complete and result.complete, work + result.work
+            still = {violation.loss.outage for violation in result.found}
+            if outages and result.complete and not failures and -1 not in still:
+                self.tried[each.constraint] = choice.copy(), tuple(sorted(still))
         return found, complete, work
+
+    def _open_outages(self, constraint: Constraint, choice: Mask) -> tuple[int, ...]:
+        """An outage under which the limits held for a part of this choice need not be tried."""
+        part, still = self.tried.get(constraint, (~choice, ()))
+        return (
+            still
+            if (choice >= part).all() and constraint in self.tried
+            else constraint.rule.outages
+        )
 
     @cached_property
     def leverage(self) -> dict[Estimation, Floats]:

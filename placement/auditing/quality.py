@@ -89,21 +89,25 @@ def deviations(
 
     It is infinite for one that is unknown, and NaN for one that has none, as with no rating.
     """
-    problem, rows = (
-        Problem(as_installed(scenario), ()),
-        rows_by_name(scenario.meters, scenario.groups),
-    )
-    by_branch, grid = of in ("flow", "loading"), scenario.network.grid
-    worst = np.full(grid.branch_count if by_branch else grid.bus_count, np.nan)
+    problem = Problem(as_installed(scenario), ())
+    rows, left = rows_by_name(scenario.meters, scenario.groups), {}
     for each in problem.estimations:
-        names, numbers = each.condition.network.branch_names, each.condition.branches
         if condition in (None, each.condition.name):
+            names = each.condition.network.branch_names
             out = names.index(outage) if outage in names else -1
             loss = Breach(tuple(row for name in lost for row in rows[name]), outage=out)
-            left = each.covariance(problem.installed).without(Rule(1), loss)
-            own = np.append(each.by_place(left.deviations, of), np.nan)
-            numbers = numbers if by_branch else each.condition.buses
-            worst = np.fmax(worst, own[list(numbers)] if numbers else own[:-1])
+            left[each] = each.covariance(problem.installed).without(Rule(1), loss)
+    return figures_by_place(problem, left, of)
+
+
+def figures_by_place(problem: Problem, covariances: Covariances, of: Estimate) -> Floats:
+    """For each branch or bus of the scenario's network, the worst over some linear models."""
+    by_branch = of in ("flow", "loading")
+    worst = np.full(problem.grid.branch_count if by_branch else problem.grid.bus_count, np.nan)
+    for each, covariance in covariances.items():
+        own = np.append(each.by_place(covariance.deviations, of), np.nan)
+        numbers = each.condition.branches if by_branch else each.condition.buses
+        worst = np.fmax(worst, own[list(numbers)] if numbers else own[:-1])
     return worst
 
 

@@ -4,7 +4,14 @@ Nothing here is worked out until it is asked for.
 """
 
 from placement.electrical.balance import unbalanced_buses
-from placement.electrical.model import Electrical, electrical
+from placement.electrical.model import Electrical, electrical, part_of
 from placement.electrical.operating import OperatingPoint, operating_point
 
-__all__ = ["Electrical", "OperatingPoint", "electrical", "operating_point", "unbalanced_buses"]
+__all__ = [
+    "Electrical",
+    "OperatingPoint",
+    "electrical",
+    "operating_point",
+    "part_of",
+    "unbalanced_buses",
+]

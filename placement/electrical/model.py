@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ckt_core import Circuit
+from ckt_core import Circuit, Grid
 from placement.electrical.admittances import (
     Complexes,
     Floats,
@@ -163,3 +164,24 @@ def _stated(network: Network, circuit: Circuit) -> Complexes:
         with np.errstate(all="ignore"):
             stated[stars] = -fed[stars] / own[stars]
     return stated
+
+
+def part_of(network: Network, buses: Mask, branches: Mask) -> Network:
+    """Some buses and branches as a network of their own, with their share of the AC model."""
+    grid, model, number = network.grid, electrical(network), np.cumsum(buses) - 1
+    ends = number[grid.from_bus[branches]], number[grid.to_bus[branches]]
+    own = Grid(compress(grid.buses, buses), *ends, grid.reactance[branches], grid.tap[branches])
+    part = Network(network.name, own, tuple(compress(network.branch_names, branches)))
+    ports = (
+        getattr(model.circuit, name)[branches] for name in ("yff", "yft", "ytf", "ytt", "ratio")
+    )
+    by_bus = ("drawn", "generated", "exchanged", "unknown", "setpoints", "slack", "stated")
+    _MODELS[part] = replace(
+        model,
+        circuit=Circuit(*ends, *ports, shunt=model.circuit.shunt[buses]),
+        rating=model.rating[branches],
+        guessed=model.guessed[branches],
+        equipment=(),
+        **{name: getattr(model, name)[..., buses] for name in by_bus},
+    )
+    return part

@@ -70,6 +70,22 @@ class Problem(Items):
         ).encode()
         return hashlib.sha256(facts + b"".join(x.tobytes() for x in arrays)).hexdigest()
 
+    @cached_property
+    def whole_fingerprint(self) -> str:
+        """The same, with the meters' names and accuracies and the conditions' powers."""
+        conditions = [
+            (c.load, c.generation, c.forecasts) for c in self.scenario.operating_conditions
+        ]
+        facts = repr(
+            (self.fingerprint, self.meters, dict(self.scenario.units), conditions)
+        ).encode()
+        tables = (
+            each.quantities.table.value.tobytes()
+            for each in self.estimations
+            if self.scenario.model == "ac"
+        )
+        return hashlib.sha256(facts + b"".join(tables)).hexdigest()
+
     def information_gain(self, choice: Mask, vagueness: Floats | None = None) -> Floats:
         """For each item, how much its readings would tell an observable choice.
 

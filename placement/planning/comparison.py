@@ -1,6 +1,5 @@
 """Several designs side by side. They are planned wherever the runner says, and certified here."""
 
-import hashlib
 import math
 import time
 from dataclasses import replace
@@ -77,7 +76,7 @@ def compare(
     for entry in entries.values():
         require_budget(entry)
     certifiers = {name: certifier_for(entry, runner) for name, entry in entries.items()}
-    pieces = [(name, _fingerprint(certifier.problem)) for name, certifier in certifiers.items()]
+    pieces = [(name, certifier.problem.whole_fingerprint) for name, certifier in certifiers.items()]
     identity = f"{version('meter-placement')} {time_limit}"
     # Plans are mostly Python, so threads would only spoil one another's times.
     outcomes = runner.spread("Comparing", _plan, (entries, time_limit), pieces, identity, threads=1)
@@ -124,14 +123,3 @@ def _plan(
         time_limit = OPTIMAL_SECONDS
     runner = runner.limited(time_limit)
     return make_plan(certifier_for(scenario, runner), runner), time.perf_counter() - start
-
-
-def _fingerprint(problem: Problem) -> str:
-    s = problem.scenario
-    facts = (
-        s.meters,
-        s.candidates,
-        dict(s.units),
-        [(c.load, c.generation, c.forecasts) for c in s.operating_conditions],
-    )
-    return hashlib.sha256(f"{problem.fingerprint} {facts}".encode()).hexdigest()

@@ -18,9 +18,10 @@ from placement.auditing.precision import Imprecision
 from placement.auditing.quality import quality
 from placement.auditing.shortfalls import shortfalls
 from placement.auditing.strength import Strength, strength
+from placement.auditing.substations import substations
 from placement.errors import Fault, InputError
 from placement.model.meters import units_of
-from placement.model.problem import Mask, Problem
+from placement.model.problem import Mask, Problem, asks_for_precision
 from placement.planning.plans import Plan, as_planned, certifier_for, make_plan
 from placement.planning.rollout.stages import stages
 from placement.planning.rollout.steps import roll_out
@@ -138,6 +139,8 @@ def _described(
         if not runner.stopped:
             figures = quality(certifier, choice, failures, runner)
             result = replace(result, quality=figures, warnings=quality_warnings(figures, scenario))
+            if result.met and (asks_for_precision(scenario) or result.best):
+                result = replace(result, substations=substations(problem, choice, result.steps))
             if whole:
                 return result
     note = "Time ran out before every figure of the design and its steps was worked out."

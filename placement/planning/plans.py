@@ -1,5 +1,6 @@
 """From a scenario to a plan: run its strategy for its target, or for as much as its budget buys."""
 
+import contextlib
 import math
 import time
 from dataclasses import replace
@@ -15,7 +16,7 @@ from placement.model.meters import as_installed
 from placement.model.problem import Problem
 from placement.planning.best import most_precise
 from placement.planning.bounds.channels import Device, listed_devices, spare_devices, with_devices
-from placement.planning.bounds.pool import CutPool
+from placement.planning.bounds.pool import CutPool, UnreachableError
 from placement.planning.budget import strengthen
 from placement.planning.search.annealing import anneal
 from placement.planning.search.deviations import AllRound
@@ -112,15 +113,28 @@ def _plan_for_target(
 
 
 def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[Task | None, Stop]:
-    """The search ends early enough to certify its last choice within the time limit."""
-    scenario, start = certifier.problem.scenario, time.perf_counter()
-    if spare := spare_devices(scenario):
-        certifier = certifier_for(with_devices(scenario, spare), runner, certifier.problem.clock)
-    reach = certifier.certify(certifier.everything).met
-    if not reach:
-        return None, Stop.OUT_OF_REACH if reach is False else halted(
-            runner
-        ) if runner.stopped else Stop.DONE
+    """Any design that meets the target shows that all the items do. So their own certificate under
+    outages, which is the largest of all, waits until none is found."""
+    if spare := spare_devices(certifier.problem.scenario):
+        scenario = with_devices(certifier.problem.scenario, spare)
+        certifier = certifier_for(scenario, runner, certifier.problem.clock)
+    start, everything = time.perf_counter(), certifier.everything
+    if certifier.on_the_intact_grid(everything).met:
+        with contextlib.suppress(UnreachableError):
+            task, stop = _search(certifier, runner, iterations, start)
+            if task.best is not task.certifier.everything or task.certifier.certify(task.best).met:
+                return task, stop
+    reach = certifier.certify(everything).met
+    return None, Stop.OUT_OF_REACH if reach is False else halted(
+        runner
+    ) if runner.stopped else Stop.DONE
+
+
+def _search(
+    certifier: Certifier, runner: Runner, iterations: int | None, start: float
+) -> tuple[Task, Stop]:
+    """It ends early enough to certify its last choice within the time limit."""
+    scenario = certifier.problem.scenario
     reserve = min(2 * (time.perf_counter() - start), runner.remaining / 3)
     search = runner.limited(runner.remaining - reserve)
     task = Task(CutPool(certifier), search, iterations, LEAST_GRACE + reserve)

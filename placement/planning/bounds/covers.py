@@ -21,6 +21,7 @@ MENDING_NODES = 1
 BIAS = 0.25  # of a cost, at most
 ALIKE = 0.8  # the share of a cover that others hold already, from which it adds little
 WIDER_MEND = 1500  # variables, up to which all may change that share a cut with a broken one
+LONG = 5e8  # the work of a certificate, in steps of about a nanosecond
 DENSE = 16  # variables in a cut on average, from which the solver is slow to mend
 SHORT = 40  # variables in a cut
 EXCHANGING_MENDS = 6  # after this many, mends only add, so that they are sure to end
@@ -33,6 +34,7 @@ class Cover(NamedTuple):
         broken_by: cuts that an x breaks, none if it will do. It may raise `OutOfTimeError`.
         greedily: adds to an x what some cuts need, where mends are too many for the solver.
         bias: a factor on each cost, which settles the ties in mending an x.
+        must_grow: whether a drop from this x would waste a long certificate.
     """
 
     cost: Floats
@@ -42,6 +44,7 @@ class Cover(NamedTuple):
     broken_by: Callable[[Ints], list[Row]]
     greedily: Callable[[list[Row], Ints], Ints] | None = None
     bias: Callable[[Ints], Floats] | None = None
+    must_grow: Callable[[Ints], bool] = lambda _: False
 
 
 class Round(NamedTuple):
@@ -122,9 +125,10 @@ class CoverSolver:
                 break
             mends += 1
             is_dense = np.mean([len(cut.columns) for cut in broken]) > DENSE
-            if cover.greedily and (is_dense or mends > EXCHANGING_MENDS):
+            if cover.greedily and (is_dense or mends > EXCHANGING_MENDS or cover.must_grow(x)):
                 x = cover.greedily(broken, x)
-                x = x if best is None else _worthwhile(cover.cost, self.cuts, best, x)
+                if best is not None and not cover.must_grow(x):
+                    x = _worthwhile(cover.cost, self.cuts, best, x)
                 continue
             columns, free = as_matrix(self.cuts)[0], np.zeros(len(x), bool)
             free[as_matrix(broken)[0].item] = True
@@ -226,9 +230,15 @@ def item_cover(
     def bias(x: Ints) -> Floats:
         return 1 + BIAS * np.pad(1 - pool.favour, (0, len(problem.fee))) * (x == 0)
 
+    def must_grow(x: Ints) -> bool:
+        tried, is_long = pool.certifier.precision.tried.values(), pool.certifier.price > LONG
+        return is_long and any(still and (x[:count] >= part).all() for part, still in tried)
+
     cuts = fee_links(problem) + with_those_on_fees(pool.cuts)
     cover = Cover(cost_vector(problem), lower, upper, cuts, broken_by)
-    return cover._replace(greedily=greedily, bias=bias) if pool.limits else cover
+    return (
+        cover._replace(greedily=greedily, bias=bias, must_grow=must_grow) if pool.limits else cover
+    )
 
 
 class FeeCuts:

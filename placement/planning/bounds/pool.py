@@ -3,13 +3,14 @@
 They steer `addition`, repair a design that fails its certificate, and give lower bounds.
 """
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ckt_core import OutOfTimeError, Row, Runner
-from placement.auditing.certificate import Certifier
+from placement.auditing.certificate import Certificate, Certifier
 from placement.auditing.observability import Failure
 from placement.model.problem import Floats, Mask
 from placement.planning.bounds.demands import Demands
@@ -18,6 +19,10 @@ from placement.planning.bounds.limit_cuts import LimitCuts
 from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 
 PRICE_LEVELS = 4
+
+
+class UnreachableError(Exception):
+    """Not even all the items together are certified to meet the target."""
 
 
 class CutPool:
@@ -86,7 +91,12 @@ class CutPool:
         """Add the cuts of single buses, under each outage too, and of sets that zero injections
         leave loose. From a `size` of 1, add those of the whole grid, its blocks, and its connected
         sets of up to that many buses. Once the job has stopped, it adds no more."""
-        size, runner = 0 if self.in_lots else size, self.certifier.runner
+        size = 0 if self.in_lots or (self.limits and self.is_expansion) else size
+        with contextlib.suppress(MemoryError):  # a bound that cannot be had must not end a design
+            self._seed(size, self.certifier.runner)
+        self._seeded = max(self._seeded, size)
+
+    def _seed(self, size: int, runner: Runner) -> None:
         for own in self.subproblems:
             if self._seeded < 0 and not runner.stopped:
                 own.seed_single_buses()
@@ -96,7 +106,6 @@ class CutPool:
                 self.keep(self.limits.by_leverage(own) if self.limits else ())
             if size > max(self._seeded, 1) and not runner.stopped:
                 own.demand_of_all(own.separator.around_small_sets(size))
-        self._seeded = max(self._seeded, size)
 
     def broken_by(self, choice: Mask, runner: Runner, thorough: bool = True) -> list[Row]:
         """Cuts that `choice` breaks; none exactly when it is certified. Unless it is `thorough`,
@@ -104,6 +113,7 @@ class CutPool:
 
         Raises:
             OutOfTimeError: the runner stopped before that was decided.
+            UnreachableError: no choice will do.
         """
         if (choice > choice[self.problem.needs]).any():
             return [link for link in self._links if link.shortfall(choice) > 0]
@@ -112,20 +122,23 @@ class CutPool:
         if found := self.broken_near(choice, choice, runner):
             return found
         found = self._exact_cuts(choice, self.certifier.failures(choice, runner).failures)
-        if (
-            not found
-            and thorough
-            and not (certificate := self.certifier.certify(choice, runner)).met
-        ):
-            if self.limits and certificate.imprecisions:
-                found = self.keep(self.limits.learn(choice, certificate.imprecisions, runner))
-            if runner.stopped:
-                raise OutOfTimeError
-            self.is_valid &= certificate.met is False
-            spare = np.flatnonzero(self.movable & ~choice)
-            found = found or self.keep([Row(spare, np.ones(len(spare), np.int64), 1)])
+        for certify in (self.certifier.on_the_intact_grid, self.certifier.certify) * thorough:
+            if not (found or (certificate := certify(choice, runner)).met):
+                found = self._against(choice, certificate, runner)
         self.learned += found
         return found
+
+    def _against(self, choice: Mask, certificate: Certificate, runner: Runner) -> list[Row]:
+        """If nothing better is known, some other item is needed."""
+        found, spare = [], np.flatnonzero(self.movable & ~choice)
+        if self.limits and certificate.imprecisions:
+            found = self.keep(self.limits.learn(choice, certificate.imprecisions, runner))
+        if runner.stopped:
+            raise OutOfTimeError
+        if not (found or (len(spare) and self.certifier.certify(self.certifier.everything).met)):
+            raise UnreachableError
+        self.is_valid &= certificate.met is False
+        return found or self.keep([Row(spare, np.ones(len(spare), np.int64), 1)])
 
     def mended(self, cuts: Sequence[Row], choice: Mask, favour: Floats | None = None) -> list[int]:
         """Items to add so that the cuts hold which `broken_by` has just given, the best first."""

@@ -41,10 +41,10 @@ class Sweep(Move):
             self.top_up()
         return self.choice.copy()
 
-    def visit_all(self, temperature: float, exchange: bool) -> None:
+    def visit_all(self, temperature: float, exchange: bool, only: Mask | None = None) -> None:
         """Without `exchange`, it only drops what can go."""
         task, effort, waiting = self.task, self.effort, self._movable & self.blocks.has_readings
-        waiting &= exchange | self.choice
+        waiting &= (exchange | self.choice) & (True if only is None else only)
         hottest = task.objective.temperature
         while waiting.any() and not effort.runner.stopped and not (exchange and effort.spent):
             covariances, plenty = self.blocks.covariances(self.choice), self._plenty
@@ -109,13 +109,13 @@ class Sweep(Move):
         return inside, best[inside], block.work
 
 
-def thin_in_blocks(task: Task) -> None:
-    """Drop from the best choice all that can go."""
+def thin_in_blocks(task: Task, only: Mask | None = None) -> None:
+    """Drop from the best choice all that can go, or all near `only` some items."""
     if not task.over and task.pool.movable.any():
         sweep = Sweep(task, task.effort())
         sweep.choice &= task.pool.forced | sweep.blocks.has_readings | task.problem.is_twin
         for _ in range(2):
-            sweep.visit_all(0, exchange=False)
+            sweep.visit_all(0, exchange=False, only=only)
             topped_up = sweep.top_up()
             task.submit(sweep.choice.copy())
             if not topped_up:

@@ -22,10 +22,11 @@ TRIMMED_REPAIRS = 8  # after this many, repairs only add, so that they are sure 
 
 
 class Task:
-    """One design job, whose target all the items together are certified to meet.
+    """One design job, whose target all the items together are taken to meet.
 
     Attributes:
-        best: the certified choice that the `objective` likes most so far.
+        best: the certified choice that the `objective` likes most so far. At first it is
+            all the items, which the caller must certify if they stay.
         drops: why items went on the way to `best`, in order, as far as the strategy said.
         bound: no certified choice costs less.
         tolerance: the `gap` at which there is nothing left to gain.

@@ -55,7 +55,7 @@ def construct(task: Task, solve: Callable[[Task], None] = lambda _: None) -> Non
     ]
     if task.pool.limits:
         rounds = 3 * (task.pool.movable.sum() <= LARGE and not task.pool.is_expansion)
-        steps = [lambda: _first_precise_design(task), lambda: task.raise_bound(2, rounds)]
+        steps = [lambda: first_precise_design(task), lambda: task.raise_bound(2, rounds)]
     elif len(task.best) <= LARGE:
         steps += [lambda: by_kind(task, Kind.INJECTION), lambda: by_importance(task)]
     for step in steps:
@@ -64,7 +64,7 @@ def construct(task: Task, solve: Callable[[Task], None] = lambda _: None) -> Non
     task.raise_bound(set_size=1, rounds=0)
 
 
-def _first_precise_design(task: Task) -> None:
+def first_precise_design(task: Task) -> None:
     """From whichever end is nearer."""
     if task.pool.is_expansion and task.best is task.certifier.everything:
         with contextlib.suppress(OutOfTimeError):

@@ -21,6 +21,7 @@ from placement.planning.strategies.formulations import (
     by_short_cuts,
 )
 from placement.planning.strategies.local_search import construct, improve, usual_effort
+from placement.planning.strategies.territory import by_parts
 from placement.results import Stop
 
 # In steps of about a nanosecond:
@@ -42,6 +43,10 @@ def warm_up(task: Task) -> None:
     """An expansion goes to the covers first. Where those are slow to close the gap, as on feeders
     where many meters each do a little, the local search gives them a design to measure against."""
     pool, (each, least, most) = task.pool, COVERING
+    if by_parts(task):
+        is_fed = task.bound <= task.problem.cost(pool.forced)
+        by_hitting_sets(task, task.effort(least * is_fed))
+        return
     covers = pool.is_expansion and bool(pool.limits or pool.depth <= QUICK_K or task.problem.twins)
     effort = task.effort(min(max(each * pool.movable.sum(), least), most) * covers)
     by_hitting_sets(task, task.effort(effort.work * FIRST_SHARE, 0.3))
