@@ -20,8 +20,8 @@ LIMITED, GAINED, LOST = -1, -2, -3  # in place of an item
 
 @by_reference
 class Spots(NamedTuple):
-    """Each has its entries from `start`: the limited quantity, the readings of the items nearby with
-    the most telling first, then those that the loss takes, and last those that it brings."""
+    """Each has its entries from `start`: the limited quantity, the readings of the items nearby
+    (the most telling first), then those that the loss takes, and last those that it brings."""
 
     start: Ints
     quantity: Ints

@@ -196,7 +196,7 @@ class WeakSpots:
         readings, rows = self._after(readings, weakness.outage)
         own = rows, self._best.readings.scale[readings], self._item_of[readings]
         pairs = zip(self._loss(weakness, self._best), own, strict=True)
-        spot.entries = _Entries(*(np.concatenate((a[:1], b, a[1:])) for a, b in pairs))
+        spot.entries = _Entries._make(np.concatenate((a[:1], b, a[1:])) for a, b in pairs)
         spot.held, self.work = None, self.work + PYTHON_WORK
 
     def _distinct(
@@ -209,7 +209,7 @@ class WeakSpots:
         items, known = np.flatnonzero(self._size), dict[object, list[tuple[Ints, Floats]]]()
         for weakness, squares in zip(found, self._readings(found, chosen), strict=True):
             order = np.argsort(-squares, kind="stable")
-            pattern = squares / max(np.linalg.norm(squares), 1e-300)
+            pattern = squares / max(float(np.linalg.norm(squares)), 1e-300)
             others = known.setdefault(weakness[2:], [])
             if not any(pattern[top] @ theirs > ALIKE for top, theirs in others):
                 others.append((order[:MOST_READINGS], pattern[order[:MOST_READINGS]]))
@@ -275,9 +275,8 @@ class WeakSpots:
         def cut(i: int) -> CoverCut:
             """Its items go first from now on: taking out those alone passes the limit."""
             later = ~needed[start[i] : start[i + 1]] & (spots[i].entries.item != LIMITED)
-            spots[i].entries = _Entries(
-                *(each[np.argsort(later, kind="stable")] for each in spots[i].entries)
-            )
+            order = np.argsort(later, kind="stable")
+            spots[i].entries = _Entries._make(each[order] for each in spots[i].entries)
             items, which = np.unique(kept.at(i), return_inverse=True)
             own = np.bincount(which, shares[kept.start[i] : kept.start[i + 1]]).astype(float)
             return CoverCut(spots[i].weakness, items, own.clip(0, 1))

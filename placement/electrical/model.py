@@ -172,13 +172,12 @@ def part_of(network: Network, buses: Mask, branches: Mask) -> Network:
     ends = number[grid.from_bus[branches]], number[grid.to_bus[branches]]
     own = Grid(compress(grid.buses, buses), *ends, grid.reactance[branches], grid.tap[branches])
     part = Network(network.name, own, tuple(compress(network.branch_names, branches)))
-    ports = (
-        getattr(model.circuit, name)[branches] for name in ("yff", "yft", "ytf", "ytt", "ratio")
-    )
+    by_branch = ("yff", "yft", "ytf", "ytt", "ratio")
+    ports = {name: getattr(model.circuit, name)[branches] for name in by_branch}
     by_bus = ("drawn", "generated", "exchanged", "unknown", "setpoints", "slack", "stated")
     _MODELS[part] = replace(
         model,
-        circuit=Circuit(*ends, *ports, shunt=model.circuit.shunt[buses]),
+        circuit=Circuit(*ends, **ports, shunt=model.circuit.shunt[buses]),
         rating=model.rating[branches],
         guessed=model.guessed[branches],
         equipment=(),

@@ -11,7 +11,7 @@ from placement.auditing.certificate import Certifier
 from placement.model.problem import Mask, Problem
 from placement.planning.bounds.demands import as_matrix
 from placement.planning.bounds.greedy_cover import greedy_cover
-from placement.planning.bounds.pool import CutPool
+from placement.planning.bounds.pool import CutPool, UnreachableError
 from placement.planning.search.annealing import anneal
 from placement.planning.search.objectives import WeakMeters
 from placement.planning.search.swap import Swap
@@ -54,7 +54,7 @@ def _affordable(problem: Problem, budget: float) -> Iterator[Mask]:
 
 def _buy_greedily(task: Task, harder: CutPool, budget: float) -> Mask:
     problem, choice, bought = task.problem, task.best.copy(), True
-    with contextlib.suppress(OutOfTimeError):
+    with contextlib.suppress(OutOfTimeError, UnreachableError):
         while bought and not task.runner.stopped:
             cuts, bought = harder.broken_by(choice, task.runner), False
             left = budget - problem.added_cost(choice) + 1e-9

@@ -124,10 +124,9 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
             task, stop = _search(certifier, runner, iterations, start)
             if task.best is not task.certifier.everything or task.certifier.certify(task.best).met:
                 return task, stop
-    reach = certifier.certify(everything).met
-    return None, Stop.OUT_OF_REACH if reach is False else halted(
-        runner
-    ) if runner.stopped else Stop.DONE
+    if certifier.certify(everything).met is False:
+        return None, Stop.OUT_OF_REACH
+    return None, halted(runner) if runner.stopped else Stop.DONE
 
 
 def _search(

@@ -228,7 +228,7 @@ def item_cover(
         return with_fees(problem, choice).astype(np.int64)
 
     def bias(x: Ints) -> Floats:
-        return 1 + BIAS * np.pad(1 - pool.favour, (0, len(problem.fee))) * (x == 0)
+        return np.where(x == 0, 1 + BIAS * np.pad(1 - pool.favour, (0, len(problem.fee))), 1.0)
 
     def must_grow(x: Ints) -> bool:
         tried, is_long = pool.certifier.precision.tried.values(), pool.certifier.price > LONG

@@ -141,7 +141,11 @@ class CutPool:
         return found or self.keep([Row(spare, np.ones(len(spare), np.int64), 1)])
 
     def mended(self, cuts: Sequence[Row], choice: Mask, favour: Floats | None = None) -> list[int]:
-        """Items to add so that the cuts hold which `broken_by` has just given, the best first."""
+        """Items to add so that the cuts hold which `broken_by` has just given, the best first.
+
+        Raises:
+            UnreachableError: no item helps.
+        """
         picks = greedy_cover(
             self.problem,
             cuts,
@@ -149,7 +153,11 @@ class CutPool:
             self.movable,
             self.favour if favour is None else self.favour * favour,
         )
-        return [pick.item for pick in picks]
+        if not (added := [pick.item for pick in picks]) and any(
+            c.shortfall(choice) > 0 for c in cuts
+        ):
+            raise UnreachableError
+        return added
 
     @property
     def favour(self) -> Floats:

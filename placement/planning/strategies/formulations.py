@@ -146,6 +146,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         return
     pool.seed(0)
     certified, pending = task.work, task.best is certifier.everything
+    mending, mended, mending_work = True, task.work, 0
 
     def thorough(choice: Mask) -> bool:
         nonlocal pending
@@ -162,8 +163,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
 
     solver = CoverSolver(item_cover(pool, effort.runner, thorough), effort.runner, FIRST_NODES, 0.0)
     start = None if pending else with_fees(problem, task.best).astype(np.int64)
-    mending, mended, mending_work, counted = True, task.work, 0, 0
-    began = task.work
+    began, counted = task.work, 0
     for x, bound in solver.rounds("Covering the weak places", start, due):
         task.spend(solver.work - counted)
         if mending:

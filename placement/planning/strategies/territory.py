@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +23,7 @@ WORK_PER_ITEM, MOST_WORK = 6e6, 6e10  # in all the parts, in steps of about a na
 BOUND_SHARE = 0.5  # of that, in an island
 MOST_PIECES = 64
 TIME_SHARE = 0.6
+Key = tuple[str, tuple[str, ...]]
 
 
 def by_parts(task: Task) -> bool:
@@ -95,10 +95,10 @@ class _Territory:
 
 def _design(
     shared: tuple[_Territory, float, float], piece: list[int], runner: Runner
-) -> list[tuple[list[Hashable] | None, float]]:
+) -> list[tuple[list[Key] | None, float]]:
     """For each part, its meters, and how much an island is proved to need beyond what must stay."""
     territory, work, seconds = shared
-    found: list[tuple[list[Hashable] | None, float]] = []
+    found: list[tuple[list[Key] | None, float]] = []
     for part in piece:
         problem = territory.problem(part)
         certifier = Certifier(problem, runner)
@@ -118,11 +118,11 @@ def _design(
     return found
 
 
-def _keys(problem: Problem, choice: Mask) -> list[Hashable]:
+def _keys(problem: Problem, choice: Mask) -> list[Key]:
     return [_key(problem, row) for row in np.flatnonzero(choice[problem.item_of]).tolist()]
 
 
-def _key(problem: Problem, row: int) -> tuple[str, tuple[str, ...]]:
+def _key(problem: Problem, row: int) -> Key:
     """A meter's name, and for a twin what it hardens."""
     item = int(problem.item_of[row])
     return problem.meters[row].name, problem.hardened_by(item) if problem.is_twin[item] else ()
