@@ -15,6 +15,12 @@ FEATURES = ["plain", "protected", "units", "pmus", "outages", "places", "as-poss
 EXTRAS = ["angles", "whole", "sums", "wide costs", "second rule"]  # only ever mixed in
 
 
+def strategies(seed, feature):
+    """Those that prove, and one other. They take turns by feature too, so one seed reaches all."""
+    others = ("removal", "addition", "local-search")
+    return "optimal", "auto", others[(seed + FEATURES.index(feature)) % len(others)]
+
+
 def random_scenario(seed, feature, reactances="repeated"):
     rng = random.Random(f"{feature} {seed}")
     has = {feature} if feature != "mixed" else {f for f in FEATURES + EXTRAS if rng.random() < 0.4}

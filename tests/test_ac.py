@@ -1,4 +1,4 @@
-"""The AC model against brute force: on the two-block Jacobian, and half by half."""
+"""The decoupled model against brute force: on the two-block Jacobian, and by subproblem."""
 
 import os
 import random
@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from brute_force import ANGLE, rank, subsets
 from precise_oracle import Judge
-from random_scenarios import FEATURES, Oracle, random_scenario
+from random_scenarios import FEATURES, Oracle, random_scenario, strategies
 
 import placement
 from placement.scenario import Meter, Requirement, Within
@@ -16,7 +16,7 @@ CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 30
 
 
 def ac_scenario(seed, feature):
-    """A random scenario in which most meters read both halves, and some read voltages."""
+    """A random scenario in which most meters read both powers, and some read voltages."""
     scenario, oracle = random_scenario(seed, feature)
     rng, meters = random.Random(seed), []
     for meter in oracle.meters:
@@ -33,11 +33,11 @@ def ac_scenario(seed, feature):
     count, compensated = len(scenario.meters), scenario.zero_injection[: seed % 2]
     changes = {"meters": tuple(meters[:count]), "candidates": tuple(meters[count:])}
     scenario = replace(scenario, model="decoupled", compensated=compensated, **changes)
-    return scenario, TwoHalves(scenario, oracle.case.branches)
+    return scenario, Subproblems(scenario, oracle.case.branches)
 
 
-class TwoHalves:
-    """Each half as a DC scenario of its own, with voltages as angles against ground."""
+class Subproblems:
+    """The active and the reactive one as DC scenarios, with voltages as angles against ground."""
 
     def __init__(self, scenario, branches):
         def as_dc(meters):
@@ -46,7 +46,7 @@ class TwoHalves:
         plain = replace(
             scenario, meters=as_dc(scenario.meters), candidates=as_dc(scenario.candidates)
         )
-        self.whole, self.halves = Oracle(plain, branches), {}
+        self.whole, self.subproblems = Oracle(plain, branches), {}
         for state, other in (("angles", "reactive"), ("voltages", "active")):
             own = [m for m in self.whole.meters if m.reads != other]
             rows, names = [m.number - 1 for m in own], {m.name for m in own}
@@ -61,31 +61,31 @@ class TwoHalves:
                     for r in target
                 ]
             count = sum(row < len(scenario.meters) for row in rows)
-            half = replace(plain, meters=own[:count], candidates=own[count:])
-            oracle = Oracle(replace(half, zero_injection=zero, target=target), branches)
+            part = replace(plain, meters=own[:count], candidates=own[count:])
+            oracle = Oracle(replace(part, zero_injection=zero, target=target), branches)
             if state == "voltages":
                 oracle.case = oracle.clockless = replace(oracle.case, clock=True)
-            self.halves[state] = rows, oracle
+            self.subproblems[state] = rows, oracle
 
-    def within_halves(self, rows):
-        for own, oracle in self.halves.values():
+    def split(self, rows):
+        for own, oracle in self.subproblems.values():
             yield oracle, frozenset(i for i, row in enumerate(own) if row in rows)
 
     def meets(self, rows):
-        return all(oracle.meets(own) for oracle, own in self.within_halves(rows))
+        return all(oracle.meets(own) for oracle, own in self.split(rows))
 
     def hidden_by(self, lost):
         """What the two-block Jacobian loses with these meters."""
         buses, blocks = self.whole.case.buses, []
-        for i, (oracle, own) in enumerate(
-            self.within_halves(set(range(len(self.whole.meters))) - lost)
-        ):
+        for i, (oracle, own) in enumerate(self.split(set(range(len(self.whole.meters))) - lost)):
             rows = (oracle.case.row(*oracle.case.meters[m][:3]) for m in own | oracle.zero)
             blocks.append([[0] * buses * i + row + [0] * buses * (1 - i) for row in rows])
-        full = [oracle.case.full_rank for _, oracle in self.halves.values()]
+        full = [oracle.case.full_rank for _, oracle in self.subproblems.values()]
         if rank(blocks[0] + blocks[1]) == sum(full):
             return None
-        short = [s for s, rows, n in zip(self.halves, blocks, full, strict=True) if rank(rows) < n]
+        short = [
+            s for s, rows, n in zip(self.subproblems, blocks, full, strict=True) if rank(rows) < n
+        ]
         return "both" if len(short) == 2 else short[0]
 
 
@@ -115,8 +115,8 @@ def test_tuples_and_indices(feature):
         kinds |= set(expected.values())
 
         indices = {meter.name: [] for meter in meters}
-        for _, half in oracle.halves.values():
-            for meter, index in zip(half.meters, half.case.indices(), strict=False):
+        for _, part in oracle.subproblems.values():
+            for meter, index in zip(part.meters, part.case.indices(), strict=False):
                 indices[meter.name] += [index] * bool(index)
         for each in analysis.meters:
             assert each.index == min(indices[each.meter.name], default=None), seed
@@ -134,7 +134,7 @@ def test_designs_against_exhaustive_search(feature):
         choices, everything = oracle.whole.choices(), set(range(len(oracle.whole.meters)))
         assert placement.check(all_installed(scenario)).met == oracle.meets(everything), seed
         best = next(filter(oracle.meets, choices), None) if oracle.meets(everything) else None
-        for strategy in ("optimal", ("removal", "addition", "local-search")[seed % 3]):
+        for strategy in strategies(seed, feature):
             design, where = placement.design(scenario, strategy=strategy), (seed, strategy)
             if design.met:
                 assert oracle.meets(oracle.whole.rows(design.meters)), where
@@ -142,7 +142,8 @@ def test_designs_against_exhaustive_search(feature):
                 continue
             least = oracle.whole.cost(best)
             assert design.met and design.lower_bound <= least <= design.cost, where
-            assert design.cost == least or strategy != "optimal" or least > 1000, where
+            if strategy in ("optimal", "auto") and least < 1000:
+                assert design.cost == least, where
 
 
 @pytest.mark.parametrize("feature", ["plain", "protected", "units", "outages", "places"])
@@ -153,7 +154,7 @@ def test_limits_against_dense_recomputation(feature):
         if not (quality and quality.flow_after_loss and quality.detect):
             continue
         everything = set(range(len(oracle.whole.meters)))
-        judges = [(Judge(o.scenario, o), rows) for o, rows in oracle.within_halves(everything)]
+        judges = [(Judge(o.scenario, o), rows) for o, rows in oracle.split(everything)]
         found = [judge.deviations(rows | judge.oracle.zero, -1) for judge, rows in judges]
         detect = max(max(judge.detect(rows).values()) for judge, rows in judges)
         expected = [max(each[1].max() for each in found), found[1][ANGLE].max(), detect]
@@ -162,20 +163,21 @@ def test_limits_against_dense_recomputation(feature):
         within = Within(1.37 * quality.flow_after_loss, None, 2.11 * quality.voltage)
         target = tuple(replace(r, within=within, detect=1.9 * detect) for r in scenario.target)
         scenario = replace(scenario, target=target)
-        oracle = TwoHalves(scenario, oracle.whole.case.branches)
-        judges = {half: Judge(half.scenario, half) for _, half in oracle.halves.values()}
+        oracle = Subproblems(scenario, oracle.whole.case.branches)
+        judges = {part: Judge(part.scenario, part) for _, part in oracle.subproblems.values()}
 
         def meets(rows, oracle=oracle, judges=judges):
-            halves = list(oracle.within_halves(rows))
-            return oracle.meets(rows) and all(judges[half].meets(own) for half, own in halves)
+            subproblems = list(oracle.split(rows))
+            return oracle.meets(rows) and all(judges[part].meets(own) for part, own in subproblems)
 
         best = next(filter(meets, oracle.whole.choices()), None)
-        for strategy in ("optimal", ("removal", "addition")[seed % 2]):
+        for strategy in strategies(seed, feature):
             design = placement.design(scenario, strategy=strategy)
             assert design.met == (best is not None), seed
             if design.met:
                 assert meets(oracle.whole.rows(design.meters)), seed
-                assert design.cost == oracle.whole.cost(best) or strategy != "optimal", seed
+                assert design.lower_bound <= oracle.whole.cost(best) <= design.cost, seed
+                assert design.gap == 0 or strategy not in ("optimal", "auto"), seed
 
 
 @pytest.mark.parametrize(("k", "least"), [(1, 118), (2, 120), (3, 132)])

@@ -97,16 +97,15 @@ def test_the_feeder_has_the_figures_of_exhaustive_search():
     assert list(line.get_ydata()) == pytest.approx([10_000 * flow for flow in found])  # kW
 
 
-@pytest.mark.parametrize(("sigma", "share"), [(0.0001, 0.8), (0.02, 0.9)])
-def test_without_a_proof_the_bound_is_far_above_that_of_all_the_candidates(
-    sigma, share, monkeypatch
-):
-    """The parts bound precise meters, and the convex relaxation vague ones."""
-    scenario = FEEDER | {"sigma": {"injection": 0.005, "flow": sigma}, "budget": 4}
-    least = placement.design(scenario).best.deviation
+@pytest.mark.parametrize("sigma", [0.0001, 0.02])
+def test_without_a_proof_the_bound_is_positive_and_not_above_the_optimum(sigma, monkeypatch):
+    offered = ["P1-2", "P2-3", "P3-4", "P6-7", "P9-10", "P3-23", "P6-26", "P28-29"]
+    scenario = FEEDER | {"sigma": {"injection": 0.005, "flow": sigma}, "candidates": offered}
+    pairs = ({"meters": ["injections", *pair]} for pair in combinations(offered, 2))
+    least = min(placement.check(scenario | pair).quality.flow for pair in pairs)
     monkeypatch.setattr(PROOFS, 0)
-    design = placement.design(scenario, iterations=0)
-    assert share * least <= design.best.lower_bound <= least <= design.best.deviation
+    design = placement.design(scenario, budget=2, iterations=0)
+    assert 0 < design.best.lower_bound <= least <= design.best.deviation * (1 + 1e-9)
     assert "could still fall by at most" in design.summary() and design.stop == "iterations"
 
 

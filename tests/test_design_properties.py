@@ -10,7 +10,7 @@ from random_scenarios import FEATURES, Oracle, random_scenario
 import placement
 from ckt_core import Lists, Separator
 from placement.files.scenarios import presets
-from placement.scenario import Requirement
+from placement.scenario import STRATEGIES, Requirement
 
 CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 12
 
@@ -22,7 +22,7 @@ def test_designs_and_bounds_against_exhaustive_search(feature):
         scenario, oracle = random_scenario(seed, feature, ["repeated", "negative"][seed % 3 == 2])
         least = oracle.least_cost()
         reached += least is not None
-        for strategy in ("optimal", "removal", "addition", "local-search"):
+        for strategy in STRATEGIES:
             design = placement.design(scenario, strategy=strategy, iterations=seed % 2 * 10)
             where = (seed, strategy)
             if least is None:
@@ -37,7 +37,7 @@ def test_designs_and_bounds_against_exhaustive_search(feature):
                 oracle.meets(rows, [replace(scenario.target[0], k=design.k, as_possible=False)])
                 or not design.k
             )
-            if strategy == "optimal" and not any(m.cost > 1000 for m in oracle.meters):
+            if strategy in ("optimal", "auto") and all(m.cost < 1000 for m in oracle.meters):
                 assert (design.cost, design.gap, design.stop) == (least, 0, "optimal"), where
     assert reached >= CASES // 4
 
@@ -80,12 +80,12 @@ def test_a_cut_holds_as_much_of_the_rank_as_it_says():
             continue
         metering, everything = case.metering(), np.ones(len(case.meters), bool)
         separator = Separator(metering, everything, metering.protected)
-        half = metering.protected | (np.random.default_rng(seed).random(metering.size) < 0.5)
+        some = metering.protected | (np.random.default_rng(seed).random(metering.size) < 0.5)
         cuts = separator.around_small_sets(3) + separator.around_loose_sets(4)
-        cuts += separator.across_components(half) + separator.blind_to(half)
+        cuts += separator.across_components(some) + separator.blind_to(some)
         found = [(case, cut) for cut in cuts]
         for outage in range(len(case.branches)):
-            without, lost = replace(case, outage=outage), Lists.of([np.flatnonzero(~half)])
+            without, lost = replace(case, outage=outage), Lists.of([np.flatnonzero(~some)])
             cuts = separator.around_outages([outage])
             after = separator.after_losses(everything, lost, np.array([outage]), everything)
             found += [(without, cut) for cut in [*cuts, *(cut for _, cut in after)]]

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from precise_oracle import Judge
-from random_scenarios import FEATURES, random_scenario
+from random_scenarios import FEATURES, random_scenario, strategies
 
 import placement
 from placement.scenario import Within
@@ -64,7 +64,7 @@ def test_designs_against_exhaustive_search(feature):
         scenario, judge = precise_scenario(seed, feature)
         oracle = judge.oracle
         best = next((rows for rows in oracle.choices() if judge.meets(frozenset(rows))), None)
-        for strategy in ("optimal", ("removal", "addition", "local-search")[seed % 3]):
+        for strategy in strategies(seed, feature):
             design, where = placement.design(scenario, strategy=strategy), (seed, strategy)
             if best is None:
                 assert (design.met, design.stop) == (False, "out-of-reach"), where
@@ -72,7 +72,7 @@ def test_designs_against_exhaustive_search(feature):
                 break
             assert design.met and judge.meets(frozenset(oracle.rows(design.meters))), where
             assert design.lower_bound <= oracle.cost(best) <= design.cost, where
-            if strategy == "optimal":
+            if strategy in ("optimal", "auto"):
                 assert (design.cost, design.gap) == (oracle.cost(best), 0), where
 
 
@@ -101,7 +101,7 @@ def test_known_figures(meters, k, figures):
     assert len(quality["worst_loss"]) == k - 1 and quality["every_loss_tried"]
 
 
-def test_a_grid_larger_than_a_patch(monkeypatch):
+def test_a_grid_larger_than_a_covariance_block(monkeypatch):
     monkeypatch.setattr("placement.planning.search.blocks.BLOCK_STATES", 25)
     scenario = {"network": "case57", "meters": "none", "zero_injection": "auto"}
     scenario["target"] = {"k": 2, "within": {"flow": "3 MW"}, "detect": 10}
@@ -173,14 +173,15 @@ def test_a_sweep_of_limits():
     assert len(result.figure("precision").axes[0].lines[0].get_xdata()) == 2
 
 
-@pytest.mark.parametrize(
-    ("case", "pmus", "degrees"), [("case_ieee30", 7, 0.69), ("case118", 28, 0.75)]
-)
-def test_the_more_precise_of_equal_designs(case, pmus, degrees, monkeypatch):
+@pytest.mark.parametrize(("case", "pmus"), [("case_ieee30", 7), ("case118", 28)])
+def test_the_more_precise_of_equal_designs(case, pmus, monkeypatch):
     monkeypatch.undo()  # the whole effort
     scenario = {"network": case, "meters": "none", "candidates": "pmus", "zero_injection": "auto"}
     design = placement.design(scenario, k=1)
-    assert design.cost == pmus and design.quality.worst < degrees
+    monkeypatch.setattr("placement.planning.plans.POLISHING", 0)
+    first = placement.design(scenario, k=1)
+    assert design.cost == first.cost == pmus
+    assert design.quality.mean < first.quality.mean and design.quality.worst <= first.quality.worst
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def test_deviations(dense_buses, monkeypatch):
         assert estimator.error < 1e-5
 
 
-def test_every_miss_is_found_and_is_one():
+def test_every_limit_violation_is_found_and_is_one():
     verdicts = set()
     for seed in range(3 * CASES):
         estimator, rule, dense, units = draw(seed)
