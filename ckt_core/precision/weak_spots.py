@@ -104,14 +104,24 @@ class WeakSpots:
         self.work = 0
 
     def learn(
-        self, found: Sequence[Weakness], chosen: Covariance, x: Mask, runner: Runner
+        self,
+        found: Sequence[Weakness],
+        chosen: Covariance,
+        x: Mask,
+        runner: Runner,
+        only_new: bool = False,
     ) -> list[CoverCut]:
         """Take in what the choice `x` violates, and give a cut for at least one of those.
 
-        The worst must come first. `chosen` is its covariance.
+        The worst must come first. `chosen` is its covariance. With `only_new`, spots that are known
+        are passed over, and there may be no cut.
         """
         cuts, size = list[CoverCut](), FIRST_READINGS
-        ranked = {self._spot(each): order for each, order in self._distinct(found, chosen)}
+        ranked = {
+            self._spot(each): order
+            for each, order in self._distinct(found, chosen)
+            if not (only_new and each in self._spots)
+        }
         waiting = list(ranked)
         while waiting and size <= MOST_READINGS and not runner.stopped:
             for spot in waiting:
@@ -124,8 +134,10 @@ class WeakSpots:
             size *= 2
         for spot in waiting:
             del self._spots[spot.weakness]
+        if cuts or only_new:
+            return cuts
         first, order = next(iter(ranked.items()))
-        return cuts or [self._by_factors(first.weakness, order, x, runner)]
+        return [self._by_factors(first.weakness, order, x, runner)]
 
     def cuts(self, x: Mask, runner: Runner) -> list[CoverCut]:
         """For each weak spot that the choice `x` violates, a cut."""

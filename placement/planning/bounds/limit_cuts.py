@@ -46,7 +46,9 @@ class LimitCuts:
         found = (cut for spots in self._spots.values() for cut in spots.cuts(x, runner))
         return [cut for cut in self._covers(found) if cut.shortfall(x) > 1e-4]
 
-    def learn(self, choice: Mask, found: Sequence[Imprecision], runner: Runner) -> list[Row]:
+    def learn(
+        self, choice: Mask, found: Sequence[Imprecision], runner: Runner, only_new: bool = False
+    ) -> list[Row]:
         """Covers that `choice` breaks, from the worst of what its certificate found for each loss
         and for each quantity."""
         worst: dict[object, Imprecision] = {}
@@ -62,7 +64,7 @@ class LimitCuts:
         for key, own in by_model.items():
             chosen = key[0].covariance(choice, observable=True)
             weak = [self._weakness(each, chosen) for each in own]
-            cuts += self._spots_of(key).learn(weak, chosen, choice, runner)
+            cuts += self._spots_of(key).learn(weak, chosen, choice, runner, only_new)
         return self._covers(cuts)
 
     def by_leverage(self, own: SubproblemCuts) -> Iterator[Row]:

@@ -87,6 +87,15 @@ class CutPool:
             self.limits and self.problem.twins
         )
 
+    @cached_property
+    def is_diffuse(self) -> bool:
+        """Whether it is forecasts that determine most of the grid. Each of many meters then does
+        a little, so that covers are long, and say little about which meter is best."""
+        forecasts = max(
+            (len(c.forecasts) for c in self.problem.scenario.operating_conditions), default=0
+        )
+        return bool(self.limits) and forecasts > self.forced.sum()
+
     def seed(self, size: int) -> None:
         """Add the cuts of single buses, under each outage too, and of sets that zero injections
         leave loose. From a `size` of 1, add those of the whole grid, its blocks, and its connected
@@ -118,6 +127,8 @@ class CutPool:
         if (choice > choice[self.problem.needs]).any():
             return [link for link in self._links if link.shortfall(choice) > 0]
         if self.limits and (found := self.keep(self.limits.broken_by(choice, runner))):
+            if self.is_diffuse and (worst := self.certifier.certify(choice, runner).imprecisions):
+                found += self.keep(self.limits.learn(choice, worst, runner, only_new=True))
             return found
         if found := self.broken_near(choice, choice, runner):
             return found

@@ -146,7 +146,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         return
     pool.seed(0)
     certified, pending = task.work, task.best is certifier.everything
-    mending, mended, mending_work = True, task.work, 0
+    mending, mended, mending_work = False, task.work, 0
 
     def thorough(choice: Mask) -> bool:
         nonlocal pending
@@ -158,7 +158,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
     def due() -> bool:
         """Mending gets as much work as the bound does."""
         nonlocal mending
-        mending = task.work - mended > mending_work
+        mending = task.work - mended > mending_work and not pool.is_diffuse
         return mending
 
     solver = CoverSolver(item_cover(pool, effort.runner, thorough), effort.runner, FIRST_NODES, 0.0)

@@ -66,7 +66,11 @@ def construct(task: Task, solve: Callable[[Task], None] = lambda _: None) -> Non
 
 def first_precise_design(task: Task) -> None:
     """From whichever end is nearer."""
-    if task.pool.is_expansion and task.best is task.certifier.everything:
+    if (
+        task.pool.is_expansion
+        and not task.pool.is_diffuse
+        and task.best is task.certifier.everything
+    ):
         with contextlib.suppress(OutOfTimeError):
             task.pool.seed(0)
             task.submit(grow(task, task.pool.forced)[0])

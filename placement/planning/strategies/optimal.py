@@ -40,8 +40,8 @@ def optimal(task: Task) -> Stop:
 
 
 def warm_up(task: Task) -> None:
-    """An expansion goes to the covers first. Where those are slow to close the gap, as on feeders
-    where many meters each do a little, the local search gives them a design to measure against."""
+    """An expansion goes to the covers first. Where those are slow to close the gap, as on feeders,
+    the local search gives them a design to measure against."""
     pool, (each, least, most) = task.pool, COVERING
     if by_parts(task):
         is_fed = task.bound <= task.problem.cost(pool.forced)
@@ -49,7 +49,7 @@ def warm_up(task: Task) -> None:
         return
     covers = pool.is_expansion and bool(pool.limits or pool.depth <= QUICK_K or task.problem.twins)
     effort = task.effort(min(max(each * pool.movable.sum(), least), most) * covers)
-    by_hitting_sets(task, task.effort(effort.work * FIRST_SHARE, 0.3))
+    by_hitting_sets(task, task.effort(effort.work * FIRST_SHARE * (not pool.is_diffuse), 0.3))
     if not (covers and task.gap <= NARROW):
         if pool.limits or not by_formulation(task):
             construct(task, by_short_cuts)
