@@ -135,7 +135,7 @@ def errors(survey: Survey, canvas: FigureBase) -> None:
             shares = layer.worst(n)
             percents = np.sort(100 * shares[~np.isnan(shares)])[::-1]
             highest = percents[np.isfinite(percents)].max(initial=highest)
-            label = f"{short(state, 44)}: {np.count_nonzero(percents > 100):,} over"
+            label = f"{short(state, 50)}: {np.count_nonzero(percents > 100):,} over"
             if unknown := np.count_nonzero(np.isinf(percents)):
                 label += f", {unknown:,} of them unknown"
             starts = np.arange(0, len(percents), len(percents) // MOST_COLUMNS + 1)
