@@ -24,10 +24,10 @@ SAME = 1e-4  # the share by which two deviations may differ and still count as e
 CLOSE = 1.005  # the ratio at which two limits are not worth telling apart
 FEW_ITEMS, FEW_SHARE = 30, 0.1  # of those on offer, up to which swaps do better than sweeps
 BATCHES = 12  # what is left to buy in bulk, over what is bought at once
-TRIES = 6  # limits
+TRIES, CERTIFICATES = 6, 40  # limits; and the least effort of the covers for one
 # In steps of about a nanosecond:
 SWAPPING, SWAPPING_PER_ITEM = 2e9, 1e8  # at the most, and for each item that is bought
-SWEEPING, COVERING = 8e8, 3e8  # for one limit
+SWEEPING, COVERING = 1.2e9, 3e8  # for one limit
 
 
 class Outcome(NamedTuple):
@@ -87,7 +87,7 @@ class _Search:
             self._by_sweeps()
         self._swap(min(SWAPPING / (1 + 3 * many), SWAPPING_PER_ITEM * bought), 0.5)
         if not many:
-            self._by_covers(COVERING)
+            self._by_covers(max(COVERING, CERTIFICATES * task.certifier.price))
         if strategy == "optimal" or (task.timed and strategy == "auto"):
             self._swap(math.inf if task.timed else 0, 0.3)
             self._by_covers(math.inf)

@@ -133,7 +133,7 @@ class CutPool:
         if found := self.broken_near(choice, choice, runner):
             return found
         found = self._exact_cuts(choice, self.certifier.failures(choice, runner).failures)
-        for certify in (self.certifier.on_the_intact_grid, self.certifier.certify) * thorough:
+        for certify in (self.certifier.on_the_intact_grid, self.certifier.certify) * bool(thorough):
             if not (found or (certificate := certify(choice, runner)).met):
                 found = self._against(choice, certificate, runner)
         self.learned += found

@@ -139,13 +139,15 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
     """The problem itself, round after round. It is strongest where few items mend each weak place.
 
     A whole certificate may cost as much as many rounds. So it waits for a design that is worth it,
-    and until then limits are tried only where they have been passed before.
+    and until then limits are tried only where they have been passed before. Where only the bound
+    is sought, no solution is mended into a design.
     """
     pool, problem, certifier = task.pool, task.problem, task.certifier
     if task.over or effort.spent or (problem.has_sites and not pool.limits):
         return
     pool.seed(0)
-    certified, pending = task.work, task.best is certifier.everything
+    only_bound = pool.is_diffuse or task.ceiling is not None
+    certified, pending = task.work, only_bound or task.best is certifier.everything
     mending, mended, mending_work = False, task.work, 0
 
     def thorough(choice: Mask) -> bool:
@@ -158,11 +160,11 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
     def due() -> bool:
         """Mending gets as much work as the bound does."""
         nonlocal mending
-        mending = task.work - mended > mending_work and not pool.is_diffuse
+        mending = task.work - mended > mending_work and not only_bound
         return mending
 
     solver = CoverSolver(item_cover(pool, effort.runner, thorough), effort.runner, FIRST_NODES, 0.0)
-    start = None if pending else with_fees(problem, task.best).astype(np.int64)
+    start = None if pending and not only_bound else with_fees(problem, task.best).astype(np.int64)
     began, counted = task.work, 0
     for x, bound in solver.rounds("Covering the weak places", start, due):
         task.spend(solver.work - counted)
@@ -176,7 +178,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
             task.submit(choice)
             solver.cuts += pool.learned[known:]
             solver.is_stuck &= len(pool.learned) == known
-            certified, pending = task.work, False
+            certified, pending = task.work, only_bound
         if task.over or effort.spent or (solver.is_stuck and not solver.is_hard):
             return
         solver.gap = task.tolerance / 2
