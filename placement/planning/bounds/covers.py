@@ -93,6 +93,22 @@ class CoverSolver:
             self.is_hard = not finished
             yield Round(best, bound)
 
+    def pack(self, most: float) -> float:
+        """A quick bound, from covers that share no variable: each is sought with all the variables
+        of the others bought. It ends once the bound is above `most`."""
+        cover, x = self.cover, self.cover.lower.copy()
+        bound, before = float(cover.cost @ x), -1.0
+        with contextlib.suppress(OutOfTimeError):
+            while before < bound <= most:
+                before, found = bound, cover.broken_by(x)
+                self.cuts += found
+                for cut in sorted(found, key=lambda each: len(each.columns)):
+                    if cut.least > 0 and not x[cut.columns].any():
+                        self._active += [cut] * (self._active is not self.cuts)
+                        x[cut.columns] = cover.upper[cut.columns]
+                        bound += cover.cost[cut.columns].min()
+        return bound
+
     def _joined(self, best: Ints, x: Ints) -> Ints:
         """The cheaper of two solutions in each place."""
         both = self._mended(_worthwhile(self.cover.cost, self.cuts, best, x))

@@ -164,6 +164,11 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         return mending
 
     solver = CoverSolver(item_cover(pool, effort.runner, thorough), effort.runner, FIRST_NODES, 0.0)
+    if task.ceiling is not None:
+        task.note_bound(solver_bound(problem, solver.pack(task.ceiling)))
+        effort = task.effort(effort.work)
+        if task.over:
+            return
     start = None if pending and not only_bound else with_fees(problem, task.best).astype(np.int64)
     began, counted = task.work, 0
     for x, bound in solver.rounds("Covering the weak places", start, due):
