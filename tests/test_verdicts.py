@@ -27,17 +27,18 @@ def question(branches, meters, target, candidates=(), **keys):
     return {"network": network, "model": "dc", "target": [target], **offered, **keys}
 
 
-@pytest.mark.parametrize("finest", [1e-3, 1e-4, 1e-5, 1e-6])
+@pytest.mark.parametrize("finest", [2e-4, 2e-5, 2e-6])
 def test_an_outage_and_a_loss_together_among_very_unequal_meters(finest):
-    """With 1-2#2 out and P3-2 lost, bus 1 carries nothing, and only the angles give the flow on
-    2-3. Nothing but the rough one is left if the fine one goes, so that is protected."""
-    branches = [(1, 2, 0.2), (1, 2, -0.08), (2, 3, 0.04), (1, 2, -0.08)]
-    fine = "A2", {"sigma": finest, "protected": True}
-    meters = ["P3-2", fine, "A3", ("A3", {"name": "rough", "sigma": 25})]
-    target = {"k": 2, "outages": ["1-2#2"], "within": {"flow": 0.15}}
-    result = placement.check(question(branches, meters, target, zero_injection=[1]))
-    true = math.hypot(finest, 0.01) / 0.04
-    assert result.met is False and result.quality.flow_after_loss == pytest.approx(true, rel=1e-3)
+    """Without the flow meter, the angles give 2-3 to 0.25. Bus 2 passes that on, and with 1-2#2
+    out, the series capacitor carries four times as much."""
+    branches = [(1, 2, 0.2), (2, 3, 0.04), (1, 2, -0.15), (1, 2, -0.15)]
+    meters = ["P2-1#3", "A3", "A2", ("A3", {"name": "rough", "sigma": 5})]
+    meters.append(("A2", {"name": "fine", "sigma": finest}))
+    target = {"k": 2, "outages": ["1-2#2"], "within": {"flow": 0.9}}
+    result = placement.check(question(branches, meters, target, zero_injection=[2]))
+    (violation,) = result.violations
+    assert (result.met, violation.lost, violation.outage) == (False, ("P2-1#3",), "1-2#2")
+    assert result.quality.flow_after_loss == pytest.approx(1, rel=1e-3)
 
 
 def test_a_loss_that_passes_the_limit_only_under_an_outage():
@@ -111,8 +112,8 @@ def test_a_very_precise_candidate_puts_nothing_out_of_reach(model, sigma):
 
 
 def test_with_every_candidate_installed_as_possible_is_met_despite_rounding():
-    fine, rough = {"sigma": 2e-6}, {"sigma": 2}
-    meters = [("P1", fine), ("P2", rough), ("P2-3", fine), ("P3", fine), ("P4", rough), "P2-1"]
+    sigmas = {"P1": 0.5, "P3-4": 0.5, "P2-3": 0.5, "P2": 2e-5, "P3": 2e-6}
+    meters = [(at, {"sigma": sigma}) for at, sigma in sigmas.items()]
     asked = question(SPUR, meters, {"k": "as-possible", "cap": 3, "within": {"flow": 0.03}})
     assert placement.check(asked).met is placement.design(asked).met is True
 
