@@ -87,7 +87,8 @@ def main() -> None:
 )
 @options.file_option(
     "--out",
-    help="Save the design: a .yaml scenario, a .csv or .xlsx list, or an estimator's .json.",
+    help="Save the design: a .yaml scenario, a .csv or .xlsx list, a .geojson map, "
+    "or an estimator's .json.",
 )
 @options.pictures(options.DESIGN_CHARTS)
 @options.common
