@@ -145,7 +145,8 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
     pool, problem, certifier = task.pool, task.problem, task.certifier
     if task.over or effort.spent or (problem.has_sites and not pool.limits):
         return
-    pool.seed(0)
+    # Where a loss can take most meters, the hardened ones must span the whole grid.
+    pool.seed(int(bool(problem.twins) and 2 * pool.depth > len(problem.twins)))
     only_bound = pool.is_diffuse or task.ceiling is not None
     certified, pending = task.work, only_bound or task.best is certifier.everything
     mending, mended, mending_work = False, task.work, 0

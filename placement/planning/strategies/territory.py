@@ -1,7 +1,7 @@
 """A territory at once: its grids are designed side by side, and the whole is then certified."""
 
 import hashlib
-import math
+import time
 from functools import cached_property
 from typing import Any
 
@@ -44,16 +44,17 @@ def by_parts(task: Task) -> bool:
     shared = territory, min(WORK_PER_ITEM, MOST_WORK / max(items, 1)), seconds
     identity = hashlib.sha256(f"{problem.whole_fingerprint} {shared[1]}".encode()).hexdigest()
     choice, bound = task.pool.forced.copy(), problem.cost(task.pool.forced)
+    undone = np.zeros(len(choice), bool)
     number = {_key(problem, row): item for row, item in enumerate(problem.item_of.tolist())}
     results = runner.spread("Designing each grid", _design, shared, pieces, identity)
     for piece, result in zip(pieces, results, strict=True):
         for part, (chosen, more) in zip(piece, result or [(None, 0.0)] * len(piece), strict=True):
             if chosen is None:
-                choice |= task.pool.movable & (owner == part)
+                undone |= task.pool.movable & (owner == part)
             else:
                 choice[[number[name, tuple(how)] for name, how in chosen]] = True
                 bound += more
-    task.submit(choice & task.certifier.everything)
+    task.submit((choice | undone) & task.certifier.everything)
     if territory.adds_up:
         task.note_bound(round(bound, 9))
     thin_in_blocks(task, only=(owner < 0) | ~choice)
@@ -100,7 +101,7 @@ def _design(
     territory, work, seconds = shared
     found: list[tuple[list[Key] | None, float]] = []
     for part in piece:
-        problem = territory.problem(part)
+        began, problem = time.perf_counter(), territory.problem(part)
         certifier = Certifier(problem, runner)
         if not (problem.scenario.conditions and certifier.certify(certifier.everything).met):
             found.append((None, 0.0))
@@ -109,7 +110,7 @@ def _design(
         items, is_island = int(pool.movable.sum()), territory.parts[part].feeding < 0
         task = Task(pool, runner, grace=1.0)
         first_precise_design(task)
-        task.runner = runner.limited(seconds * items if math.isfinite(seconds) else None)
+        task.runner = runner.limited(seconds * max(items, 1) - (time.perf_counter() - began))
         improve(task, work * items * (1 - BOUND_SHARE * is_island), 1 - BOUND_SHARE * is_island)
         by_hitting_sets(task, task.effort(work * items * BOUND_SHARE * is_island))
         found.append(
