@@ -88,8 +88,8 @@ class Result:
         """The report's charts as one matplotlib figure.
 
         Args:
-            chart: only ``grid``, ``importance``, ``indices``, ``roll-out``, ``stages``,
-                ``cost``, ``precision``, ``budget`` or ``strategies``.
+            chart: only ``errors``, ``grid``, ``importance``, ``indices``, ``roll-out``,
+                ``stages``, ``cost``, ``precision``, ``budget`` or ``strategies``.
         """
         from placement.presenting.report.plot import figure
         from placement.presenting.report.survey import Survey

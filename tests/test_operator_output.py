@@ -227,6 +227,18 @@ def test_charts_that_say_nothing_are_left_out(plan):
     assert plan.figure("indices").axes and plan.figure("grid").axes
 
 
+def test_the_errors_chart_can_be_picked_even_for_an_unobservable_set(plan, tmp_path):
+    labels = [axes.get_ylabel() for axes in plan.figure("errors").axes]
+    assert labels == ["voltage error, % of its limit", "current error, % of its limit"]
+    (source := tmp_path / "plan.yaml").write_text(json.dumps(LINKED | {"meters": ["P1-2"]}))
+    picture = tmp_path / "errors.svg"
+    done = CliRunner().invoke(
+        main, ["check", str(source), "--plot", str(picture), "--chart", "errors"]
+    )
+    assert done.exit_code == 1 and "gives no estimate" in picture.read_text()
+    assert placement.analyze(LINKED).figure("errors").axes
+
+
 def test_substations_are_listed_dearest_first_and_saved_beside_the_meters(plan, tmp_path):
     substations = (
         Substation("Elm", (1, 4), (), 0, 0.1, 0.001, 0.01),

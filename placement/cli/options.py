@@ -10,7 +10,7 @@ import click
 
 STRATEGIES = ("auto", "removal", "addition", "local-search", "optimal")
 METHODS = ("auto", "structural", "mincut", "milp", "bigm")
-CHARTS = ("grid", "importance", "indices")
+CHARTS = ("errors", "grid", "importance", "indices")
 DESIGN_CHARTS = (*CHARTS, "roll-out", "stages")
 COMPARISON_CHARTS = (*CHARTS, "cost", "precision", "budget", "strategies")
 MOST_SWEEP_STEPS = 50

@@ -124,8 +124,9 @@ def cost(survey: Survey, canvas: FigureBase) -> None:
 
 def errors(survey: Survey, canvas: FigureBase) -> None:
     """A panel for each estimate, with its places in order of their error."""
-    found = survey.errors
-    assert found
+    if not (found := survey.errors):
+        canvas.text(0.5, 0.5, "This set gives no estimate of the grid.", ha="center", color=FAINT)
+        return
     row = canvas.subplots(1, len(found.layers), squeeze=False)[0]
     for axes, layer in zip(row, found.layers, strict=True):
         places = "branches" if layer.by_branch else "buses"
@@ -295,10 +296,10 @@ def _shade_by_error(axes: Axes, found: Errors, drawn: Diagram, size: float) -> N
         axes.plot([], [], "s", color=shade.colour, ms=8, label=shade.label)
 
 
-ERRORS = Chart(
-    "Errors against their limits", "Each place in its worst condition.", errors, wide=True
-)
 CHARTS = {
+    "errors": Chart(
+        "Errors against their limits", "Each place in its worst condition.", errors, wide=True
+    ),
     "strategies": Chart(
         "Designs side by side",
         "No set that meets a design's target costs less than the black line.",

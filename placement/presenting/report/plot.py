@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from placement.errors import Fault, InputError
 from placement.files import write_atomically
 from placement.presenting.limits import asked
-from placement.presenting.report.charts import CHARTS, ERRORS
+from placement.presenting.report.charts import CHARTS
 from placement.presenting.report.drawing import Chart
 from placement.presenting.report.plan_charts import shows_progress
 from placement.presenting.report.shades import FAINT, INK, RULE, size_of
@@ -71,10 +71,9 @@ def charts_of(survey: Survey) -> list[Chart]:
         rows = [*survey.rows.values(), *by_name(survey.before).values()]
         names += ["indices"] * (len(set(filter(None, map(size_of, rows)))) > 1)
         names += ["importance"] * (len({row.importance for row in survey.rows.values()}) > 1)
-    charts = [CHARTS[name] for name in names]
     if survey.judged and asked(survey.scenario) and survey.errors:
-        return [*charts, ERRORS] if isinstance(survey.result, Comparison) else [ERRORS, *charts]
-    return charts
+        names.insert(len(names) if isinstance(survey.result, Comparison) else 0, "errors")
+    return [CHARTS[name] for name in names]
 
 
 def figure(survey: Survey, name: str | None = None) -> Figure:
@@ -91,7 +90,7 @@ def figure(survey: Survey, name: str | None = None) -> Figure:
 
 
 def _named(survey: Survey, name: str) -> Chart:
-    known = ["grid", "importance", "indices"]
+    known = ["errors", "grid", "importance", "indices"]
     if isinstance(survey.result, Comparison):
         known += ["budget", "cost", "precision", "strategies"]
     elif isinstance(survey.result, Design):
