@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any
 from placement.errors import InputError
 
 if TYPE_CHECKING:
-    from placement.files import add_to_pandapower, load_scenario, save_design
+    from placement.files import add_to_pandapower, load_scenario
     from placement.jobs import analyze, blind_spot, blind_spots, check, compare, design, tuples
+    from placement.presenting.saving import save_design
     from placement.results import Analysis, Check, Comparison, Design, Stop, Tuples
     from placement.scenario import Scenario
 
 _HOMES = {
-    "files": ["add_to_pandapower", "load_scenario", "save_design"],
+    "files": ["add_to_pandapower", "load_scenario"],
     "jobs": ["analyze", "blind_spot", "blind_spots", "check", "compare", "design", "tuples"],
+    "presenting.saving": ["save_design"],
     "results": ["Analysis", "Check", "Comparison", "Design", "Stop", "Tuples"],
     "scenario": ["Scenario"],
 }

@@ -12,7 +12,6 @@ from test_report import lit, unpacked
 
 import placement
 from placement.cli import main
-from placement.cli.outputs import Outputs
 from placement.errors import InputError
 from placement.presenting.geojson import geographic_places
 from placement.presenting.json_document import json_text
@@ -248,7 +247,7 @@ def test_substations_are_listed_dearest_first_and_saved_beside_the_meters(plan, 
     assert f"=Oak 2 {len(plan.steps)} 7 0.515% 5.15% Elm 2 0 0 0.258% 2.58%" in text(design)
     assert [place["label"] for place in unpacked(design)["places"]] == ["=Oak", "Elm"]
 
-    Outputs(out=path).save_data(design, {})
+    placement.save_design(design, path)
     header, oak, _ = load_workbook(path)["substations"].iter_rows()
     row = {name.value: cell.value for name, cell in zip(header, oak, strict=True)}
     assert (row["added_cost"], row["loading_sd"], oak[0].data_type) == (7, 0.02, "s")
@@ -280,6 +279,8 @@ def test_geojson_has_the_grid_and_the_meters_at_longitude_and_latitude(tmp_path)
     meters = [f["properties"] for (layer, _), f in found.items() if layer == "meter"]
     assert [meter["status"] for meter in meters] == ["kept"] * 4 + ["added"]
     assert sum(meter["hardened"] for meter in meters) == 1
+    placement.save_design(placement.design(LINKED | more), again := tmp_path / "again.GeoJSON")
+    assert json.loads(again.read_text())["features"] == features
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from placement.errors import Fault, InputError
 
 if TYPE_CHECKING:
     from placement.presenting.explain import Explained
-    from placement.results import Design, Result
+    from placement.results import Result
     from placement.scenario import Scenario
 
 STANDARD_OUTPUT = Path("-")
@@ -143,23 +143,10 @@ def _same(path: Path, other: Path) -> bool:
         return False
 
 
-def _save_map(design: Design, path: Path) -> None:
-    from placement.files import write_atomically
-    from placement.presenting.geojson import geojson
-    from placement.presenting.json_document import json_text
-    from placement.presenting.words import count
-
-    document = geojson(design)
-    write_atomically(path, json_text(document) + "\n")
-    if n := sum(feature["geometry"] is None for feature in document["features"]):
-        tell(
-            f"Warning: {path} has {count(n, 'feature')} with no geometry, for lack of coordinates."
-        )
-
-
 def _save_records(result: Result, path: Path) -> None:
-    from placement.files import save_design, save_table
-    from placement.presenting.records import records, substation_records
+    from placement.files import save_table
+    from placement.presenting.records import records
+    from placement.presenting.saving import save_design
     from placement.results import Design
 
     if not isinstance(result, Design):
@@ -169,10 +156,6 @@ def _save_records(result: Result, path: Path) -> None:
     elif not result.met:
         tell(f"{path} was not written, since no design is certified.")
         return
-    elif path.suffix.lower() == ".geojson":
-        _save_map(result, path)
     else:
-        table = substation_records(result)
-        sheets = {"substations": [table.header, *table.flat_rows()]} if table.rows else None
-        save_design(result, path, sheets=sheets)
+        save_design(result, path)
     tell(f"Saved {path}")

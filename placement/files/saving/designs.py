@@ -55,7 +55,9 @@ def save_design(
     elif suffix == ".json":
         write_atomically(path, json.dumps(exporter(design.scenario)(design), indent=1) + "\n")
     else:
-        mend = "End it in .yaml, .csv or .xlsx, or in .json for an estimator."
+        mend = (
+            "End it in .yaml, .csv or .xlsx, in .geojson for a map, or in .json for an estimator."
+        )
         raise refusal("A design cannot be saved under this name.", mend, path)
 
 
