@@ -238,6 +238,22 @@ def test_the_errors_chart_can_be_picked_even_for_an_unobservable_set(plan, tmp_p
     assert placement.analyze(LINKED).figure("errors").axes
 
 
+@pytest.mark.parametrize("of", ["voltage", "loading"])
+def test_steps_give_the_error_that_was_asked_about(of):
+    within = {of: {"voltage": "1.35%", "loading": "5%"}[of]}
+    design = placement.design(FEEDER | {"target": LIMITS | {"within": within}}, strategy="addition")
+    assert not any("critical" in step.reason or "flow" in step.reason for step in design.steps)
+    last, reached = design.steps[-1].reason, 100 * Z99 * getattr(design.quality, of)
+    assert last.startswith(f"lowers the worst {of} error from ")
+    assert last.endswith(f" to {reached:.3g}%, at 99% confidence")
+
+
+def test_steps_call_a_group_a_group(hardened):
+    assert [step.reason for step in hardened.steps] == [
+        "ends 2 critical groups: west link, east link"
+    ]
+
+
 def test_substations_are_listed_dearest_first_and_saved_beside_the_meters(plan, tmp_path):
     substations = (
         Substation("Elm", (1, 4), (), 0, 0.1, 0.001, 0.01),

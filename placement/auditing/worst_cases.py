@@ -43,11 +43,15 @@ def affordable(problem: Problem) -> float:
     return effort / (1 + problem.grid.bus_count / CACHED_BUSES)
 
 
-def intact(covariances: Mapping[Estimation, Covariance], of: Estimate) -> Worst | None:
-    """Over the whole grid. It is None if the model has no such estimate."""
+def intact(
+    covariances: Mapping[Estimation, Covariance],
+    of: Estimate,
+    requirement: Requirement | None = None,
+) -> Worst | None:
+    """Over the whole grid, or a requirement's places. It is None if they have no such estimate."""
     found = []
     for estimation, covariance in covariances.items():
-        unit = estimation.units(of)
+        unit = estimation.units(of, requirement)
         if len(counted := np.flatnonzero(np.isfinite(unit))):
             figures = covariance.deviations[counted] / unit[counted]
             found.append(

@@ -8,27 +8,38 @@ import contextlib
 import math
 from collections.abc import Mapping
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ckt_core import Breach, OutOfTimeError, Runner
+from ckt_core import Breach, Covariance, OutOfTimeError, Runner
 from placement.auditing.outcomes import outage_name
 from placement.auditing.worst_cases import intact
-from placement.model.figures import power
-from placement.model.problem import Mask, Problem, asks_for_precision
+from placement.model.estimation import ESTIMATES
+from placement.model.figures import figure
+from placement.model.problem import Estimation, Mask, Problem, asks_for_precision
 from placement.planning.rollout.coverage import observed_counts
 from placement.planning.rollout.growth import needed_items, observing_order
 from placement.planning.rollout.levels import Levels
 from placement.planning.rollout.stage_budgets import Change, StageBudgets
 from placement.results import Step
+from placement.scenario import Estimate, Requirement, Scenario
 
 # A look at a set's tuples and precision costs about as much as the grid is large, plus `OVERHEAD`.
 EFFORT, EFFORT_PER_BUS, OVERHEAD = 16_000, 4, 400  # buses
 KEEN = 5  # times more effort, where a scenario asks about precision, budgets or stages
 LEAST_LOOKS = 4  # that the effort must last for, if a kind of tuple is to be listed
-WEAK = 10  # in choosing the next item, a meter of a smallest tuple counts as this much vaguer
+WEAK = 10  # in choosing the next item, a meter of a smallest tuple has this many times its sigma
 MOST_ENDS = 20
+NOTABLE = 0.995  # the ratio below which a fall in a deviation is worth a word
+
+
+class _Aim(NamedTuple):
+    """An estimate that a requirement asks about. `limit` is None where it has none to meet."""
+
+    of: Estimate
+    requirement: Requirement
+    limit: float | None
 
 
 def roll_out(
@@ -52,14 +63,18 @@ def roll_out(
     return {item: Step(**fields) for item, fields in work.steps.items()}
 
 
-def _worst_flow(problem: Problem, choice: Mask) -> float:
+def _covariances(problem: Problem, choice: Mask) -> dict[Estimation, Covariance]:
+    return {each: each.covariance(choice, observable=True) for each in problem.estimations}
+
+
+def _worst_flow(covariances: Mapping[Estimation, Covariance]) -> float:
     """The worst deviation of a flow from an observable choice, with nothing lost."""
-    worst = intact({e: e.covariance(choice, observable=True) for e in problem.estimations}, "flow")
+    worst = intact(covariances, "flow")
     return worst.figure if worst else 0.0
 
 
 def flow_if_observable(problem: Problem, choice: Mask) -> float | None:
-    return _worst_flow(problem, choice) if problem.is_observable(choice) else None
+    return _worst_flow(_covariances(problem, choice)) if problem.is_observable(choice) else None
 
 
 class _RollOut:
@@ -68,7 +83,7 @@ class _RollOut:
         self.budgets = StageBudgets(problem, problem.installed, problem.scenario.stages)
         self.steps: dict[int, dict[str, Any]] = {}  # the fields of each
         self._rows = problem.items.tolist()
-        self._spent, self._flow = 0.0, math.inf
+        self._spent, self._errors = 0.0, dict.fromkeys(_aims(problem.scenario), math.inf)
         self._observed: int | None = None
         self._size = (
             (problem.grid.bus_count + OVERHEAD)
@@ -169,7 +184,7 @@ class _RollOut:
         for n, (item, reason) in enumerate(reasons.items(), 1):
             self._note(self.budgets.drop(item), "drop", reason)
             if (len(reasons) - n) % batch == 0 and not self.runner.stopped:
-                self._amend(flow=_worst_flow(self.problem, self.held))
+                self._amend(flow=_worst_flow(_covariances(self.problem, self.held)))
 
     def _count_buses(self, items: list[int]) -> None:
         """Angle meters that a design drops along with its clock still count until they go."""
@@ -196,22 +211,18 @@ class _RollOut:
     def _look(self, explain: bool) -> None:
         if self.runner.stopped:
             raise OutOfTimeError
-        ended, before = self._levels.climb(self.held) or [], self._flow
-        self._flow = _worst_flow(self.problem, self.held)
-        self._amend(critical=self._levels.critical, flow=self._flow)
-        reason = explain and self._achieved(ended, before)
-        if reason:
-            ends = islice((b for b in ended if b.outage < 0), MOST_ENDS)
-            self._amend(ends=tuple(map(self.problem.lost_names, ends)), reason=reason)
-
-    def _achieved(self, ended: list[Breach], flow_before: float) -> str:
-        problem, scenario = self.problem, self.problem.scenario
-        if ended:
-            return _ends(ended, problem)
-        if self._flow < 0.995 * flow_before:
-            flows = (power(flow, scenario.network) for flow in (flow_before, self._flow))
-            return "lowers the worst flow deviation from {} to {}".format(*flows)
-        return ""
+        problem, ended, before = self.problem, self._levels.climb(self.held) or [], self._errors
+        covariances = _covariances(problem, self.held)
+        self._errors = {aim: _worst_error(aim, covariances) for aim in before}
+        self._amend(critical=self._levels.critical, flow=_worst_flow(covariances))
+        if not explain:
+            return
+        ends = islice((b for b in ended if b.outage < 0), MOST_ENDS)
+        self._amend(ends=tuple(map(problem.lost_names, ends)))
+        if ended and _asks_about_tuples(problem.scenario):
+            self._amend(reason=_ends(ended, problem))
+        elif reason := _lowers(before, self._errors, problem.scenario):
+            self._amend(reason=reason)
 
     def _note(self, change: Change, action: str, reason: str, key: int | None = None) -> None:
         self.steps[change.item if key is None else key] = {
@@ -230,19 +241,67 @@ class _RollOut:
         next(reversed(self.steps.values()), {}).update(fields)
 
 
+def _aims(scenario: Scenario) -> list[_Aim]:
+    """Those of the target, or else the flows of the whole grid."""
+    limits = (
+        (of, r, r.within and getattr(r.within, of)) for r in scenario.target for of in ESTIMATES
+    )
+    aims = [_Aim(of, r, limit) for of, r, limit in limits if limit or r.best == of]
+    return aims or [_Aim("flow", Requirement(1), None)]
+
+
+def _asks_about_tuples(scenario: Scenario) -> bool:
+    """All targets do but those that only limit the errors with nothing lost."""
+    target = scenario.target
+    raises_k = scenario.budget is not None and not target[0].best
+    loses = any(r.k > 1 or r.and_meters or r.outages or r.detect for r in target)
+    return raises_k or loses or not any(r.within or r.best for r in target)
+
+
+def _worst_error(aim: _Aim, covariances: Mapping[Estimation, Covariance]) -> float:
+    """With nothing lost, at the requirement's places and its confidence."""
+    worst = intact(covariances, aim.of, aim.requirement)
+    return worst.figure * aim.requirement.sigmas if worst else 0.0
+
+
+def _lowers(before: Mapping[_Aim, float], after: Mapping[_Aim, float], scenario: Scenario) -> str:
+    """``lowers the worst voltage deviation from 2% to 1.5%``. Of the errors that fell, it names
+    one with no limit, or else the one that was the largest for its limit."""
+    fell = [aim for aim in before if after[aim] < NOTABLE * before[aim]]
+    if not fell:
+        return ""
+    aim = max(fell, key=lambda each: before[each] / each.limit if each.limit else math.inf)
+    confidence, is_local = (
+        aim.requirement.confidence,
+        aim.requirement.buses or aim.requirement.meters,
+    )
+    what = f"{aim.of} {'error' if confidence else 'deviation'}" + " at the named places" * bool(
+        is_local
+    )
+    old, new = (figure(aim.of, each[aim], scenario.network) for each in (before, after))
+    often = f", at {100 * confidence:g}% confidence" if confidence else ""
+    return f"lowers the worst {what} from {old} to {new}{often}"
+
+
 def _ends(ended: list[Breach], problem: Problem) -> str:
     """``ends 12 critical pairs, such as P1 with P2``."""
     first, many = ended[0], len(ended) > 1
     names, outage = problem.lost_names(first), outage_name(problem.normal[0].condition, first)
     sizes = {(len(b.meters) + len(b.units), b.outage < 0) for b in ended}
     example = " with ".join(names) if len(names) < 3 else ", ".join(names)
+    plural = "s" * (len(ended) > 1)
     if sizes == {(1, True)}:
-        what = "critical unit" if first.units else "critical meter"
+        what = "critical " + f"{plural} or ".join(sorted({_kind(b, problem) for b in ended}))
         example = ", ".join(name for b in ended[:3] for name in problem.lost_names(b))
         many = len(ended) > 3
     else:
         what = "critical pair" if sizes == {(2, True)} else "critical tuple"
     if outage:
         what, example = "blind spot", f"{example or 'nothing'} lost with branch {outage} out"
-    what += "s" * (len(ended) > 1) + (", such as" if many else ":")
+    what += plural + (", such as" if many else ":")
     return f"ends {len(ended):,} {what} {example}"
+
+
+def _kind(single: Breach, problem: Problem) -> str:
+    first_group = len(problem.units[0]) - len(problem.scenario.groups)
+    return "meter" if single.meters else "unit" if single.units[0] < first_group else "group"
