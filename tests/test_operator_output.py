@@ -229,7 +229,9 @@ def test_charts_that_say_nothing_are_left_out(plan):
 def test_the_errors_chart_can_be_picked_even_for_an_unobservable_set(plan, tmp_path):
     labels = [axes.get_ylabel() for axes in plan.figure("errors").axes]
     assert labels == ["voltage error, % of its limit", "current error, % of its limit"]
-    (source := tmp_path / "plan.yaml").write_text(json.dumps(LINKED | {"meters": ["P1-2"]}))
+    (source := tmp_path / "plan.yaml").write_text(
+        json.dumps({"network": ring(), "meters": ["P1-2"]})
+    )
     picture = tmp_path / "errors.svg"
     done = CliRunner().invoke(
         main, ["check", str(source), "--plot", str(picture), "--chart", "errors"]
@@ -250,7 +252,7 @@ def test_steps_give_the_error_that_was_asked_about(of):
 
 def test_steps_call_a_group_a_group(hardened):
     assert [step.reason for step in hardened.steps] == [
-        "ends 2 critical groups: west link, east link"
+        f"ends 1 critical group: {side} link" for side in ("west", "east")
     ]
 
 
