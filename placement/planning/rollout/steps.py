@@ -243,9 +243,7 @@ class _RollOut:
 
 def _aims(scenario: Scenario) -> list[_Aim]:
     """Those of the target, or else the flows of the whole grid."""
-    limits = (
-        (of, r, r.within and getattr(r.within, of)) for r in scenario.target for of in ESTIMATES
-    )
+    limits = ((of, r, getattr(r.within, of, None)) for r in scenario.target for of in ESTIMATES)
     aims = [_Aim(of, r, limit) for of, r, limit in limits if limit or r.best == of]
     return aims or [_Aim("flow", Requirement(1), None)]
 
