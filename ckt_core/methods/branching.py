@@ -44,7 +44,7 @@ class MeterSearch(Quantities):
         self.checks = metering.equations.eliminate(self.first, track=True).checks()
 
     def floors(self, bounds: Bounds) -> Ints:
-        """Below what size each quantity is known to be in no tuple."""
+        """For each quantity, a lower bound on the size of the tuples that hold it."""
         floor = zeros(len(self.first))
         np.maximum.at(floor, self.of_meter, np.where(bounds.lower > 0, bounds.lower, NEVER))
         return floor

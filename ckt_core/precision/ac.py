@@ -15,7 +15,7 @@ NO_CURRENT = 1e-9  # of what the voltage of one end alone would drive
 
 
 class AcKind(IntEnum):
-    """Flows and currents are those at the from end, unless they are `FAR`.
+    """The kinds of AC quantity. Flows and currents are at the from end, unless they are `FAR`.
 
     A current's error is turned by the current's own angle. The part along it is the error of the
     magnitude, and the part across it becomes that if the flow turns.
@@ -71,7 +71,8 @@ def _real_and_imaginary(rows: EndRows) -> tuple[EndRows, EndRows]:
 
 
 class AcModel(GridModel):
-    """Observability is that of the decoupled model, and the `currents` do not count for it.
+    """Readings in the AC model. Observability is that of the decoupled model, and the `currents` do
+    not count for it.
 
     Args:
         active: active powers and angles.

@@ -12,7 +12,7 @@ ALIKE = 0.9  # residuals that correlate this well cannot be told apart in practi
 
 
 class BadData(NamedTuple):
-    """For each reading that was asked about.
+    """What a gross error does in each reading that was asked about.
 
     Attributes:
         shown: the normalised residual that an error of one sigma gives; 0 for a critical one.
@@ -26,7 +26,9 @@ class BadData(NamedTuple):
 
 
 def bad_data(estimator: Covariance, meters: Ints, effort: float, most: int = 20) -> BadData:
-    """For the readings `meters`. `effort` is in steps of about a nanosecond, and goes to the least
+    """How well a gross error shows in each of the readings `meters`, and which others it resembles.
+
+    `effort` is in steps of about a nanosecond, and goes to the least
     redundant first. In a critical set every member is like every other, so each gets at `most` so
     many.
     """

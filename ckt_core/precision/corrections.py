@@ -61,7 +61,7 @@ class _Listed(NamedTuple):
 
 
 def softened(covariance: Covariance) -> Covariance:
-    """The same, with exact equations soft enough for corrections to follow an outage.
+    """The same covariance, with exact equations soft enough for corrections to follow an outage.
 
     Their stiffness enters the error once in the factor, and squared when they are replaced.
     """
@@ -97,7 +97,7 @@ def outage_doubts(covariance: Covariance, outages: Ints, limit: Floats) -> Float
 
 
 class Corrections:
-    """For the losses of a set that have not yet happened to it.
+    """Finds the further losses that take a set past its limits, by corrections of low rank.
 
     Attributes:
         apart: the outages that it cannot follow, since they change a limited quantity.
@@ -186,7 +186,7 @@ class Corrections:
         return Outcome(worst, set_aside, complete, int(tally[WORK] + tally[SOLVING]))
 
     def outages_that_may_end(self, found: Sequence[LimitViolation]) -> list[int]:
-        """Those under which one of these violations of the intact grid is not sure to remain."""
+        """The outages under which one of these violations of the intact grid may not remain."""
         space, study = self._space, self._study(self._constraint.limit, by_weakness=False)
         found = sorted(found)
         events = space.events_of([each.loss for each in found], self.depth)
@@ -265,7 +265,7 @@ class Corrections:
         return study
 
     def _search(self, study: Study, mode: int) -> Search:
-        """Each thread has its own."""
+        """The kernel's workspace, of which each thread has its own."""
         if not hasattr(self._thread, "search"):
             space, whole = self._space, self.whole
             cache = whole.covariances(space.entries, self._turns(study))

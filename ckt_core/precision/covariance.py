@@ -18,7 +18,7 @@ ACCURATE = 1e-3  # the relative error up to which a figure is given as floating 
 
 
 class Covariance:
-    """It is kept as a sparse QR factor of the weighted readings.
+    """The error covariance of one set's estimate, as a sparse QR factor of its weighted readings.
 
     Args:
         present: the meters that it uses.
@@ -87,7 +87,8 @@ class Covariance:
 
     @cached_property
     def variance(self) -> Floats:
-        """Of every quantity, in floating point. For one that is `hidden` it means nothing."""
+        """The variance of every quantity, in floating point. It means nothing for a `hidden`
+        one."""
         q, depth = self.quantities, int(self.quantities.depth.max(initial=0))
         path, variance = np.empty((depth + 2, depth + 1)), np.zeros(q.count)
         kernels.variances(self.r, q.depth, self.live, q.led_by, path, variance)
@@ -95,8 +96,8 @@ class Covariance:
 
     @cached_property
     def deviations(self) -> Floats:
-        """Of every quantity, to be reported: infinite for one that is hidden, and from extended
-        precision if floating point is not accurate and the model is small enough."""
+        """The standard deviation of every quantity, to be reported: infinite for a hidden one, and
+        from extended precision if floating point is not accurate and the model is small enough."""
         variance = self.variance
         if self.error > ACCURATE and (better := self.extended) is not None:
             variance = better.variances(np.arange(len(variance)))
@@ -186,7 +187,7 @@ class Covariance:
         return held, (REFERENCE_STIFFNESS if tightest < np.inf else 1) / known
 
     def covariances(self, readings: Readings, order: Ints, room: int = CACHE_BYTES) -> Covariances:
-        """Among `readings`, in a cache of about `room` bytes."""
+        """The covariances among `readings`, solved on demand into a cache of about `room` bytes."""
         count, turn = len(order), zeros(len(order))
         turn[order], blocks = np.arange(count), -(-count // BLOCK)
         stores = min(blocks, max(room // (8 * BLOCK * max(count, 1)), 2))

@@ -61,7 +61,8 @@ def _end_rows(grid: Grid, susceptance: Numbers) -> EndRows:
 
 
 class DcModel(GridModel):
-    """`protected` is by meter. Branches with no reactance get arbitrary ones."""
+    """Readings in the DC model. `protected` is by meter. Branches with no reactance get arbitrary
+    ones."""
 
     stiffest = 1e30
     unseen_prior = math.inf  # such a state moves nothing that is seen, so it may as well be fixed

@@ -55,14 +55,16 @@ class Miss(NamedTuple):
 
 @dataclass(frozen=True)
 class Misses:
-    """The limits hold exactly when `found` is empty and `complete`."""
+    """The limit violations that were `found`. The limits hold exactly when there are none and the
+    search is `complete`."""
 
     found: list[Miss]
     complete: bool
 
 
 class Estimator(Covariance):
-    """Angles count against the clock, or else against the first bus of their electrical island.
+    """The weighted least-squares estimator of a `Metering`. Angles count against the clock, or else
+    against the first bus of their electrical island.
 
     Args:
         sigma: each meter's standard deviation; 0 for an exact equation such as a zero injection.

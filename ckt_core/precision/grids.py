@@ -151,7 +151,8 @@ class GridQuantities(Quantities):
 
 
 class GridModel(LinearModel):
-    """Its first readings are those of `subproblems`, one after another, which decide observability.
+    """A linear model of a grid. Its first readings are those of `subproblems`, one after another,
+    which decide observability.
 
     The angles count against the clock, or else against the first bus of their electrical island.
     """
@@ -212,7 +213,8 @@ class GridModel(LinearModel):
         return np.append(found, np.zeros(int(present.sum()) - len(found), bool))
 
     def new_references(self, outages: Ints, relative: bool) -> Ints:
-        """Where it makes no difference, the former flow serves, which rounds far less."""
+        """As for a `LinearModel`. Unless `relative` angles are asked for, the branch's former flow
+        serves as the reference, which rounds far less than an angle."""
         bus, first = self.quantities.first_bus_cut_off[outages], self.quantities.first
         held = first[Kind.ANGLE] + bus if relative else first[Kind.FLOW] + outages
         return np.where((bus < 0) | self._meterings[0].clock, -1, held)

@@ -87,7 +87,7 @@ class LocalBlock:
 
     @property
     def work(self) -> int:
-        """So far, in steps of about a nanosecond."""
+        """The work so far, in steps of about a nanosecond."""
         return sum(int(search.trail.c.tally[WORK]) for search in self._searches)
 
     def toggle(self, item: int) -> None:
@@ -102,7 +102,7 @@ class LocalBlock:
         self, offer: Offer, chosen: Mask, moves: int, heat: float, seed: int, runner: Runner
     ) -> Mask:
         """Drop what can go, and make `moves` exchanges at the temperature `heat`. Returns the
-        cheapest choice met. The block itself may end on a dearer one, so it is spent."""
+        cheapest choice met. The block may end on a dearer one, so do not use it again."""
         items, fee_items = self.items, offer.fee_items
         market = Market(
             free=offer.free[items],

@@ -27,8 +27,8 @@ EFFORT = 3e8  # on new factors once the verdict is known, in steps of about a na
 
 @dataclass(frozen=True)
 class LimitViolations:
-    """The limits hold exactly when `found` is empty and `complete`. `work` is in steps of about
-    a nanosecond, and does not depend on the machine."""
+    """The violations that a search `found`. The limits hold exactly when there are none and it is
+    `complete`. `work` is in steps of about a nanosecond, and does not depend on the machine."""
 
     found: list[LimitViolation]
     complete: bool
@@ -151,7 +151,8 @@ class Excuses:
 def _outages_that_may_help(
     best: Covariance, constraint: Constraint, found: list[LimitViolation], runner: Runner
 ) -> list[int]:
-    """An outage can bring a hidden quantity into sight only if it changes another hidden one."""
+    """The outages that may end a violation of the intact grid. One can bring a hidden quantity into
+    sight only if it changes another hidden one."""
     rule, intact = constraint.rule, [each for each in found if each.loss.outage == best.outage]
     if not (rule.outages and intact):
         return []
@@ -215,7 +216,8 @@ class _Walk:
     def corrections(
         self, loss: Breach, left: Covariance, rest: Constraint, runner: Runner
     ) -> Corrections | None:
-        """For what may still be lost. If its factor is too rough for any, each next loss waits."""
+        """The search for what may be lost after `loss`. If the factor is too rough for corrections,
+        it is None, and each next loss is queued for a factor of its own."""
         if not (len(rest.limited) and (any(rest.rule.allowance) or rest.rule.outages)):
             return None
         if left.error <= ACCURATE / 10:
@@ -275,7 +277,8 @@ def parts_of(loss: Breach, or_intact: bool = True) -> Iterator[Breach]:
 
 
 def _least(found: list[LimitViolation], apart: Sequence[int]) -> list[LimitViolation]:
-    """Each once, and none whose loss holds another that is sure for the same quantity."""
+    """The violations, each once, less those whose loss holds a smaller one that is sure for the
+    same quantity."""
     distinct = {(each.quantity, each.loss): each for each in sorted(found, key=lambda v: v.sure)}
     sure = {key for key, each in distinct.items() if each.sure}
     return [

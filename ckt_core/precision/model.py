@@ -54,7 +54,8 @@ class LinearModel(ABC):
 
     @abstractmethod
     def unseen(self, present: Mask, outage: int, observable: bool) -> Unseen:
-        """For the `present` readings. If they are known to be `observable`, that is not tested."""
+        """What the `present` readings leave undetermined. If they are known to be `observable`,
+        that is not tested."""
 
     @abstractmethod
     def new_references(self, outages: Ints, relative: bool) -> Ints:
@@ -78,12 +79,12 @@ class LinearModel(ABC):
 
     @cached_property
     def readings_of(self) -> Lists:
-        """By meter."""
+        """The readings of each meter."""
         own = np.flatnonzero(self.meter >= 0)
         return Lists.grouped(self.meter[own], own, len(self.protected))
 
     def readings_in(self, groups: Lists) -> Lists:
-        """For each group of meters."""
+        """The readings of each group of meters."""
         readings = self.readings_of.take(groups.item)
         return Lists(readings.start[groups.start], readings.item)
 

@@ -28,7 +28,8 @@ class Outages(NamedTuple):
 
 
 class Quantities(ABC):
-    """The pattern of the factor allows for every row, so all meter sets share it.
+    """The rows of a linear model. The pattern of the factor allows for all of them, so every meter
+    set shares it.
 
     Args:
         rows: over `states` columns. None may be empty.
@@ -49,7 +50,7 @@ class Quantities(ABC):
     @property
     @abstractmethod
     def outages(self) -> Outages:
-        """A successor has no column that its quantity lacks."""
+        """What each outage changes. A successor has no column that its quantity lacks."""
 
     def by_column(self, rows: Sparse) -> Sparse:
         return Sparse(Lists(rows.columns.start, self.column[rows.columns.item]), rows.value)
@@ -66,7 +67,7 @@ class Quantities(ABC):
         return Readings(table, rows, scale)
 
     def long_values(self, outage: int) -> list[Decimal]:
-        """The values of that table, to as many digits as are known."""
+        """The values of the table `under` an outage, to as many digits as are known."""
         return list(map(Decimal, self.under(outage).table.value.tolist()))
 
     @cached_property
@@ -78,12 +79,12 @@ class Quantities(ABC):
 
     @cached_property
     def multiplications(self) -> int:
-        """To factorise a gain matrix."""
+        """How many it takes to factorise a gain matrix."""
         return int((self.pattern.lengths() ** 2).sum())
 
     @cached_property
     def work(self) -> int:
-        """Of a factor and all the variances, in steps of about a nanosecond."""
+        """The work of a factor and all the variances, in steps of about a nanosecond."""
         paths = int((self.depth * self.pattern.lengths()).sum() + self.depth[self.lead].sum() * 4)
         return 150_000 + 400 * self.count + 4 * self.multiplications + paths // 3
 

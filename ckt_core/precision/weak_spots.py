@@ -169,7 +169,7 @@ class WeakSpots:
         return self._spots.setdefault(weakness, _Spot(weakness, sure))
 
     def _after(self, readings: Ints, outage: int) -> tuple[Ints, Ints]:
-        """Those that read anything under an outage, and the row that each then reads."""
+        """The `readings` that read anything under an outage, and the row that each then reads."""
         rows = self._best.quantity[readings]
         if outage >= 0:
             changed, successor, _ = self._best.quantities.outages

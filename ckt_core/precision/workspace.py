@@ -17,8 +17,8 @@ _NONE = Lists.of([])
 
 
 class Workspace:
-    """Its entries are the `limited` quantities, the other `readings`, one blank, and then what
-    outages bring. A limited quantity that has a reading is that reading.
+    """The arrays of one search. Its entries are the `limited` quantities, the other `readings`, one
+    blank, and then what outages bring. A limited quantity that has a reading is that reading.
 
     The events are the `items`, then the `outages`, the units and the meters that can fail.
 

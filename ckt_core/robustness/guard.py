@@ -87,7 +87,8 @@ class Guard:
 
 
 class _Watch:
-    """Remembers which meters prove each watched reading, so that other drops cost nothing."""
+    """Guards the readings that a rule names. It remembers which meters determine each, so that
+    other drops cost nothing."""
 
     def __init__(self, prover: LocalProver) -> None:
         self.prover = prover

@@ -10,7 +10,8 @@ from ckt_core.model.metering import Metering
 
 
 class Structure:
-    """Its cost hardly grows with k, where that of an exact search is exponential."""
+    """The structural test of a drop. Its cost hardly grows with k, where that of an exact search is
+    exponential."""
 
     def __init__(self, metering: Metering, present: Mask, k: int) -> None:
         self._k, graph, meters = k, Hypergraph(metering), np.flatnonzero(present)

@@ -1,4 +1,4 @@
-"""SCIP, for binary programs whose rows are too many to write down."""
+"""SCIP, for binary programs whose constraints are too many to write down."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -91,7 +91,7 @@ def branch_and_cut(
     lazy.add(takewhile(lambda _: not runner.stopped, program.rows))
     if runner.stopped:
         return Outcome(None, -math.inf, False)
-    # Reductions that argue from the rows at hand are unsound when more are to come.
+    # Reductions that argue from the cuts at hand are unsound when more are to come.
     model.setParams({"misc/allowstrongdualreds": False, "misc/usesymmetry": 0})
     model.setParams(
         {"constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1}
