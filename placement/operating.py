@@ -23,7 +23,8 @@ _POINTS: WeakKeyDictionary[Condition, OperatingPoint] = WeakKeyDictionary()
 
 
 class Placed(NamedTuple):
-    """Meters in the numbers of a condition's grid. The others' places mean nothing there."""
+    """Meters in the numbers of a condition's grid. The places of those that are not live mean
+    nothing."""
 
     bus: Ints
     branch: Ints
@@ -31,7 +32,7 @@ class Placed(NamedTuple):
 
 
 def point_of(condition: Condition) -> OperatingPoint:
-    """Its power flow, or else a flat start. It is worked out once."""
+    """A condition's power flow, or else a flat start. It is worked out once."""
     if condition not in _POINTS:
         _POINTS[condition] = operating_point(
             condition.network, condition.load, condition.generation

@@ -29,8 +29,8 @@ def with_advice(
     covariances: Mapping[Estimation, Covariance],
     runner: Runner,
 ) -> Quality:
-    """What the target already limits, the planner has thought about. No limit is advised that the
-    candidates cannot meet with room to spare, or that needs reactances which are not given."""
+    """Add the limits to advise. None is advised that the target has already, that the candidates
+    cannot meet with room to spare, or that needs reactances which are not given."""
     scenario, usual = certifier.problem.scenario, _usual_limit(found, covariances)
     worst, keys = found.flow_after_loss or 0, []
     fragile = worst > max(MANY_TIMES * min(found.flow, usual), usual)
@@ -74,8 +74,8 @@ def with_advice(
 
 
 def _usual_limit(found: Quality, covariances: Mapping[Estimation, Covariance]) -> float:
-    """A few sigmas of the readings of power in use. Where forecasts carry the estimate, each
-    halving of its error takes several times the meters, so one halving is asked."""
+    """A limit to advise: a few sigmas of the power readings in use. Where forecasts carry the
+    estimate, it is half of today's error, since each halving takes several times the meters."""
     estimation, covariance = next(iter(covariances.items()))
     model = estimation.model
     is_power = np.isfinite(estimation.units("flow")) | estimation.injections

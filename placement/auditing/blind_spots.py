@@ -20,7 +20,8 @@ from placement.scenario import Scenario
 def blind_spots(
     scenario: Scenario, losses: Iterable[Iterable[str]], outage: str | None
 ) -> list[BlindSpot]:
-    """Under ``ac``, the voltages are shown only if no angle goes dark."""
+    """The dark buses of each loss. Under ``ac``, the voltages are shown only if no angle goes
+    dark."""
     branches = scenario.network.branch_names
     if outage is not None and outage not in branches:
         raise InputError(
@@ -49,7 +50,8 @@ def _joined(angles: BlindSpot, voltages: BlindSpot) -> BlindSpot:
 
 
 class _Shift(Mapping[Hashable, float]):
-    """Solved only when it is read, since that takes far longer than finding the dark buses."""
+    """The unseen shift. It is solved only when read, which takes far longer than finding the dark
+    buses."""
 
     def __init__(self, metering: Metering, spot: ckt_core.BlindSpot) -> None:
         self.buses, self._spot = bus_ids(metering.grid, spot.dark.tolist()), spot

@@ -26,7 +26,8 @@ class Certificate:
 
     @property
     def met(self) -> bool | None:
-        """A figure that rounding errors leave in doubt decides nothing."""
+        """Whether the target is met; None if the search was cut short, or rounding errors leave it
+        in doubt."""
         if self.failures or any(each.sure for each in self.imprecisions):
             return False
         return (self.complete and not self.imprecisions) or None
@@ -49,7 +50,7 @@ class Certifier:
         self.forget()
 
     def within(self, limit: float) -> "Certifier":
-        """For the same target, with this limit in the place of ``best``."""
+        """A certifier for the same target, with this limit in the place of ``best``."""
         other, first = copy(self), self.problem.scenario.target[0]
         other.precision, other.work = copy(self.precision), 0
         other.forget()
@@ -105,7 +106,8 @@ class Certifier:
         return self._failures[key]
 
     def on_the_intact_grid(self, choice: Mask, runner: Runner | None = None) -> Certificate:
-        """With the limits on precision not yet tried under outages, which take far longer."""
+        """A certificate that leaves out the limits on precision under outages, which take far
+        longer."""
         if not self.precision.has_outages or choice.tobytes() in self._passed:
             return self.certify(choice, runner)
         runner = runner or self.runner

@@ -19,7 +19,8 @@ from placement.scenario import Condition, Requirement, Scenario
 
 
 def check(scenario: Scenario, runner: Runner) -> Check:
-    """Candidates take part only in saying what is possible, and never bring in a clock."""
+    """Hold the installed meters against the target. Candidates only say what is possible, and never
+    bring in a clock."""
     clock = any(meter.kind == "angle" for meter in scenario.meters)
     relative = any(requirement.as_possible for requirement in scenario.target)
     candidates = [m for m in scenario.candidates if relative and (clock or m.kind != "angle")]

@@ -16,7 +16,8 @@ EFFORT = 1.5e9  # steps of about a nanosecond
 
 
 class GrossErrors(Mapping[str, BadData]):
-    """Solved only when it is read, since that takes longer than finding every index.
+    """Each meter's bad-data figures. They are solved only when read, which takes longer than
+    finding every index.
 
     A meter with several readings has the figures of the weakest. A current meter that does not
     count shows no error.

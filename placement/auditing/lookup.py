@@ -10,7 +10,8 @@ from placement.scenario import Scenario
 
 
 def rows_named(scenario: Scenario, names: Iterable[str]) -> dict[str, list[int]]:
-    """Locations may be written in any way that a scenario takes."""
+    """The meters that each name stands for. Locations may be written in any way that a scenario
+    takes."""
     rows, case = rows_by_name(scenario.meters, scenario.groups), scenario.network.case
     unknown = [name for name in dict.fromkeys(names) if name not in rows]
     metered: dict[str, list[str]] = {}

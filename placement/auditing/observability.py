@@ -19,14 +19,15 @@ class Failure(NamedTuple):
 
 
 class Failures(NamedTuple):
-    """`complete` says that they are all there are."""
+    """The losses that end observability. `complete` says that they are all there are."""
 
     failures: tuple[Failure, ...]
     complete: bool
 
 
 class ExactJudge:
-    """Under ``as-possible``, what all the `allowed` items together fail is excused."""
+    """Tests choices for observability in one subproblem. Under ``as-possible``, what all the
+    `allowed` items together fail is excused."""
 
     def __init__(self, subproblem: Subproblem, allowed: Mask, runner: Runner) -> None:
         self.subproblem, self._allowed, self._runner = subproblem, allowed, runner

@@ -72,7 +72,8 @@ Imprecision = PastLimit | Undetected
 
 
 class PrecisionJudge:
-    """Under ``as-possible``, what all the items together violate is excused.
+    """Tests choices against the limits. Under ``as-possible``, what all the items together violate
+    is excused.
 
     Attributes:
         tried: for each constraint, the latest choice that kept it on the intact grid, and the
@@ -124,7 +125,8 @@ class PrecisionJudge:
         return found, complete, work
 
     def _open_outages(self, constraint: Constraint, choice: Mask) -> tuple[int, ...]:
-        """An outage under which the limits held for a part of this choice need not be tried."""
+        """The outages to try. One under which the limits held for a subset of this choice is left
+        out."""
         part, still = self.tried.get(constraint, (~choice, ()))
         return (
             still
@@ -134,7 +136,7 @@ class PrecisionJudge:
 
     @cached_property
     def leverage(self) -> dict[Estimation, Floats]:
-        """The most that each reading may have."""
+        """The highest leverage that ``detect`` allows each reading."""
         most = {each: np.full(len(each.model.meter), np.inf) for each in self.problem.estimations}
         for estimation in most:
             for requirement in self._detects:
@@ -243,7 +245,8 @@ def _leverage_for(estimation: Estimation, requirement: Requirement) -> Floats:
 def _undetected(
     estimation: Estimation, requirement: Requirement, covariance: Covariance, most: Floats
 ) -> Iterator[Undetected]:
-    """A cap on a reading's leverage is a limit on the deviation of what it reads."""
+    """The readings whose leverage is above `most`, tested as a limit on the deviation of what each
+    reads."""
     model, readings = estimation.model, np.flatnonzero(covariance.failing & np.isfinite(most))
     own = model.sigma[readings] * np.sqrt(most[readings])
     limit, deviation = np.full(model.quantities.count, np.inf), np.zeros(model.quantities.count)

@@ -26,7 +26,8 @@ Covariances = Mapping[Estimation, Covariance]
 def quality(
     certifier: Certifier, choice: Mask, failures: Sequence[Failure], runner: Runner
 ) -> Quality | None:
-    """`failures` are those of the choice's certificate. It is None for an unobservable choice."""
+    """The precision figures of a choice; None if it is unobservable. `failures` are those of its
+    certificate."""
     problem = certifier.problem
     if not problem.grid.branch_count or not problem.is_observable(choice):
         return None
@@ -70,7 +71,8 @@ _PLACES = {
 
 
 def estimates(scenario: Scenario) -> tuple[Estimate, ...]:
-    """Those that results give. Ratings are left unread under ``dc`` unless the target has them."""
+    """The estimates that results give. Under ``dc``, loading is among them only if the target asks
+    about it."""
     asked = any(r.best == "loading" or (r.within and r.within.loading) for r in scenario.target)
     if scenario.model == "dc":
         return ("flow", "angle", "loading") if asked else ("flow", "angle")

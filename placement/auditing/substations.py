@@ -12,7 +12,8 @@ REST = "upstream grid"
 
 
 def substations(problem: Problem, choice: Mask, steps: tuple[Step, ...]) -> tuple[Substation, ...]:
-    """The dearest first. What lies in none of them comes last."""
+    """The cost and figures of each grid, the dearest first. What lies in none of them comes
+    last."""
     network, grid = problem.scenario.network, problem.grid
     if not (parts := parts_of(network)):
         return ()

@@ -18,7 +18,8 @@ PRECISION_FACTOR = 10  # times more, when the target is about precision
 
 
 class Worst(NamedTuple):
-    """Unless it is `complete`, some loss that was not tried may be worse still."""
+    """An estimate's worst figure. Unless it is `complete`, a loss that was not tried may be worse
+    still."""
 
     of: Estimate
     figure: float
@@ -48,7 +49,8 @@ def intact(
     of: Estimate,
     requirement: Requirement | None = None,
 ) -> Worst | None:
-    """Over the whole grid, or a requirement's places. It is None if they have no such estimate."""
+    """The worst figure with nothing lost, over the whole grid or a requirement's places. It is None
+    if they have no such estimate."""
     found = []
     for estimation, covariance in covariances.items():
         unit = estimation.units(of, requirement)
@@ -68,7 +70,7 @@ def worst_cases(
     runner: Runner,
     target: Sequence[Requirement] = (),
 ) -> list[Worst]:
-    """For each estimate, linear model and requirement of a set that keeps its k.
+    """The worst loss for each estimate, linear model and requirement, of a set that keeps its k.
 
     A requirement on named places answers only for its own branches and buses. A loss that
     ``as-possible`` lets end observability is left out.

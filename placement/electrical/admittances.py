@@ -26,7 +26,8 @@ def grid_branches(network: Network) -> list[Branch]:
 
 
 def series_impedances(branches: Sequence[Branch]) -> Complexes:
-    """With NaN for a reactance that is not given, or whose branch has an unusable number."""
+    """Each branch's series impedance, with NaN for a reactance that is not given, or whose branch
+    has an unusable number."""
     given = [
         (_UNKNOWN if b.x is None else complex(0, b.x)) if b.impedance is None else b.impedance
         for b in branches

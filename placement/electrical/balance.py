@@ -162,6 +162,6 @@ def _is_nothing(each: Appliance) -> bool:
 
 
 def _median(values: ArrayLike) -> float:
-    """The lower one, so that as many as half of the buses may be out of balance."""
+    """The lower median, so that as many as half of the buses may be out of balance."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2])

@@ -23,7 +23,7 @@ Placed = tuple[int, Appliance]
 
 @dataclass(frozen=True, eq=False)
 class Electrical:
-    """All in per unit, and numbered as in `Network.grid`.
+    """A network's AC model, in per unit and numbered as in `Network.grid`.
 
     Attributes:
         rating: the current that each branch may carry at its from end; NaN if it is not known.

@@ -14,7 +14,8 @@ from placement.network import Network
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
-    """
+    """The voltages at which a network is linearised.
+
     Attributes:
         voltage: of each bus of the grid.
         why_flat: why they are a flat start, as a clause; empty if they are a power flow's.

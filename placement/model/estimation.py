@@ -69,7 +69,7 @@ class Estimation:
         return Covariance(self.model, held, protected=safe, **options)
 
     def rule(self, requirement: Requirement) -> Rule | None:
-        """The losses that it permits; None if it asks nothing here."""
+        """The losses that a requirement permits; None if it asks nothing of this model."""
         rules = (rule for each in self.subproblems for r, rule in each.rules if r is requirement)
         rule = next(rules, None)
         return rule and Rule(rule.k, rule.units, rule.and_meters, rule.outages)
@@ -101,7 +101,7 @@ class Estimation:
 
     @cached_property
     def injections(self) -> Mask:
-        """Which quantities those are."""
+        """Which quantities are injections."""
         found = np.zeros(self.quantities.count, bool)
         for first in range(0, len(Kind) * len(self.subproblems), len(Kind)):
             found[self.quantities.of_kind(first + Kind.INJECTION)] = True
@@ -118,7 +118,8 @@ class Estimation:
         return found
 
     def describe(self, quantity: int, as_loading: bool = False) -> Described:
-        """A flow stands for the loading in a model with no currents, if that is asked."""
+        """Name a quantity. With `as_loading`, a flow stands for the loading, as in a model with no
+        currents."""
         kind, place = self.quantities.place(quantity)
         own = self.subproblems[min(kind // len(Kind), len(self.subproblems) - 1)].state
         if as_loading or kind >= AcKind.CURRENT:
@@ -189,7 +190,8 @@ def _sensors(items: Items, subproblem: Subproblem, condition: Condition, sigma: 
 def _have_a_sure_direction(
     items: Items, condition: Condition, model: AcModel, currents: Mask
 ) -> Mask:
-    """A magnitude is linear in the state only where the current's direction is known without it.
+    """The current meters that count. A magnitude is linear in the state only where the current's
+    direction is known without it.
 
     That is settled by the forecasts and the other meters that stay, so meters only ever help.
     """

@@ -12,7 +12,8 @@ from placement.scenario import Meter, Scenario
 
 
 class Twin(NamedTuple):
-    """Of the meter in this `row`: at a `price` of its own, or by hardening all of its `units`."""
+    """A protected copy of the meter in this `row`: at a `price` of its own, or by hardening all of
+    its `units`."""
 
     row: int
     price: float
@@ -20,7 +21,8 @@ class Twin(NamedTuple):
 
 
 def twins_of(scenario: Scenario, meters: Sequence[Meter]) -> list[Twin]:
-    """There are none if the target loses nothing, and none for a PMU that is yet to be wired."""
+    """The twins on offer. There are none if the target loses nothing, and none for a PMU that is
+    yet to be wired."""
     costs, found = scenario.harden, list[Twin]()
     if not any(r.k > 1 or r.and_meters or r.detect for r in scenario.target):
         return found

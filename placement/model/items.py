@@ -87,7 +87,8 @@ class Items:
         return safe
 
     def tidied(self, choice: Mask) -> Mask:
-        """With no twin that lacks its meter, and with every twin whose units are hardened."""
+        """The choice with no twin that lacks its meter, and with every twin whose units are
+        hardened."""
         unpaid = self.fee_items.sums(choice[self.fee_items.item]) == 0
         free = self.is_twin & (self.price == 0) & self.allowed
         free[self.fee_items.item[unpaid[self.fee_items.owners()]]] = False

@@ -39,7 +39,7 @@ def place_of(meter: Meter) -> Place:
 
 
 def metering_of(scenario: Scenario, meters: Iterable[Meter], state: State = "angles") -> Metering:
-    """On the scenario's own network, which must name no conditions."""
+    """These meters on the scenario's own network. The scenario must name no conditions."""
     (condition,) = scenario.operating_conditions
     return metering_at(condition, state, [place_of(meter) for meter in meters])
 

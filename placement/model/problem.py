@@ -53,7 +53,8 @@ class Problem(Items):
 
     @cached_property
     def estimations(self) -> list[Estimation]:
-        """Under ``ac`` they take a power flow for each condition, so they wait until needed."""
+        """The linear models. Under ``ac`` each takes a power flow, so they are made only when
+        needed."""
         pairs = self._by_condition.items()
         return [each for pair in pairs for each in estimations_of(self, *pair)]
 

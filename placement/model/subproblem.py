@@ -58,7 +58,7 @@ class Subproblem:
         return present
 
     def chosen(self, choice: Mask) -> Metering:
-        """Those rows alone."""
+        """A `Metering` of just the rows that a choice holds."""
         present = self.present(choice)
         return self.metering if present.all() else self.metering.take(np.flatnonzero(present))
 

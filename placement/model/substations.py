@@ -19,7 +19,8 @@ LEAST_BUSES = 5  # fewer are left with the grid that feeds them
 
 
 class Part(NamedTuple):
-    """`feeding` is the bus beyond its transformers, or -1 for a whole island."""
+    """One grid of a territory. `feeding` is the bus beyond its transformers, or -1 for a whole
+    island."""
 
     name: str
     buses: Ints
@@ -27,8 +28,9 @@ class Part(NamedTuple):
 
 
 def parts_of(network: Network) -> list[Part]:
-    """An island with several grids that each hang from one bus gives those. Any other is one part.
-    There are none unless that makes several, with most of the buses."""
+    """The grids of a territory. An island with several grids that each hang from one bus gives
+    those, and any other is one part. There are none unless that makes several, with most of the
+    buses."""
     grid, rows = network.grid, _rows(network)
     kv = np.array([(row and row.kv) or 0.0 for row in rows])
     joins = kv[grid.from_bus] == kv[grid.to_bus]
@@ -105,7 +107,7 @@ def _rows(network: Network) -> list[Bus | None]:
 
 
 def _name(network: Network, rows: Sequence[Bus | None], buses: Ints, feeding: int) -> str:
-    """After the bus that it is fed at: a slack, or the low side of its transformer."""
+    """Name a grid after the bus that it is fed at: a slack, or the low side of its transformer."""
     grid = network.grid
     if feeding >= 0:
         near = grid.branches_at.at(feeding)

@@ -167,7 +167,7 @@ class _Sensors:
 
     def part_linked_nodes(self) -> None:
         """A design need not tell how linked nodes share their power. Each that lacks a sensor for
-        that gets one, too vague to bear on any other estimate."""
+        that gets one, too inaccurate to bear on any other estimate."""
         case = self.written()
         powers = (each.sigma or 0 for each in case.sensors if each.kind in ("injection", "flow"))
         sigma, locator = _VAGUE * (max(powers, default=0) or 1) * BASE_VA / 1e6, Locator(case)

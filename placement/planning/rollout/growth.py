@@ -44,7 +44,7 @@ def observing_order(problem: Problem, start: Mask, wanted: Mask, runner: Runner)
 
 
 def needed_items(subproblems: Sequence[Subproblem], start: Mask, order: list[int]) -> list[int]:
-    """Those that raise the rank of what comes before them. It is exact."""
+    """The items of `order` that raise the exact rank of what comes before them."""
     place, needed = np.zeros(len(start), np.int64), np.zeros(len(start), bool)
     place[order] = np.arange(1, len(order) + 1)
     for subproblem in subproblems:

@@ -101,7 +101,8 @@ class Levels:
 
 
 def _levels(problem: Problem) -> list[_Level]:
-    """What a budget leaves over goes towards the next k, so that is a level too."""
+    """The levels of k on the way to the target. What a budget leaves over goes towards the next k,
+    so that is a level too."""
     scenario, first = problem.scenario, problem.scenario.target[0]
     beyond = scenario.budget is not None and not any(r.best for r in scenario.target)
     strict = not any(requirement.as_possible for requirement in scenario.target)

@@ -17,8 +17,8 @@ class Change(NamedTuple):
 
 
 class StageBudgets:
-    """A shared fee goes with the first of its items to come, or the last to go. What a stage leaves
-    of its budget is not passed on.
+    """Assigns purchases to stages. A shared fee goes with the first of its items to come, or the
+    last to go. What a stage leaves of its budget is not passed on.
 
     Attributes:
         price: what each item that is not held would cost now.

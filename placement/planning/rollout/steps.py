@@ -45,7 +45,8 @@ class _Aim(NamedTuple):
 def roll_out(
     problem: Problem, design: Mask, drops: Mapping[int, str], runner: Runner
 ) -> dict[int, Step]:
-    """By item, in order. `drops` has the order and the reasons that the strategy gave, if any.
+    """The steps by item, in order. `drops` has the order and the reasons that the strategy gave, if
+    any.
 
     Once the runner stops, the steps that are left come in no useful order and without figures.
     """
@@ -237,19 +238,20 @@ class _RollOut:
         }
 
     def _amend(self, **fields: Any) -> None:
-        """The last step, if there is one."""
+        """Set fields of the last step, if there is one."""
         next(reversed(self.steps.values()), {}).update(fields)
 
 
 def _aims(scenario: Scenario) -> list[_Aim]:
-    """Those of the target, or else the flows of the whole grid."""
+    """The estimates that the target asks about, or else the flows of the whole grid."""
     limits = ((of, r, getattr(r.within, of, None)) for r in scenario.target for of in ESTIMATES)
     aims = [_Aim(of, r, limit) for of, r, limit in limits if limit or r.best == of]
     return aims or [_Aim("flow", Requirement(1), None)]
 
 
 def _asks_about_tuples(scenario: Scenario) -> bool:
-    """All targets do but those that only limit the errors with nothing lost."""
+    """Whether critical tuples bear on the target: not if it only limits errors with nothing
+    lost."""
     target = scenario.target
     raises_k = scenario.budget is not None and not target[0].best
     loses = any(r.k > 1 or r.and_meters or r.outages or r.detect for r in target)
@@ -257,7 +259,7 @@ def _asks_about_tuples(scenario: Scenario) -> bool:
 
 
 def _worst_error(aim: _Aim, covariances: Mapping[Estimation, Covariance]) -> float:
-    """With nothing lost, at the requirement's places and its confidence."""
+    """The worst error with nothing lost, at the requirement's places and its confidence."""
     worst = intact(covariances, aim.of, aim.requirement)
     return worst.figure * aim.requirement.sigmas if worst else 0.0
 
