@@ -3,7 +3,7 @@
 An orientation is rooted at s when s reaches every node. A set of nodes without s is *tight* when
 one hyperedge enters it, or when it holds t and only the current flow enters it. Reversing a path
 moves one unit of in-degree from its end to its start, and that is allowed exactly when it takes
-none out of a tight set. `raise_flow` moves such slack to t until there is none within reach.
+none out of a tight set. `raise_flow` moves spare in-degree to t until none is within reach.
 """
 
 from typing import NamedTuple
@@ -52,7 +52,7 @@ class Heads(NamedTuple):
 
 @by_reference
 class Layers(NamedTuple):
-    """The search for slack."""
+    """The search for spare in-degree."""
 
     order: Ints  # the nodes reached
     reached: Ints  # stamps
@@ -98,7 +98,7 @@ def orient(g: Hypergraph, basis: Ints, present: Mask, search: Search, head: Ints
     """Fill `head`, which is NONE throughout, with an orientation rooted at node 0.
 
     Any matching of a basis to the other nodes is rooted, since a set that nothing entered would
-    hold more independent hyperedges than it can. The other hyperedges spread their slack evenly.
+    hold more independent hyperedges than it can. The others spread the spare in-degree evenly.
     """
     seen, queue, via = search.seen[0], search.queue[0], search.edge[0]
     owned, degree = search.edge[1], search.previous[1]
@@ -169,9 +169,9 @@ def turn_round(heads: Heads) -> None:
 def raise_flow(o: Oriented, s: int, t: int, flow: int, cap: int, budget: int) -> tuple[int, bool]:
     """Improve the trial orientation, whose residual carries `flow`, up to `cap` paths.
 
-    Gives up when one search for slack takes `budget` visits. Returns the flow, and whether no
-    orientation has more. If so, the layers hold all that lies outside the best partition's part
-    of s.
+    Gives up when one search for spare in-degree takes `budget` visits. Returns the flow, and
+    whether no orientation has more. If so, the layers hold all that lies outside the best
+    partition's part of s.
     """
     heads, path = o.heads, o.path
     while True:

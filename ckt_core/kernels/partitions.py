@@ -36,7 +36,7 @@ from ckt_core.kernels.paths import (
 from ckt_core.kernels.references import by_reference
 
 SIZE, PARTS, STAMP, ENCLOSED = range(4)
-FIRST_BUDGET = 128  # visits that a search for slack gets before the other means are tried
+FIRST_BUDGET = 128  # visits in a search for spare in-degree, before other means are tried
 VISITS_PER_WINDOW_NODE = 8
 LARGE = 48  # nodes: a partition that reaches this many is remembered for the other pairs it splits
 
@@ -199,9 +199,9 @@ def _least_cut(o: Oriented, found: Found, s: int, t: int, cap: int) -> tuple[int
 def _pair_index(solver: Solver, s: int, t: int, question: Question) -> int:
     """Answer `question` for one pair. Below the cap, `solver.found` holds the partition.
 
-    The search for slack ends early only if it starts on the small side, so it takes turns from
-    either end. If both give up, a window gives an upper bound and a likely better orientation, and
-    the search goes on with more effort.
+    The search for spare in-degree ends early only if it starts on the small side, so it takes turns
+    from either end. If both give up, a window gives an upper bound and a likely better orientation,
+    and the search goes on with more effort.
     """
     o, found = solver.whole, solver.found
     upper, small_side = _least_cut(o, found, s, t, question.cap)
@@ -255,7 +255,7 @@ def solve_pairs(
     """Answer `question` for the pairs from `first` on. Returns where `crossing` ran out of room.
 
     A pair that a large partition splits starts from that value. When every crossing is wanted,
-    it is content with it.
+    that partition is its answer.
     """
     found, top = solver.found, 0
     for i in range(first, len(pairs)):

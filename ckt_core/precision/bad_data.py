@@ -28,9 +28,8 @@ class BadData(NamedTuple):
 def bad_data(estimator: Covariance, meters: Ints, effort: float, most: int = 20) -> BadData:
     """How well a gross error shows in each of the readings `meters`, and which others it resembles.
 
-    `effort` is in steps of about a nanosecond, and goes to the least
-    redundant first. In a critical set every member is like every other, so each gets at `most` so
-    many.
+    `effort` is in steps of about a nanosecond, and goes to the least redundant first. In a critical
+    set every member resembles every other, so each list is cut at `most`.
     """
     rows, asked = estimator.used, np.searchsorted(estimator.used, meters)
     critical = estimator.model.critical(estimator.is_used, estimator.outage)
