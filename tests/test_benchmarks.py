@@ -1,4 +1,4 @@
-from benchmarks import cases, covers, designs, outages, precision, speed
+from benchmarks import cases, covers, designs, expansions, outages, precision, speed
 from benchmarks.baseline import branch_cuts
 from ckt_core import indices
 
@@ -39,3 +39,8 @@ def test_the_outage_table_times_the_certificate_and_the_whole_check(monkeypatch)
     rows = [row.strip("| ").split(" | ") for row in outages.rows("full", cases.scenario("case14"))]
     assert [row[0] for row in rows] == ["certificate, full", "`check`, full"]
     assert all(float(row[3]) > 0 for row in rows)
+
+
+def test_every_kind_of_expansion_is_proved_on_a_small_grid():
+    rows = [expansions.row(*each).split(" | ") for each in expansions.scenarios(["case14"])]
+    assert [row[3] for row in rows] == ["0.0%"] * len(expansions.QUESTIONS)
