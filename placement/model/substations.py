@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -96,6 +97,26 @@ def alone(
         candidates=tuple(candidates),
         conditions=tuple(conditions),
     )
+
+
+def at_best(scenario: Scenario, part: Part) -> Scenario | None:
+    """The question of a part `alone`, but with the voltage and the power at its feeding bus known
+    exactly. The rest of the network can tell it no more, so it needs no less in the whole.
+
+    It is None where that does not hold: if a condition ties the part to another bus, or if more
+    knowledge would make ``as-possible`` ask for more.
+    """
+    inside = (np.unique(renumbered(part.buses, c.buses)) for c in scenario.conditions)
+    if any(r.as_possible for r in scenario.target) or any(
+        c.network.grid.bus_count != np.count_nonzero(own >= 0) + 1
+        or renumbered(np.array([part.feeding]), c.buses)[0] < 0
+        for c, own in zip(scenario.conditions, inside, strict=True)
+    ):
+        return None
+    exact = partial(Meter, 0, at="", bus=part.feeding, cost=0.0, protected=True, sigma=0.0)
+    known = [exact(name="", kind="injection", reads="active" if scenario.model == "dc" else "both")]
+    known += [exact(name=" ", kind="voltage", reads="reactive")] * (scenario.model != "dc")
+    return replace(scenario, meters=(*scenario.meters, *known))
 
 
 def _rows(network: Network) -> list[Bus | None]:

@@ -44,8 +44,6 @@ def warm_up(task: Task) -> None:
     the local search gives them a design to measure against."""
     pool, (each, least, most) = task.pool, COVERING
     if by_parts(task):
-        is_fed = task.bound <= task.problem.cost(pool.forced)
-        by_hitting_sets(task, task.effort(least * is_fed))
         return
     covers = pool.is_expansion and bool(pool.limits or pool.depth <= QUICK_K or task.problem.twins)
     effort = task.effort(min(max(each * pool.movable.sum(), least), most) * covers)

@@ -11,7 +11,7 @@ from ckt_core import Runner
 from placement.auditing.certificate import Certifier
 from placement.model.meters import units_of
 from placement.model.problem import Ints, Mask, Problem
-from placement.model.substations import alone, owners, parts_of
+from placement.model.substations import alone, at_best, owners, parts_of
 from placement.planning.bounds.pool import CutPool
 from placement.planning.search.sweep import thin_in_blocks
 from placement.planning.search.task import Task
@@ -19,8 +19,8 @@ from placement.planning.strategies.formulations import by_hitting_sets
 from placement.planning.strategies.local_search import first_precise_design, improve
 from placement.scenario import Scenario
 
-WORK_PER_ITEM, MOST_WORK = 6e6, 6e10  # in all the parts, in steps of about a nanosecond
-BOUND_SHARE = 0.5  # of that, in an island
+WORK_PER_ITEM, MOST_WORK = 6e6, 1e11  # in all the parts, in steps of about a nanosecond
+BOUND_SHARE = 0.5  # of that
 MOST_PIECES = 64
 TIME_SHARE = 0.6
 Key = tuple[str, tuple[str, ...]]
@@ -29,8 +29,8 @@ Key = tuple[str, tuple[str, ...]]
 def by_parts(task: Task) -> bool:
     """Whether the question is one for a territory, and has had its design.
 
-    A part is designed as if nothing were known of the rest, so its meters do in the whole too. An
-    island's bound holds for the whole as well, unless some unit reaches beyond it.
+    A part is designed as if nothing were known of the rest, so its meters do in the whole too. Its
+    bound is found as if all were known of the rest. These add up, unless a unit spans parts.
     """
     problem = task.problem
     territory = _Territory(problem.scenario, problem.clock)
@@ -84,39 +84,50 @@ class _Territory:
         pairs = {(unit, part) for meter, part in meters for unit in units_of(meter)}
         return len(pairs) == len({unit for unit, _ in pairs})
 
-    def problem(self, part: int) -> Problem:
+    def question(self, part: int) -> Scenario:
         scenario, rows = self.scenario, np.flatnonzero(self.owner == part).tolist()
         installed = [scenario.meters[row] for row in rows if row < len(scenario.meters)]
         offered = [
             scenario.candidates[row - len(scenario.meters)] for row in rows[len(installed) :]
         ]
-        own = alone(scenario, self.parts[part], installed, offered)
-        return Problem(own, own.candidates, self.clock, harden=True)
+        return alone(scenario, self.parts[part], installed, offered)
+
+    def task(self, question: Scenario | None, runner: Runner) -> Task | None:
+        """None unless all its candidates are certified to do."""
+        if question is None or not question.conditions:
+            return None
+        problem = Problem(question, question.candidates, self.clock, harden=True)
+        certifier = Certifier(problem, runner)
+        is_met = certifier.certify(certifier.everything).met
+        return Task(CutPool(certifier), runner, grace=1.0) if is_met else None
 
 
 def _design(
     shared: tuple[_Territory, float, float], piece: list[int], runner: Runner
 ) -> list[tuple[list[Key] | None, float]]:
-    """For each part, its meters, and how much an island is proved to need beyond what must stay."""
-    territory, work, seconds = shared
-    found: list[tuple[list[Key] | None, float]] = []
-    for part in piece:
-        began, problem = time.perf_counter(), territory.problem(part)
-        certifier = Certifier(problem, runner)
-        if not (problem.scenario.conditions and certifier.certify(certifier.everything).met):
-            found.append((None, 0.0))
-            continue
-        pool = CutPool(certifier)
-        items, is_island = int(pool.movable.sum()), territory.parts[part].feeding < 0
-        task = Task(pool, runner, grace=1.0)
-        first_precise_design(task)
-        task.runner = runner.limited(seconds * max(items, 1) - (time.perf_counter() - began))
-        improve(task, work * items * (1 - BOUND_SHARE * is_island), 1 - BOUND_SHARE * is_island)
-        by_hitting_sets(task, task.effort(work * items * BOUND_SHARE * is_island))
-        found.append(
-            (_keys(problem, task.best), is_island * (task.bound - problem.cost(pool.forced)))
-        )
-    return found
+    return [_design_part(*shared, part, runner) for part in piece]
+
+
+def _design_part(
+    territory: _Territory, work: float, seconds: float, part: int, runner: Runner
+) -> tuple[list[Key] | None, float]:
+    """Its meters, and how much it is proved to need beyond what must stay. The `work` and the
+    `seconds` are for each item."""
+    began, question = time.perf_counter(), territory.question(part)
+    if runner.stopped or (task := territory.task(question, runner)) is None:
+        return None, 0.0
+    items = max(int(task.pool.movable.sum()), 1)
+    first_precise_design(task)
+    task.runner = share = runner.limited(seconds * items - (time.perf_counter() - began))
+    improve(task, work * items * (1 - BOUND_SHARE), 1 - BOUND_SHARE)
+    eased: Task | None = task
+    if (own := territory.parts[part]).feeding >= 0:
+        is_wanted = territory.adds_up and not (territory.clock or share.stopped)
+        eased = territory.task(at_best(question, own), share) if is_wanted else None
+    if eased is None:
+        return _keys(task.problem, task.best), 0.0
+    by_hitting_sets(eased, eased.effort(work * items * BOUND_SHARE))
+    return _keys(task.problem, task.best), eased.bound - eased.problem.cost(eased.pool.forced)
 
 
 def _keys(problem: Problem, choice: Mask) -> list[Key]:
