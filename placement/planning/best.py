@@ -31,7 +31,8 @@ SWEEPING, COVERING = 1.2e9, 3e8  # for one limit
 
 
 class Outcome(NamedTuple):
-    """Each is None if it is not proved."""
+    """The best choice's deviation, and a lower bound on that of any choice within the budget. Each
+    is None if it is not proved."""
 
     deviation: float | None
     bound: float | None
@@ -51,8 +52,10 @@ def most_precise(task: Task, budget: float) -> Outcome:
 
 
 class _Search:
-    """Attributes:
-    bound: no certified choice that the budget pays for has a smaller deviation.
+    """The search over the limit, for one budget.
+
+    Attributes:
+        bound: no certified choice that the budget pays for has a smaller deviation.
     """
 
     def __init__(self, task: Task, budget: float) -> None:
@@ -117,7 +120,7 @@ class _Search:
         task.submit(choice)
 
     def _unchecked(self, choice: Mask) -> Floats:
-        """Where meters can be lost, one that the others hardly check counts as vague."""
+        """Where meters can be lost, one that the others hardly check counts as less accurate."""
         vagueness = np.ones(len(self.problem.meters) + 1)
         for each in self.problem.estimations if self.task.pool.depth > 1 else ():
             covariance = each.covariance(choice, observable=True)

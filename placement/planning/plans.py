@@ -80,7 +80,7 @@ def as_planned(
 
 
 def make_plan(certifier: Certifier, runner: Runner, iterations: int | None = None) -> Plan:
-    """It ends early enough to leave time for the design's steps and figures."""
+    """Run the scenario's strategy, ending early enough to leave time for the steps and figures."""
     problem, scenario = certifier.problem, certifier.problem.scenario
     closing = CLOSING_PER_BUS * problem.grid.bus_count * len(problem.subproblems)
     closing += CLOSING_PER_METER * len(problem.meters)
@@ -113,8 +113,8 @@ def _plan_for_target(
 
 
 def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[Task | None, Stop]:
-    """Any design that meets the target shows that all the items do. So their own certificate under
-    outages, which is the largest of all, waits until none is found."""
+    """Run the strategy for one target. Any design that meets it shows that all the items do. So
+    their own certificate under outages, which is the largest of all, waits until none is found."""
     if spare := spare_devices(certifier.problem.scenario):
         scenario = with_devices(certifier.problem.scenario, spare)
         certifier = certifier_for(scenario, runner, certifier.problem.clock)
@@ -132,7 +132,7 @@ def _run(certifier: Certifier, runner: Runner, iterations: int | None) -> tuple[
 def _search(
     certifier: Certifier, runner: Runner, iterations: int | None, start: float
 ) -> tuple[Task, Stop]:
-    """It ends early enough to certify its last choice within the time limit."""
+    """Run the strategy, ending early enough to certify its last choice within the time limit."""
     scenario = certifier.problem.scenario
     reserve = min(2 * (time.perf_counter() - start), runner.remaining / 3)
     search = runner.limited(runner.remaining - reserve)
@@ -153,7 +153,8 @@ def _search(
 
 
 def _choose_among_equal_costs(task: Task) -> None:
-    """With PMUs and no zero injections there is little to gain: no bus is far from a PMU."""
+    """Swap towards a more precise set of the same cost. With PMUs and no zero injections there is
+    little to gain: no bus is far from a PMU."""
     problem, new = task.problem, task.pool.movable & ~task.problem.installed & ~task.problem.is_twin
     move = SWAP_WORK * (problem.grid.bus_count + 400) * task.pool.depth * len(problem.subproblems)
     nothing_to_gain = task.pool.in_lots and not problem.scenario.zero_injection
@@ -188,7 +189,8 @@ def _may_drop_the_clock(problem: Problem) -> bool:
 def _plan_with_and_without_clock(
     certifier: Certifier, runner: Runner, iterations: int | None
 ) -> tuple[Task | None, Plan]:
-    """A set with no angle meter has no clock to be known against, so it is a problem apart."""
+    """The cheaper of two plans. A set with no angle meter has no clock to be known against, so it
+    is a problem of its own."""
     share = runner.limited(runner.remaining / 2)
     bare = certifier_for(certifier.problem.scenario, share, clock=False)
     task, plan = _plan_for_target(bare, share, iterations)

@@ -53,7 +53,7 @@ class Round(NamedTuple):
 
 
 class CoverSolver:
-    """Each of its `rounds` has a solution and a bound that are no worse than the last.
+    """Solves a `Cover`. Each of its `rounds` has a solution and a bound no worse than the last.
 
     Attributes:
         nodes, gap: where the solver may stop in each part of the program.
@@ -207,14 +207,15 @@ def distinct(cuts: Iterable[Row]) -> list[Row]:
 
 
 def covering(cuts: Iterable[Row], pool: CutPool) -> list[Row]:
-    """The cuts that ask for no more than a cut of rank 1 does."""
+    """The cuts whose right-hand side is no larger than one of rank 1 has."""
     return distinct(cut for cut in cuts if cut.least <= pool.depth)
 
 
 def item_cover(
     pool: CutPool, runner: Runner, thorough: Callable[[Mask], bool] = lambda _: True
 ) -> Cover:
-    """The problem itself. `thorough` says whether a choice is worth its whole certificate."""
+    """The whole problem as a cover. `thorough` says whether a choice is worth its whole
+    certificate."""
     problem, count = pool.problem, len(pool.forced)
     lower, upper = (
         with_fees(problem, x).astype(np.int64) for x in (pool.forced, pool.certifier.everything)
@@ -297,6 +298,6 @@ def items_paid_for(pool: CutPool, x: Ints) -> Mask:
 
 
 def broken_among(cuts: Sequence[Row], x: Ints, pool: CutPool) -> list[Row]:
-    """Those that `x` breaks, of rank 1 if there are any."""
+    """The cuts that `x` breaks: only those of rank 1, if there are any."""
     broken = [cut for cut in cuts if cut.weights @ x[cut.columns] < cut.least]
     return covering(broken, pool) or broken

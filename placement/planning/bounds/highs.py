@@ -55,7 +55,7 @@ class Highs:
         self.cuts += cuts
 
     def add_matrix(self, columns: Lists, weights: Ints, least: Ints) -> None:
-        """`relax` does not price these."""
+        """Add cuts for `solve` alone: the bound of `relax` does not use them."""
         most = np.full(len(least), np.inf)
         status = self._model.addRows(len(least), least, most, len(weights), *columns, weights)
         _require(status, "the constraints")
@@ -87,8 +87,8 @@ class Highs:
     def solve(
         self, runner: Runner, nodes: int, gap: float = 0.0, start: Ints | None = None
     ) -> Solution:
-        """In whole numbers, until the relative `gap` is proved or the `nodes` are spent. Branching
-        gains little on a hard cover, so a tenth of them will do once the gap is `CLOSE`.
+        """Solve in whole numbers, until the relative `gap` is proved or the `nodes` are spent.
+        Branching gains little on a hard cover, so a tenth of them will do once the gap is `CLOSE`.
 
         Its heuristics can be deaf to Ctrl-C for many seconds. It is then left to end by itself.
         """

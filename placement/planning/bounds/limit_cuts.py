@@ -18,7 +18,7 @@ Key = tuple[Estimation, Constraint | None]  # None stands for ``detect``
 
 
 class LimitCuts:
-    """Over the `movable` items. All the others that a design can hold are taken as chosen.
+    """Finds cuts over the `movable` items. All others that a design can hold are taken as chosen.
 
     Attributes:
         merit: how much of what the latest choice lacks each item would give. Any item of a cover
@@ -135,7 +135,8 @@ class LimitCuts:
         return self._spots[key]
 
     def _weakness(self, found: Imprecision, chosen: Covariance) -> Weakness:
-        """An error shows if the other readings know well enough what its own reads."""
+        """A violation as a limit on one quantity. A gross error shows if the other readings
+        estimate its quantity well enough."""
         model = chosen.model
         if isinstance(found, PastLimit):
             loss, quantity, *_ = found.violation

@@ -140,7 +140,7 @@ class CutPool:
         return found
 
     def _against(self, choice: Mask, certificate: Certificate, runner: Runner) -> list[Row]:
-        """If nothing better is known, some other item is needed."""
+        """Cuts from a failed certificate. If nothing better is known, some other item is needed."""
         found, spare = [], np.flatnonzero(self.movable & ~choice)
         if self.limits and certificate.imprecisions:
             found = self.keep(self.limits.learn(choice, certificate.imprecisions, runner))
@@ -152,7 +152,7 @@ class CutPool:
         return found or self.keep([Row(spare, np.ones(len(spare), np.int64), 1)])
 
     def mended(self, cuts: Sequence[Row], choice: Mask, favour: Floats | None = None) -> list[int]:
-        """Items to add so that the cuts hold which `broken_by` has just given, the best first.
+        """The items to add, the best first, so that the cuts from the last `broken_by` hold.
 
         Raises:
             UnreachableError: no item helps.
@@ -172,7 +172,8 @@ class CutPool:
 
     @property
     def favour(self) -> Floats:
-        """From a little above 0 to 1: how well each item would mend those cuts."""
+        """How well each item would mend the latest cuts of the limits, from a little above 0 to
+        1."""
         if not (self.limits and self.limits.merit.any()):
             return np.ones(len(self.forced))
         return np.asarray(self.limits.merit.clip(1e-6, 1))
@@ -205,7 +206,8 @@ class CutPool:
 
     @cached_property
     def _partitions_are_quicker(self) -> bool:
-        """Than a certificate, which is quick where signatures settle it."""
+        """Whether weak partitions are found sooner than a certificate, which is quick where
+        signatures settle it."""
         rules = [rule for _, rule in self.certifier.rules]
         slow = self.depth > 3 or any(rule.outages or rule.watched for rule in rules)
         return slow and not self.in_lots

@@ -40,7 +40,7 @@ def tightener(pool: CutPool, runner: Runner, seed: int) -> Callable[[Floats], li
 
 
 class Relaxation:
-    """Most cuts never bind, so they enter only once the solution breaks them.
+    """The linear program. Most cuts never bind, so they enter only once the solution breaks them.
 
     Args:
         fees: whether shared fees count. Without them, it bounds the sum of the items' prices.

@@ -59,7 +59,8 @@ class SubproblemCuts:
                 self._demand(self.separator.around_outages(rule.outages), requirement, rule)
 
     def seed_whole_grid(self, granted: Iterable[Mask]) -> None:
-        """Its blocks, what each `granted` choice leaves unseen, and islands against the clock."""
+        """Add the cuts of the grid's blocks, of what each `granted` choice leaves unseen, and of
+        its islands against the clock."""
         self.demand_of_all(self.separator.across_blocks())
         for choice in granted:
             self.demand_of_all(self.separator.across_components(self.subproblem.present(choice)))
@@ -144,7 +145,8 @@ class SubproblemCuts:
     def _cuts_against(
         self, choice: Mask, requirement: Requirement, rule: Rule, failed: list[Breach]
     ) -> list[Row]:
-        """The cuts that each loss leaves dark, against any loss and against that very one."""
+        """For what each loss leaves dark, the constraint against any loss and that against this
+        one."""
         metering, present = self.metering, self.subproblem.present(choice)
         breaches, losses, seen = [], [], np.zeros(metering.size, bool)
         for breach in failed:

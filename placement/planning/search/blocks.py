@@ -18,7 +18,7 @@ Reach = list[tuple[Mask, Mask]]  # by linear model: the quantities held, and tho
 
 
 class Blocks:
-    """A block holds the same buses of every linear model of the problem."""
+    """Makes local blocks. Each holds the same buses in every linear model of the problem."""
 
     def __init__(self, pool: CutPool) -> None:
         self._problem, self._judge = pool.problem, pool.certifier.precision
@@ -33,7 +33,8 @@ class Blocks:
         return [each.covariance(choice, observable=True) for each in self._estimations]
 
     def reach(self, item: int) -> Reach:
-        """Around an item, and large enough to hold it if that can be."""
+        """The quantities of a block around an item, large enough to hold all of it if that can
+        be."""
         states = BLOCK_STATES
         while True:
             reach, held = Reach(), True

@@ -65,7 +65,7 @@ class WorstDeviation(_Deviation):
         self._weights = {each: each.units(of) ** -2.0 for each in self.problem.estimations}
 
     def deviation(self, choice: Mask, runner: Runner | None = None) -> float | None:
-        """None if not every loss could be tried."""
+        """The worst deviation of a choice; None if not every loss could be tried."""
         worst, _ = self._measure(choice, runner)
         return (
             max((each.figure for each in worst), default=0.0)
@@ -105,7 +105,7 @@ class WorstDeviation(_Deviation):
     def leaving(
         self, choice: Mask, new: list[int], held: Ints, rng: np.random.Generator
     ) -> list[int]:
-        """The least missed for their price first, with nothing lost."""
+        """First the items whose absence does the least harm for their price, with nothing lost."""
         held, harm = rng.permutation(held)[:MOST_LEAVING], np.zeros(min(len(held), MOST_LEAVING))
         scale = max(self.score(self._without(choice, new)).figure ** 2, 1e-300)
         for estimation, covariance in self._covariances(choice).items():
@@ -182,7 +182,7 @@ class AllRound(_Deviation):
         return Score(total, total)
 
     def rank(self, choice: Mask) -> tuple[float, ...]:
-        """The score knows nothing of meters that are lost together."""
+        """The score, or where several meters can be lost, the worst flow after a loss."""
         if self.pool.depth <= 2:
             return self.score(choice)
         certifier, first = self.pool.certifier, self.problem.scenario.target[:1]
@@ -211,7 +211,7 @@ class AllRound(_Deviation):
         return super().leaving(choice, new, near[alike], rng)
 
     def _of(self, choice: Mask) -> dict[Estimation, Covariance]:
-        """The latest few are kept."""
+        """The covariances of a choice. The latest few are kept."""
         known = self._known.pop(key := choice.tobytes(), None) or self._covariances(choice)
         self._known = dict(list(self._known.items())[-3:]) | {key: known}
         return known

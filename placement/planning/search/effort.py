@@ -7,7 +7,7 @@ from ckt_core import Runner
 
 
 class Effort:
-    """It is spent at `work`, at `moves` or when the runner stops, whichever comes first.
+    """A limit on a search: `work`, `moves` or the runner's stop, whichever comes first.
 
     Work is counted in steps of about a nanosecond, worked out from the sizes of what was done. So
     a search that it ends repeats exactly, on any machine and with any number of threads.

@@ -23,9 +23,11 @@ class Score(NamedTuple):
 
 
 class Objective(ABC):
-    """Attributes:
-    temperature: at first, a move that raises the score by this much is taken one time in e.
-    work: so far, as an `Effort` counts.
+    """What makes one choice better than another.
+
+    Attributes:
+        temperature: at first, a move that raises the score by this much is taken one time in e.
+        work: so far, as an `Effort` counts.
     """
 
     temperature = 0.0
@@ -35,7 +37,7 @@ class Objective(ABC):
 
     @abstractmethod
     def score(self, choice: Mask) -> Score:
-        """Of a choice that the guards allow."""
+        """The score of a choice that the guards allow."""
 
     @abstractmethod
     def may_beat(self, choice: Mask, best: Mask) -> bool:
@@ -50,7 +52,7 @@ class Objective(ABC):
 
 
 class Cost(Objective):
-    """Among equal costs, fewer changes to what is installed are better."""
+    """The least cost. Among equal costs, fewer changes to what is installed are better."""
 
     def __init__(self, pool: CutPool) -> None:
         super().__init__(pool)
@@ -72,7 +74,7 @@ class Cost(Objective):
 
 
 class WithinBudget(Objective):
-    """It changes only what is new, at a cost of no more than `ceiling`."""
+    """An objective that changes only what is new, at a cost of no more than `ceiling`."""
 
     def __init__(self, pool: CutPool, ceiling: float, runner: Runner) -> None:
         super().__init__(pool)
@@ -82,7 +84,7 @@ class WithinBudget(Objective):
 
     @abstractmethod
     def rank(self, choice: Mask) -> tuple[float, ...]:
-        """Of a certified choice. Lower is better."""
+        """The sort key of a certified choice. Lower is better."""
 
     def fits(self, choice: Mask) -> bool:
         return self.problem.cost(choice) <= self.ceiling
@@ -121,7 +123,7 @@ class WeakMeters(WithinBudget):
         self._price = METER_WORK * searches * len(self.problem.subproblems)
 
     def price(self, choice: Mask) -> int:
-        """The work of ranking it."""
+        """The work of ranking a choice."""
         return int(self._price * max(int(choice[self.problem.item_of].sum()), 25))
 
     def rank(self, choice: Mask) -> tuple[float, ...]:

@@ -21,7 +21,7 @@ BLOCK_WORK = 3e6  # of setting one up, for each linear model
 
 class Sweep(Move):
     """Anneal in local blocks until every item has been in one. Blocks that lie apart are done side
-    by side. They miss what a change does far off, so the whole is then certified and topped up."""
+    by side. A block does not see far, so the whole is then certified and topped up."""
 
     anneals = True
 

@@ -59,7 +59,7 @@ class Task:
 
     @property
     def gap(self) -> float:
-        """As a share of the new money."""
+        """The cost less the bound, as a share of the added cost."""
         return self.problem.added_gap(self.best, self.bound)
 
     @property
@@ -85,7 +85,7 @@ class Task:
         self._work += int(work)
 
     def effort(self, work: float = math.inf, share: float = 1.0) -> Effort:
-        """For so much work, within this share of the time that is left."""
+        """An effort of so much `work`, within this `share` of the time that is left."""
         return Effort(lambda: self.work, self.runner.limited(share * self.runner.remaining), work)
 
     def search_effort(self, work: float, share: float = 1.0) -> Effort:

@@ -44,7 +44,8 @@ PATIENCE = 3  # the work between whole certificates, as a multiple of theirs
 
 
 def by_formulation(task: Task) -> bool:
-    """Whether the question has one, which then leaves nothing for other constructions to do."""
+    """Solve the question's formulation. Returns whether it has one, which then leaves nothing for
+    other constructions to do."""
     pool, problem = task.pool, task.problem
     if task.over or (problem.has_sites and pool.in_lots):
         pass
@@ -63,10 +64,10 @@ def by_formulation(task: Task) -> bool:
 
 
 def by_short_cuts(task: Task) -> None:
-    """Where prices differ, the choice among the dear items is a cover, of which the relaxation
-    takes subproblems. Solve it in whole numbers, then make the solution observable and robust.
+    """Where prices differ, the choice among the dear items is a cover, of which the relaxation buys
+    fractions. Solve it in whole numbers, then make the solution observable and robust.
 
-    Long cuts only slow the solver, unless the relaxation leans on them.
+    Cuts with many items only slow the solver, unless the relaxation leans on them.
     """
     pool, problem = task.pool, task.problem
     for _ in range(0 if len(problem.fee) else ROUNDS):
@@ -136,7 +137,8 @@ def with_channels(task: Task) -> Task:
 
 
 def by_hitting_sets(task: Task, effort: Effort) -> None:
-    """The problem itself, round after round. It is strongest where few items mend each weak place.
+    """Solve the whole problem by implicit hitting sets, which is strongest where few items mend
+    each weak place.
 
     A whole certificate may cost as much as many rounds. So it waits for a design that is worth it,
     and until then limits are tried only where they have been passed before. Where only the bound
@@ -192,7 +194,8 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
 
 
 def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[Round]:
-    """A program too hard for its nodes is not solved again for the last two percent."""
+    """The solver's rounds, until the `gap` is proved. A program too hard for its nodes is not
+    solved again for the last two percent."""
     size = int((cover.lower < cover.upper).sum())
     gap = max(gap, LOOSE_GAP * (size > EXACT_COVER))
     solver = CoverSolver(cover, task.runner, NODES_TIMES_VARIABLES // max(size, 1000), gap)

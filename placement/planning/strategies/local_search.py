@@ -25,7 +25,7 @@ def local_search(task: Task) -> Stop:
 
 
 def usual_effort(task: Task) -> float:
-    """A search among a few items has soon seen them all."""
+    """The work of a local search. It is less among a few items, which are soon all tried."""
     if not task.pool.limits:
         each, least, most = EXCHANGING
         return min(max(each * len(task.best), least), most)
@@ -34,7 +34,7 @@ def usual_effort(task: Task) -> float:
 
 
 def improve(task: Task, work: float, share: float = 1.0) -> None:
-    """With this `work`, in at most this `share` of the time that is left."""
+    """Anneal with this much `work`, in at most this `share` of the time that is left."""
     anneal(task, Sweep if task.pool.limits else Exchange, task.search_effort(work, share))
 
 
@@ -65,7 +65,7 @@ def construct(task: Task, solve: Callable[[Task], None] = lambda _: None) -> Non
 
 
 def first_precise_design(task: Task) -> None:
-    """From whichever end is nearer."""
+    """Grow an expansion from what is installed, or else start from all the items. Then thin it."""
     if (
         task.pool.is_expansion
         and not task.pool.is_diffuse

@@ -56,7 +56,7 @@ def warm_up(task: Task) -> None:
 
 
 def prove(task: Task, work: float) -> None:
-    """Until the bound meets the cost, or so much work is done."""
+    """Raise the bound until it meets the cost, or so much `work` is done."""
     if task.pool.limits:
         by_hitting_sets(task, task.effort(work))
     elif not task.over:

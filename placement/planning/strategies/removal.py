@@ -21,7 +21,8 @@ def removal(task: Task) -> Stop:
 
 
 def by_importance(task: Task) -> None:
-    """An item that is refused once is not tried again, because indices only fall as meters go.
+    """Drop items, the least important for their cost first. One that is refused is not tried again,
+    because indices only fall as meters go.
 
     An injection waits for the flows that cost as much. It is in every cut that a flow at its bus
     is in, so they are the better drop, and sets with gaps among the injections estimate badly.

@@ -27,7 +27,7 @@ Key = tuple[str, tuple[str, ...]]
 
 
 def by_parts(task: Task) -> bool:
-    """Whether the question is one for a territory, and has had its design.
+    """Design a territory part by part. Returns False, with nothing done, for any other question.
 
     A part is designed as if nothing were known of the rest, so its meters do in the whole too. Its
     bound is found as if all were known of the rest. These add up, unless a unit spans parts.
@@ -62,7 +62,7 @@ def by_parts(task: Task) -> bool:
 
 
 class _Territory:
-    """Another machine works out its own parts."""
+    """A scenario and its parts. Only the scenario is pickled, and a worker finds the parts anew."""
 
     def __init__(self, scenario: Scenario, clock: bool) -> None:
         self.scenario, self.clock, self.parts = scenario, clock, parts_of(scenario.network)
