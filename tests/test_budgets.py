@@ -28,7 +28,11 @@ FEEDER = {
     "target": BEST_FLOW,
 }
 FORECASTS = {"network": "case33bw", "meters": "none", "forecasts": "30%", "target": {"k": 1}}
-PROOFS = "placement.planning.best.COVERING"
+
+
+def set_proof_effort(monkeypatch, work):
+    monkeypatch.setattr("placement.planning.best.COVERING", work)
+    monkeypatch.setattr("placement.planning.best.CERTIFICATES", 0)
 
 
 def question(seed, feature):
@@ -68,7 +72,7 @@ def test_best_against_exhaustive_search(feature, monkeypatch):
             sets = [rows for rows in sets if not any(rows < other for other in sets)]
         least = min((worst(judge, rows) for rows in sets if judge.meets(rows)), default=None)
         for proving in (True, False)[: 1 + seed % 2]:
-            monkeypatch.setattr(PROOFS, math.inf if proving else 0)
+            set_proof_effort(monkeypatch, math.inf if proving else 0)
             design = placement.design(scenario, iterations=5)
             if least is None:
                 assert not design.met and design.best is None, seed
@@ -103,7 +107,7 @@ def test_without_a_proof_the_bound_is_positive_and_not_above_the_optimum(sigma, 
     scenario = FEEDER | {"sigma": {"injection": 0.005, "flow": sigma}, "candidates": offered}
     pairs = ({"meters": ["injections", *pair]} for pair in combinations(offered, 2))
     least = min(placement.check(scenario | pair).quality.flow for pair in pairs)
-    monkeypatch.setattr(PROOFS, 0)
+    set_proof_effort(monkeypatch, 0)
     design = placement.design(scenario, budget=2, iterations=0)
     assert 0 < design.best.lower_bound <= least <= design.best.deviation * (1 + 1e-9)
     assert "could still fall by at most" in design.summary() and design.stop == "iterations"
@@ -116,7 +120,7 @@ def test_many_meters_are_placed_as_well_as_for_a_fixed_limit(monkeypatch):
     fixed = placement.design(
         scenario | {"target": {"k": 2, "within": {"flow": 0.02}}}, strategy="removal"
     )
-    monkeypatch.setattr(PROOFS, 0)
+    set_proof_effort(monkeypatch, 0)
     scenario |= {"target": BEST_FLOW | {"k": 2}, "budget": fixed.cost}
     design = placement.design(scenario, iterations=0)
     assert design.best.deviation == pytest.approx(design.quality.flow_after_loss)
@@ -139,7 +143,7 @@ def test_best_under_ac_against_every_pair(of):
 
 def test_a_large_budget_is_spent_in_bulk(monkeypatch):
     monkeypatch.setattr("placement.planning.best.SWAPPING", 0)
-    monkeypatch.setattr(PROOFS, 0)
+    set_proof_effort(monkeypatch, 0)
     design = placement.design(FEEDER, budget=12, iterations=0)
     assert design.added_cost == 12 and design.best.deviation < 0.006547
 
