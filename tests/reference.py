@@ -222,7 +222,7 @@ class Condition:
         rows, sigmas = np.reshape(readings + self.forecasts, (-1, 2)).T
         jacobian = self.jacobians(outage)[coupled]
         weighted = jacobian[rows.astype(int)] / sigmas[:, None]
-        weighted = np.vstack((weighted, np.eye(jacobian.shape[1]))) if prior else weighted
+        weighted = np.vstack((weighted, 1e-3 * np.eye(jacobian.shape[1]))) if prior else weighted
         return spread(jacobian, weighted, self.free(outage, coupled))
 
     def decoupled(self, present, outage):
@@ -231,7 +231,7 @@ class Condition:
     def deviations(self, present, outage, least=False):
         """Of every row. What the decoupled model hides is unknown under ``ac`` too.
 
-        For the rest, the package may take a hidden state to be off by about 1 radian or 1 per unit
+        For the rest, the package may take a hidden state to be off by 1,000 radians or per unit
         at most. The `least` figures take that of every state, and the others of none.
         """
         found = self.decoupled(present, outage)

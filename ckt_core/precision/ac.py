@@ -83,7 +83,7 @@ class AcModel(GridModel):
 
     stiffest = 1e7
     relative_kinds = AcKind.ANGLE, AcKind.CURRENT_ACROSS
-    unseen_prior = 1.0  # no angle is off by much more than a radian, and no voltage by 1 per unit
+    unseen_prior = 1e-3  # 1,000 radians or per unit: what leans on such a state passes any limit
 
     def __init__(
         self,
