@@ -15,13 +15,12 @@ from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.costs import cost_vector, fee_links, paid_through, with_fees
 from placement.planning.bounds.demands import Demands, as_matrix, components
 from placement.planning.bounds.parts import Parts
-from placement.planning.bounds.pool import CutPool
+from placement.planning.bounds.pool import LONG, CutPool
 
 MENDING_NODES = 1
 BIAS = 0.25  # of a cost, at most
 ALIKE = 0.8  # the share of a cover that others hold already, from which it adds little
 WIDER_MEND = 1500  # variables, up to which all may change that share a cut with a broken one
-LONG = 5e8  # the work of a certificate, in steps of about a nanosecond
 DENSE = 16  # variables in a cut on average, from which the solver is slow to mend
 SHORT = 40  # variables in a cut
 EXCHANGING_MENDS = 6  # after this many, mends only add, so that they are sure to end

@@ -19,6 +19,8 @@ from placement.planning.bounds.limit_cuts import LimitCuts
 from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 
 PRICE_LEVELS = 4
+LONG = 5e8  # the work of a certificate, in steps of about a nanosecond
+HASTE = 0.05  # of what is bought, the most that one mend adds beyond the need
 
 
 class UnreachableError(Exception):
@@ -48,6 +50,10 @@ class CutPool:
         self.demands: list[Demands] = []
         self._pool: dict[tuple[bytes, bytes], Row] = {}
         self._seeded = -1
+        self._failed, self._streak = (
+            certifier.everything,
+            0,
+        )  # the last of the certificates in a row
         self.depth = max(sum(rule.allowance) + 1 for _, rule in certifier.rules)
 
         # A design must survive all but one meter of an unavoidable tuple, so it needs that one.
@@ -142,6 +148,10 @@ class CutPool:
     def _against(self, choice: Mask, certificate: Certificate, runner: Runner) -> list[Row]:
         """Cuts from a failed certificate. If nothing better is known, some other item is needed."""
         found, spare = [], np.flatnonzero(self.movable & ~choice)
+        self._failed, self._streak = (
+            choice.copy(),
+            (self._streak + 1) * bool((choice >= self._failed).all()),
+        )
         if self.limits and certificate.imprecisions:
             found = self.keep(self.limits.learn(choice, certificate.imprecisions, runner))
         if runner.stopped:
@@ -168,7 +178,20 @@ class CutPool:
             c.shortfall(choice) > 0 for c in cuts
         ):
             raise UnreachableError
-        return added
+        return added + self._in_haste(cuts, choice, added)
+
+    def _in_haste(self, cuts: Sequence[Row], choice: Mask, added: list[int]) -> list[int]:
+        """Where many items each do a little, one long certificate after another would fail. So
+        each failure in a row doubles what is added to a cover. Thinning takes back the excess."""
+        if self.certifier.price < LONG or self._streak < 2 or not (choice >= self._failed).all():
+            return []
+        most = int(HASTE * np.count_nonzero(choice & self.movable)) // max(len(cuts), 1)
+        worth = self.favour / self.problem.marginal_price(choice).clip(1e-9)
+        worth[added] = worth[choice | self.problem.is_twin] = 0
+        covers = (cut.columns for cut in cuts if cut.least == 1)
+        count = min(2 ** min(self._streak - 1, 20) - 1, most)
+        best = (own[np.argsort(-worth[own], kind="stable")[:count]] for own in covers)
+        return sorted({item for own in best for item in own.tolist() if worth[item] > 0})
 
     @property
     def favour(self) -> Floats:
