@@ -273,7 +273,6 @@ class Step:
     Attributes:
         spent: the added cost so far.
         observed: the buses then in the largest observable island of each electrical island.
-            With voltages in the model, only an island with a voltage meter counts.
         ends: some of the smallest critical tuples, which are none after this step.
         critical: how many meters, or units if the target counts those, are then critical.
         flow: the worst standard deviation of a flow then, with nothing lost, in per unit.

@@ -127,7 +127,7 @@ def _described(
     )
     k, weak = strength(problem, choice, result.k, share(0.4))
     result = replace(result, k=k, weak_meters=weak)
-    whole = all(step.observed is not None for step in result.steps)
+    whole = all(step.observed for step in result.steps)
     try:
         if result.met and scenario.stages:
             found = stages(problem, steps, Strength(k, weak), share(0.7))

@@ -1,12 +1,10 @@
 """Which buses are observed: those of the largest observable island in each electrical island.
 
-With voltages in the model, two buses are in one observable island if they are in both subproblems,
-and that island counts only once a voltage meter ties it to ground.
+Under ``ac``, two buses are in one observable island if they are in both subproblems.
 """
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import starmap
 
 import numpy as np
 
@@ -25,16 +23,11 @@ def island_labels(subproblem: Subproblem, choice: Mask) -> Ints:
 
 def observed_buses(problem: Problem, choice: Mask) -> Mask:
     grid = problem.normal_grid
-    labels = [island_labels(subproblem, choice) for subproblem in problem.normal]
-    of_buses = np.array(labels)[:, : grid.bus_count]
-    _, island, size = np.unique(of_buses, axis=1, return_inverse=True, return_counts=True)
-    counts = np.ones(grid.bus_count, bool)
-    for subproblem, label in zip(problem.normal, labels, strict=True):
-        if subproblem.state == "voltages":
-            counts = label[: grid.bus_count] == label[grid.bus_count + grid.island]
-    by_size = np.lexsort((island, -size[island] * counts))
+    labels = [island_labels(subproblem, choice)[: grid.bus_count] for subproblem in problem.normal]
+    _, island, size = np.unique(labels, axis=1, return_inverse=True, return_counts=True)
+    by_size = np.lexsort((island, -size[island]))
     largest = island[by_size[np.unique(grid.island[by_size], return_index=True)[1]]]
-    return np.isin(island, largest) & counts
+    return np.isin(island, largest)
 
 
 def observed_counts(problem: Problem, start: Mask, items: Sequence[int], runner: Runner) -> Ints:
@@ -60,14 +53,12 @@ def observed_counts(problem: Problem, start: Mask, items: Sequence[int], runner:
 
 
 class _Islands:
-    """Observable islands that only ever merge. The smaller one takes the label of the larger, but
-    ground always keeps its own."""
+    """Observable islands that only ever merge. The smaller one takes the label of the larger."""
 
     def __init__(self, problem: Problem) -> None:
         self._electrical = problem.normal_grid.island.tolist()
-        self._voltages = [each.state == "voltages" for each in problem.normal]
-        self._largest = [0 if any(self._voltages) else 1] * (max(self._electrical) + 1)
-        self.observed = sum(self._largest)
+        self._largest = [1] * (max(self._electrical) + 1)
+        self.observed = len(self._largest)
         nodes = range(len(self._electrical) + len(self._largest))
         self._label = [list(nodes) for _ in problem.normal]
         self._members = [[[node] for node in nodes] for _ in problem.normal]
@@ -76,8 +67,6 @@ class _Islands:
     def merge(self, subproblem: int, u: int, v: int) -> None:
         label, members = self._label[subproblem], self._members[subproblem]
         small, large = sorted((label[u], label[v]), key=lambda each: len(members[each]))
-        if self._is_ground(subproblem, small):
-            small, large = large, small
         for node in members[small] if small != large else ():
             label[node] = large
             members[large].append(node)
@@ -88,13 +77,9 @@ class _Islands:
         """The island that it left is gone for good, so its count need not fall."""
         key, electrical = self._key(bus), self._electrical[bus]
         self._size[key] += 1
-        counts = not any(self._voltages) or any(starmap(self._is_ground, enumerate(key)))
-        if counts and self._size[key] > self._largest[electrical]:
+        if self._size[key] > self._largest[electrical]:
             self._largest[electrical] += 1
             self.observed += 1
-
-    def _is_ground(self, subproblem: int, label: int) -> bool:
-        return self._voltages[subproblem] and label >= len(self._electrical)
 
     def _key(self, bus: int) -> tuple[int, ...]:
         return tuple(label[bus] for label in self._label)

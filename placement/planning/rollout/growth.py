@@ -64,7 +64,6 @@ class _Graph:
     def __init__(self, problem: Problem, start: Mask, wanted: Mask) -> None:
         self.problem, self.start, grid = problem, start, problem.normal_grid
         links, nodes, rows, labels, count = [], [], [], [], len(start)
-        self.ground = np.zeros(0, np.int64)  # its node in each electrical island
         for h, subproblem in enumerate(problem.normal):
             label = island_labels(subproblem, start)
             labels.append(label := label + h * len(label))
@@ -78,12 +77,9 @@ class _Graph:
             nodes.append(label[np.where(pins.item < grid.bus_count, pins.item, clock)])
             links.append(link[owner])
             rows.append(link[used])
-            if subproblem.state == "voltages":
-                self.ground = label[grid.bus_count :]
             count += subproblem.metering.size
         self.node_of = np.array(labels)[:, : grid.bus_count]
         self.weight = np.bincount(np.concatenate(labels), minlength=len(labels) * len(labels[0]))
-        self.weight[self.ground] += grid.bus_count  # no voltage is known without it
         self.rows = np.bincount(np.concatenate(rows), minlength=count).tolist()
         pins = Lists.distinct(np.concatenate(links), np.concatenate(nodes), count)
         is_item = np.arange(count) < len(start)
@@ -93,17 +89,14 @@ class _Graph:
 
     def roots(self) -> Iterator[Ints]:
         """Ways to begin, each with a bus of every electrical island: first in its largest
-        observable island, or else where an item reads the most for its price; then all over.
-        The first way prefers a bus whose voltage is read, or can be."""
+        observable island, or else where an item reads the most for its price; then all over."""
         problem, grid = self.problem, self.problem.normal_grid
         worth, size = np.zeros(grid.bus_count), self.weight[self.node_of].sum(axis=0)
         price = problem.marginal_price(self.start).clip(1e-9)
         bus = renumbered(problem.bus, problem.normal[0].condition.buses)
         np.maximum.at(worth, bus, self.rows[: len(price)] / price)
         starts = min(STARTS_TIMES_BUSES // grid.bus_count, MOST_STARTS)
-        grounding = (link for node in self.ground.tolist() for link in self.links_at[node])
-        by_ground = [*self.ground.tolist(), *(n for link in grounding for n in self.nodes_of[link])]
-        orders = [np.lexsort((-worth, -size, ~np.isin(self.node_of, by_ground).any(axis=0)))]
+        orders = [np.lexsort((-worth, -size))]
         orders += [
             np.argsort((grid.tour + n * grid.bus_count // starts) % grid.bus_count, kind="stable")
             for n in range(starts)

@@ -76,7 +76,7 @@ def _curves(design: Design) -> dict[str, Curve]:
     return {
         "buses observed": [
             (0, int(seen.sum())),
-            *((s.spent, s.observed) for s in adds if s.observed is not None),
+            *((s.spent, s.observed) for s in adds if s.observed),
         ],
         f"critical {design.scenario.target[0].of}": [
             (step.spent, step.critical) for step in adds if step.critical is not None and survives
