@@ -25,7 +25,7 @@ PIECE_WORK = 2e7  # for one thread, in steps of about a nanosecond
 PYTHON_WORK = 150_000  # of setting up one weak spot
 ALIKE = 0.95  # the cosine from which two errors look the same to the items
 CHANCE = 0.7  # in the order of putting items back, so that covers differ
-MOST_FACTORS = 200  # for one cut, where each trial needs its own
+MOST_FACTORS, FACTORING = 200, 2e9  # where each trial needs its own: how many, and their work
 
 
 class Weakness(NamedTuple):
@@ -136,8 +136,11 @@ class WeakSpots:
             del self._spots[spot.weakness]
         if cuts or only_new:
             return cuts
-        first, order = next(iter(ranked.items()))
-        return [self._by_factors(first.weakness, order, x, runner)]
+        count = min(int(FACTORING / (4 * self._best.quantities.work)), MOST_FACTORS)
+        spots = list(ranked.items())[: 1 if count == MOST_FACTORS else MOST_FACTORS // 10]
+        return [
+            self._by_factors(s.weakness, own, x, count // len(spots), runner) for s, own in spots
+        ]
 
     def cuts(self, x: Mask, runner: Runner) -> list[CoverCut]:
         """For each weak spot that the choice `x` violates, a cut."""
@@ -295,7 +298,9 @@ class WeakSpots:
 
         return [cut(i) if is_violated else None for i, is_violated in enumerate(violated.tolist())]
 
-    def _by_factors(self, weakness: Weakness, ranked: Ints, x: Mask, runner: Runner) -> CoverCut:
+    def _by_factors(
+        self, weakness: Weakness, ranked: Ints, x: Mask, factors: int, runner: Runner
+    ) -> CoverCut:
         """A cut where corrections cannot be trusted. Items are put back in runs, and a run that
         would end the violation is halved."""
         best, lost = self._best, ints(weakness.lost)
@@ -303,7 +308,7 @@ class WeakSpots:
         limit[weakness.quantity] = weakness.limit
         absent = ranked[~x[ranked]]
         runs, needed = [absent[: len(absent) // 2], absent[len(absent) // 2 :]], zeros(0)
-        for _ in range(MOST_FACTORS):
+        for _ in range(factors):
             if not runs or runner.stopped:
                 break
             run = runs.pop()
