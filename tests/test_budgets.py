@@ -211,3 +211,12 @@ def test_a_grid_that_is_observable_only_through_forecasts_says_so(job):
     assert len(data["forecasts"]) == 32 and not data.get("meters")
     metered = job(FORECASTS | {"meters": "flows"})
     assert not metered.needs_forecasts and "At 32 buses, each good to 30%" in metered.summary()
+
+
+@pytest.mark.parametrize("strategy", ["removal", "addition", "local-search"])
+def test_a_simple_strategy_leaves_no_small_budget_undecided(strategy):
+    question = {"network": "case6ww", "meters": "none", "costs": {"injection": 2.5}}
+    question["target"] = {"k": 2, "within": {"flow": 0.02}}
+    least = placement.design(question, strategy="optimal").cost
+    assert placement.design(question, strategy=strategy, budget=least).met is True
+    assert placement.design(question, strategy=strategy, budget=least - 0.5).met is False

@@ -230,7 +230,7 @@ def _plan_for_budget(
     if scenario.target[0].as_possible:
         k, highest, certifier = 1, k, certifier_for(with_k(scenario, 1), runner)
     task, stop = _run(certifier, runner, iterations)
-    if task is None or not _fits(task, budget):
+    if task is None or not _made_to_fit(task, budget):
         return None, _unaffordable(task, k, stop, budget)
     why, ceiling = "", highest + 1  # the least k that the budget did not buy
     jump = None
@@ -272,7 +272,7 @@ def _plan_for_best(
     task, stop = _run(certifier, runner.limited(runner.remaining / 3), iterations)
     if (task is None or not _fits(task, budget)) and stop == Stop.TIME_LIMIT:
         task, stop = _run(certifier_for(certifier.problem.scenario, runner), runner, iterations)
-    if task is None or not _fits(task, budget):
+    if task is None or not _made_to_fit(task, budget):
         return None, _unaffordable(task, k, stop, budget)
     task.runner = runner
     deviation, least = most_precise(task, budget)
@@ -308,9 +308,18 @@ def _fits(task: Task, budget: float) -> bool:
     return task.problem.added_cost(task.best) <= budget
 
 
+def _made_to_fit(task: Task, budget: float) -> bool:
+    """A simple strategy may overspend where a better one would not. `auto` then has a turn."""
+    is_open = not _fits(task, budget) and _least_added_cost(task) <= budget
+    if is_open and task.problem.scenario.strategy not in ("auto", "optimal"):
+        BY_NAME["auto"](task)
+    return _fits(task, budget)
+
+
 def _unaffordable(task: Task | None, k: int, stop: Stop, budget: float) -> Plan:
     if task is None:
         return Plan(k, stop)
+    stop = Stop.ITERATIONS if stop == Stop.DONE else stop
     stop = Stop.OUT_OF_REACH if _least_added_cost(task) > budget else stop
     return Plan(k, stop, bound=task.bound, notes=(f"k = {k} {_price_of(task, budget)}.",))
 
