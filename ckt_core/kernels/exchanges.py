@@ -141,7 +141,7 @@ def _move(guards: Guards, m: Market, added: int, count: int) -> float:
     dropped, most = 0, MOST_DROPPED if added else 1
     for _ in range(count):
         turn = _take_highest(priority)
-        if dropped == most or (turn < added and not dropped):
+        if dropped == most or turn < 0 or (turn < added and not dropped):
             break
         if push_if_spare(guards, m.picked[turn]):
             rise += _toggle(m, m.picked[turn])

@@ -112,6 +112,7 @@ def _is_new(s: Search, findings: Findings, q: int) -> bool:
 @inner
 def _note(s: Search, findings: Findings, q: int, variance: float, error: float) -> None:
     level, listing = s.trail.level[0], s.mode == LIST or q == SET_ASIDE
+    listing &= findings.tally[COUNT] < len(findings.reading)
     place = findings.tally[COUNT] if listing else len(findings.reading) - 1
     findings.reading[place], findings.variance[place] = q, variance
     findings.error[place] = error
@@ -121,7 +122,7 @@ def _note(s: Search, findings: Findings, q: int, variance: float, error: float) 
         findings.earlier[place], findings.latest[q] = findings.latest[q], place
         findings.tally[COUNT] += 1
         findings.tally[STOPPED] |= findings.tally[COUNT] >= len(findings.reading) - 1
-    elif s.mode == HALT:
+    elif s.mode == HALT or s.mode == LIST or q == SET_ASIDE:
         findings.tally[STOPPED] = 1
 
 

@@ -90,7 +90,7 @@ def within_caps(guards: Guards) -> bool:
         t, cap = guards.each[model].search.trail, guards.each[model].cap
         variance = t.variance[t.level[0]]
         for i in range(len(cap)):
-            over += t.active[i] * variance[i] > cap[i]
+            over += not t.active[i] * variance[i] <= cap[i]  # an overflow counts too
     return over == 0
 
 

@@ -116,7 +116,8 @@ def _change(t: Trail, reading: int, sign: float, intact: bool) -> None:
     t.height[level] += 1
     for i in range(top + 1):
         mix[i] *= scale
-    t.error[level] += 1.5 * t.error[0] * (spread * scale) ** 2
+    if t.error[0]:
+        t.error[level] += 1.5 * t.error[0] * (spread * scale) ** 2
 
 
 @inlined

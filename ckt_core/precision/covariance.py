@@ -98,10 +98,14 @@ class Covariance:
     def deviations(self) -> Floats:
         """The standard deviation of every quantity, to be reported: infinite for a hidden one, and
         from extended precision if floating point is not accurate and the model is small enough."""
-        variance = self.variance
         if self.error > ACCURATE and (better := self.extended) is not None:
-            variance = better.variances(np.arange(len(variance)))
-        return np.where(self.hidden, np.inf, np.sqrt(variance))
+            return np.where(self.hidden, np.inf, np.sqrt(better.variances(np.arange(len(self.hidden)))))
+        return self.rough_deviations
+
+    @cached_property
+    def rough_deviations(self) -> Floats:
+        """The same from floating point alone, to within `error`."""
+        return np.where(self.hidden, np.inf, np.sqrt(self.variance))
 
     @cached_property
     def leverage(self) -> Floats:

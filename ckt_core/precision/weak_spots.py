@@ -156,7 +156,7 @@ class WeakSpots:
         intact = [spot for spot in asked if not spot.weakness.lost and spot.weakness.outage < 0]
         if sum(len(spot.entries.item) ** 3 for spot in intact) > 30 * best.quantities.work:
             absent = self._readings_of.take(np.flatnonzero(~x[: len(self._size)])).item
-            deviation = Covariance(best.model, best.present, lost=absent).deviations
+            deviation = Covariance(best.model, best.present, lost=absent).rough_deviations
             holding = {s for s in intact if deviation[s.weakness.quantity] <= s.weakness.limit}
             asked = [spot for spot in asked if spot not in holding]
             self.work += 3 * best.quantities.work
@@ -317,7 +317,9 @@ class WeakSpots:
                 best.model, best.present, weakness.outage, lost=np.append(lost, without)
             )
             self.work += 4 * best.quantities.work
-            if not left.past(limit)[2].any():
+            doubt = left.error + left.overstated(limit)
+            own = float(left.rough_deviations[weakness.quantity])
+            if not (left.hidden[weakness.quantity] or own**2 * (1 - doubt) > weakness.limit**2):
                 runs += (run[: len(run) // 2], run[len(run) // 2 :]) if len(run) > 1 else ()
                 needed = np.append(needed, run) if len(run) == 1 else needed
         items = ranked[np.isin(ranked, np.concatenate((needed, *runs)))]

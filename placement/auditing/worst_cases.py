@@ -48,14 +48,16 @@ def intact(
     covariances: Mapping[Estimation, Covariance],
     of: Estimate,
     requirement: Requirement | None = None,
+    roughly: bool = False,
 ) -> Worst | None:
     """The worst figure with nothing lost, over the whole grid or a requirement's places. It is None
-    if they have no such estimate."""
+    if they have no such estimate. `roughly` spares extended precision."""
     found = []
     for estimation, covariance in covariances.items():
         unit = estimation.units(of, requirement)
         if len(counted := np.flatnonzero(np.isfinite(unit))):
-            figures = covariance.deviations[counted] / unit[counted]
+            own = covariance.rough_deviations if roughly else covariance.deviations
+            figures = own[counted] / unit[counted]
             found.append(
                 Worst(of, float(figures.max()), estimation, int(counted[figures.argmax()]))
             )

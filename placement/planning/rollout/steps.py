@@ -70,7 +70,7 @@ def _covariances(problem: Problem, choice: Mask) -> dict[Estimation, Covariance]
 
 def _worst_flow(covariances: Mapping[Estimation, Covariance]) -> float:
     """The worst deviation of a flow from an observable choice, with nothing lost."""
-    worst = intact(covariances, "flow")
+    worst = intact(covariances, "flow", roughly=True)
     return worst.figure if worst else 0.0
 
 
@@ -260,7 +260,7 @@ def _asks_about_tuples(scenario: Scenario) -> bool:
 
 def _worst_error(aim: _Aim, covariances: Mapping[Estimation, Covariance]) -> float:
     """The worst error with nothing lost, at the requirement's places and its confidence."""
-    worst = intact(covariances, aim.of, aim.requirement)
+    worst = intact(covariances, aim.of, aim.requirement, roughly=True)
     return worst.figure * aim.requirement.sigmas if worst else 0.0
 
 

@@ -61,8 +61,9 @@ class Sweep(Move):
                 task.spend(work + BLOCK_WORK * len(covariances))
             task.spend(sum(each.quantities.work for each in covariances))
             task.runner.report(self.label, int(100 * effort.progress), 100)
-            if len(visits) > 1 and not task.problem.is_observable(self.choice):
-                self.top_up()
+            if not task.problem.is_observable(self.choice):
+                for own in task.pool.subproblems:
+                    self.choice = own.filled_up(self.choice)
 
     def top_up(self) -> bool:
         """Add what the whole grid needs. Returns whether that was anything."""
