@@ -99,7 +99,9 @@ class Covariance:
         """The standard deviation of every quantity, to be reported: infinite for a hidden one, and
         from extended precision if floating point is not accurate and the model is small enough."""
         if self.error > ACCURATE and (better := self.extended) is not None:
-            return np.where(self.hidden, np.inf, np.sqrt(better.variances(np.arange(len(self.hidden)))))
+            return np.where(
+                self.hidden, np.inf, np.sqrt(better.variances(np.arange(len(self.hidden))))
+            )
         return self.rough_deviations
 
     @cached_property

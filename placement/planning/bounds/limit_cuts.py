@@ -21,7 +21,7 @@ class LimitCuts:
     """Finds cuts over the `movable` items. All others that a design can hold are taken as chosen.
 
     Attributes:
-        merit: how much of what the latest choice lacks each item would give. Any item of a cover
+        merit: how each item compares with the best of its latest covers. Any item of a cover
             satisfies it, but few of them do much.
     """
 
@@ -96,15 +96,17 @@ class LimitCuts:
                 yield Row(columns, weights.clip(max=least), least)
 
     def _covers(self, found: Iterable[CoverCut]) -> list[Row]:
-        cuts, self.merit = [], np.zeros(len(self._movable))
+        cuts, (merit, count) = [], np.zeros((2, len(self._movable)))
         for (*_, premise, waivers), near, share in found:
             items = np.append(near, waivers).astype(np.int64)
             ones = np.ones(len(items), np.int64)
-            self.merit[items] += np.append(share, ones[len(near) :])
+            merit[items] += np.append(share / share.max(initial=1e-9), ones[len(near) :]) ** 2
+            count[items] += 1
             if premise >= 0:
                 cuts.append(Row(np.append(items, premise), np.append(ones, -1), 0))
             elif len(items):
                 cuts.append(Row(items, ones, 1))
+        self.merit = merit / count.clip(1)
         return cuts
 
     def _most_leverage(self, estimation: Estimation) -> Floats:
