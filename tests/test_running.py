@@ -107,6 +107,7 @@ def test_ctrl_c_stops_scip_and_keeps_what_is_finished():
         import json, os, signal, placement
         from ckt_core import Runner
         sent = []
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
         def press(label, done, total):
             if label == "Solving MILPs" and done and not sent:
                 sent.append(os.kill(os.getpid(), signal.SIGINT))

@@ -255,6 +255,7 @@ class Runner:
                     results[i], whole = future.result()
                     if whole:
                         record(files[i], results[i])
+                    self.report(label, len(pieces) - len(running), len(pieces))
                 self.report(label, len(pieces) - len(running), len(pieces))
         except BaseException:
             self.interrupt()
