@@ -74,7 +74,7 @@ def test_a_budget_buys_the_highest_k_and_then_the_fewest_weak_meters():
 
 def test_a_cut_holds_as_much_of_the_rank_as_it_says():
     counted = 0
-    for seed in range(2 * CASES):
+    for seed in {*range(2 * CASES), 36}:  # there, an outage hides a bus from every meter
         case = random_case(seed, ["repeated", "negative"][seed % 2], awkward=True, surplus=(3, 6))
         if not case.observable():
             continue

@@ -57,7 +57,7 @@ class _Blocks(NamedTuple):
 
 
 class RegionCutter:
-    """Exact on the actual reactances. The `offered` meters must be observable under each outage."""
+    """Exact on the actual reactances. The `offered` meters must observe the intact grid."""
 
     def __init__(self, metering: Metering, offered: Mask) -> None:
         self.metering, self.offered = metering, offered
@@ -126,9 +126,9 @@ class RegionCutter:
         return ints(value * ((kind != Kind.FLOW) | (metering.branch[meter] != branch)))
 
     def _unseen(self, regions: Regions, blocks: _Blocks, part: Ints, region_of: Ints) -> Ints:
-        """The dimensions that no meter need see: those that move a whole island, with no clock."""
+        """The dimensions that no offered meter sees, as of a whole island with no clock."""
         count, island = regions.buses.size, self.metering.equations.reference
-        if self.metering.clock:
+        if self.metering.clock and (regions.outage == self.metering.outage).all():
             return zeros(count)
         owner = regions.buses.owners()
         large = np.bincount(island)[island[regions.buses.item]] <= regions.buses.lengths()[owner]
