@@ -10,6 +10,7 @@ import pytest
 import placement
 from ckt_core import Grid
 from placement.electrical import electrical, operating_point, unbalanced_buses
+from placement.electrical.balance import solved_state
 from placement.files import save_design
 from placement.files.saving.networks import write_inline
 
@@ -117,7 +118,7 @@ MISREADINGS = {
     "a dropped line": (lambda rows: rows["branches"].remove(branch(rows, 6, 8)), {6, 8}),
     "a doubled transformer": (lambda rows: rows["branches"].append(branch(rows, 6, 9)), {6, 9}),
     "a new dispatch": (lambda rows: rows["buses"][1].update(generation=0.1), set()),
-    "a moved tap": (lambda rows: branch(rows, 6, 9).update(tap=1.002), set()),
+    "a moved tap": (lambda rows: branch(rows, 6, 9).update(tap=1.05), set()),
     "a moved shift": (lambda rows: branch(rows, 6, 9).update(shift=3), set()),
 }
 
@@ -131,6 +132,42 @@ def test_a_solved_state_shows_a_misreading(solved, name):
     assert {ids[bus] for bus in unbalanced_buses(scenario.network)} == buses
     assert {ids[bus] for bus in scenario.zero_injection} == {5, 6, 9, 11, 25, 28} - buses
     assert len(scenario.warnings) == bool(buses)
+
+
+@pytest.fixture
+def substation():
+    """Lossy transformers of two and three windings feed buses that have no load of their own."""
+    ends = [(1, 2), (2, 3), (3, 4), (2, "star"), (5, "star"), (6, "star"), (5, 7), (6, 8)]
+    rows = {
+        "buses": [
+            {"id": 1, "slack": True, "setpoint": 1.03},
+            *({"id": bus, "injects": False} for bus in (2, 3, 5, 6)),
+            *({"id": bus, "load": 0.2, "reactive_load": 0.08} for bus in (4, 7, 8)),
+            {"id": "star", "star": True, "injects": False},
+        ],
+        "branches": [{"from": a, "to": b, "r": 0.02, "x": 0.08} for a, b in ends],
+    }
+    for b in (2, 3, 4, 7, 8):  # so that most buses balance whatever goes wrong
+        rows["buses"].append({"id": 10 * b, "load": 0.01})
+        rows["branches"].append({"from": b, "to": 10 * b, "x": 0.1})
+    branch(rows, 2, 3)["tap"] = 0.98
+    network = read(rows).network
+    voltages = dict(zip(network.grid.buses, operating_point(network).voltage, strict=True))
+    for bus in rows["buses"]:
+        voltage = voltages[bus["id"]]
+        bus |= {"voltage": abs(voltage), "angle": math.degrees(cmath.phase(voltage))}
+    return rows
+
+
+@pytest.mark.parametrize("ends", [(2, 3), (2, "star"), (5, "star")])
+def test_a_moved_tap_is_told_from_a_doubled_transformer(substation, ends):
+    doubled = copy.deepcopy(substation)
+    doubled["branches"].append(branch(doubled, *ends))
+    assert unbalanced_buses(read(doubled).network)
+    branch(substation, *ends)["tap"] = 1.025
+    network = read(substation).network
+    assert solved_state(network)
+    assert unbalanced_buses(network) == {}
 
 
 def test_the_warning_comes_with_the_verdict_and_overrules_a_listed_zero_injection(solved):

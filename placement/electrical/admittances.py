@@ -11,6 +11,7 @@ from placement.network import Branch, Network
 
 Complexes = NDArray[np.complex128]
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 USUAL_REACTANCE = 0.1

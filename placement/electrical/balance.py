@@ -2,16 +2,19 @@
 
 A doubled transformer, a dropped line and a lost load all leave a few buses out of balance. What
 a controller may have moved since the state was solved is left open: a generator's output, a phase
-shift, and reactive power wherever equipment stands or a tap is. So is the slack's power.
+shift, reactive power wherever equipment stands or a tap is, and the little active power that goes
+with a tap's. So is the slack's power.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ckt_core import Circuit
-from placement.electrical.admittances import Complexes, Floats, Mask
+from placement.electrical.admittances import Complexes, Floats, Ints, Mask
 from placement.electrical.model import Electrical, electrical
 from placement.network import Appliance, Network
 
@@ -30,12 +33,14 @@ class Balance(NamedTuple):
         checked: the buses whose active power is not left open.
         through: the largest power of a branch at the bus.
         stiffness: the sum of its branches' admittances, which amplifies a rounded voltage.
+        by_taps: the mismatch of active power that moved taps would explain.
     """
 
     mismatch: Complexes
     checked: Mask
     through: Floats
     stiffness: Floats
+    by_taps: Floats
 
 
 def unbalanced_buses(network: Network) -> dict[int, complex]:
@@ -51,7 +56,7 @@ def unbalanced_buses(network: Network) -> dict[int, complex]:
     share = np.full(len(size), _CLEAR)  # a load may have drifted, but nothing cannot
     share[list(network.idle_buses)] = _SMALL
     least = share * np.maximum(state.through, _SMALL * _median(state.through[live]))
-    buses = np.flatnonzero(size > np.maximum(noise, least))
+    buses = np.flatnonzero(size > np.maximum(noise, least) + state.by_taps)
     return {bus: state.mismatch.item(bus) for bus in buses[np.argsort(-size[buses])].tolist()}
 
 
@@ -92,14 +97,51 @@ def _balance(network: Network, model: Electrical) -> Balance:
         np.add.at(stiffness, end, abs(circuit.yft))
     unsure = model.guessed | _phase_shifters(circuit, voltage, mismatch, flows)
     unsure |= abs(circuit.yft) * (network.base_mva or 0) > _JUMPER_MVA
-    is_magnetised = (circuit.yff != circuit.ytt) | ((circuit.yff + circuit.yft).imag < 0)
+    by_taps = np.zeros(len(voltage))
+    reactive = np.where(open_p, np.nan, abs(mismatch.imag))
+    for buses, branches in _transformers(network, circuit):
+        open_q[buses] = True
+        active = _by_tap(circuit, branches, reactive[buses], flows[0])
+        for winding in buses:
+            np.fmax.at(by_taps, winding, active)
     for end in ends:
         open_p[end[unsure]] = True
-        open_q[end[(circuit.ratio != 1) | is_magnetised]] = True
     open_p[list(network.star_points)] = True
     open_p |= ~np.isfinite(mismatch)
     mismatch = np.where(open_p, 0, np.where(open_q, mismatch.real, mismatch))
-    return Balance(mismatch, ~open_p, through, stiffness)
+    return Balance(mismatch, ~open_p, through, stiffness, by_taps)
+
+
+def _transformers(network: Network, circuit: Circuit) -> Iterator[tuple[Ints, Ints]]:
+    """Groups of transformers, as their buses and their branches, with a column for each."""
+    ends, stars = np.stack((circuit.from_bus, circuit.to_bus)), network.star_points
+    is_magnetised = (circuit.yff != circuit.ytt) | ((circuit.yff + circuit.yft).imag < 0)
+    is_leg = np.isin(ends, stars).any(axis=0)
+    two_winding = np.flatnonzero(((circuit.ratio != 1) | is_magnetised) & ~is_leg)
+    yield ends[:, two_winding], two_winding[None]
+    legs = defaultdict(list)
+    for leg in np.flatnonzero(is_leg):
+        for bus in ends[:, leg]:
+            legs[bus].append([leg])
+    for star in stars:
+        if len(own := np.array(legs[star])) > 1:
+            yield ends[:, own].sum(axis=0) - star, own
+
+
+def _by_tap(circuit: Circuit, branches: Ints, reactive: Floats, flow: Complexes) -> Floats:
+    """The active mismatch that goes with each transformer's reactive one, if its tap has moved.
+
+    A ratio that is off by a share d leaves a reactive mismatch of d / x at one winding, which the
+    others share. With it come r / x of that as active power, and d of the flow.
+
+    Args:
+        reactive: the size of that mismatch at each winding; NaN where it is not known.
+    """
+    impedance = 1 / (circuit.yft[branches] * circuit.ratio[branches].conj())
+    r, x = abs(impedance.real).sum(axis=0), abs(impedance.imag).sum(axis=0)
+    largest = np.fmax.reduce(reactive, axis=0)
+    moved = np.fmin(largest, reactive.sum(axis=0) - largest)
+    return np.asarray(moved * (np.fmin(r / x, 1) + x * abs(flow[branches]).max(axis=0)))
 
 
 def _phase_shifters(
