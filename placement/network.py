@@ -117,6 +117,9 @@ class Appliance(NamedTuple):
         by_voltage: the parts of `power` that go with the voltage, and with its square.
         own_generation: what a generator feeds behind a load's own meter.
         solved: its power in the input's solved state, if the input gives that apart.
+        regulates: another bus whose voltage it holds, with that magnitude. `setpoint` is then
+            what its own bus holds in a solved state, or where the other is out of its reach.
+        scheduled: an estimate of a `power` that is not given, for an input with no solved state.
     """
 
     bus: str
@@ -129,6 +132,8 @@ class Appliance(NamedTuple):
     by_voltage: tuple[complex, complex] = (0j, 0j)
     own_generation: complex = 0j
     solved: complex | None = None
+    regulates: tuple[str, float] | None = None
+    scheduled: complex | None = None
 
     @property
     def is_unknown(self) -> bool:

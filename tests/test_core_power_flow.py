@@ -56,6 +56,21 @@ def test_every_bus_balances_across_any_phase_shifts(seed):
     assert circuit.bus_admittance.toarray() == pytest.approx(dense)
 
 
+@pytest.mark.parametrize("regulators", [[1], [0], [1, 2], [0, 1, 2]])
+@pytest.mark.parametrize("guess", [None, np.array([1.1, 0.9, 1, 1, 1], complex)])
+def test_generators_hold_a_bus_beyond_their_transformers(regulators, guess):
+    circuit = Circuit.from_impedances([0, 1, 2, 3], [3, 3, 3, 4], [0.01 + 0.1j] * 4, [0] * 5)
+    power, regulated = np.array([0, 0.2, 0.3, 0, -0.8 - 0.3j]), np.arange(5)
+    setpoints = np.array([1, NAN, NAN, NAN, NAN])
+    setpoints[regulators], regulated[regulators] = 0.99, 4
+    flow = power_flow(circuit, power, setpoints, np.arange(5) == 0, guess, regulated)
+    level, excess = abs(flow.voltage), circuit.injections(flow.voltage) - power
+    assert (flow.converged, level[4], flow.voltage[0].imag) == pytest.approx((True, 0.99, 0))
+    assert np.append(excess.real[1:], excess.imag[np.isnan(setpoints)]) == pytest.approx(0)
+    assert level[regulators] == pytest.approx(level[regulators[0]])
+    assert 0 in regulators or level[0] == pytest.approx(1)
+
+
 @pytest.mark.parametrize(("load", "has_solution"), [(4.9, True), (5.1, False)])
 def test_a_line_carries_up_to_its_limit(load, has_solution):
     circuit = Circuit.from_impedances([0], [1], [0.1j], [0, 0])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from placement.electrical import electrical
+from placement.electrical import electrical, operating_point
 from placement.errors import InputError
 from placement.files import load_scenario
 
@@ -59,6 +59,11 @@ def test_a_controlled_shunt_is_a_compensator(read, mode, is_fixed):
     model = electrical(scenario.network)
     assert scenario.compensated == (() if is_fixed else (1,))
     assert (model.circuit.shunt if is_fixed else model.exchanged[2])[1] == pytest.approx(0.2j)
+
+
+def test_a_generator_holds_the_bus_that_it_regulates(read):
+    network = read('DATA (Gen, [BusNum, GenID, GenRegNum]) { 1 "1" 3 }').network
+    assert abs(operating_point(network).voltage[2]) == pytest.approx(1.03)
 
 
 def test_a_branchs_whole_model(read):

@@ -1,11 +1,13 @@
 """RAW and RAWX files."""
 
+import cmath
 import json
+import math
 from fractions import Fraction
 
 import pytest
 
-from placement.electrical import electrical
+from placement.electrical import electrical, operating_point
 from placement.errors import InputError
 from placement.files import load_scenario
 from placement.files.networks.topology import Topology, switched
@@ -137,6 +139,81 @@ def test_transformer_units_and_correction_tables(read, text, x):
 def test_other_equipment_injects_at_its_own_buses(read, section, text, idle, warned):
     scenario = read(raw(**{section: text}))
     assert (scenario.network.idle_buses, bool(scenario.warnings)) == (idle, warned)
+
+
+def fed(network):
+    """MW + j MVAr at each bus in the power flow, and what that assumes."""
+    point = operating_point(network)
+    assert point.solved
+    return 100 * electrical(network).circuit.injections(point.voltage), " ".join(point.assumed)
+
+
+def solved_buses(network):
+    pairs = zip((3, 1, 1, 2), map(cmath.polar, operating_point(network).voltage), strict=True)
+    rows = (f"'',230,{kind},1,1,1,{vm},{math.degrees(va)}" for kind, (vm, va) in pairs)
+    return "\n".join(f"{bus},{row}" for bus, row in enumerate(rows, 1))
+
+
+@pytest.mark.parametrize(
+    "schedule", ["1,10,20.4,100,0,0", "1,10,-20,100,0,0", "2,10,200,100,0,0", "1,10,20.4,102,0,10"]
+)
+def test_a_two_terminal_dc_line_runs_to_its_schedule(read, schedule):
+    """Each is 200 A through 10 ohms, into an inverter at 100 kV."""
+    dc = f"'D',{schedule}\n2,1,20,15,0,0\n4,2,20,18,0,10"
+    power, assumed = fed(read(raw(dc=dc)).network)
+    no_load = (100 + 2 * 3 / math.pi * 10 * 0.2) / math.cos(math.radians(18))
+    assert power[1] == pytest.approx(-20.4 * complex(1, math.tan(math.radians(15))))
+    assert power[3] == pytest.approx(20 - 10 - 0.2j * math.sqrt(no_load**2 - 100**2))
+    assert "schedule: at 2 of the buses" in assumed
+    assert "as 0" not in assumed
+
+
+def test_a_solved_state_overrules_a_dc_schedule(read):
+    dc = "'D',1,10,{},100\n2,1,20,15\n4,1,20,18"
+    network = read(raw(dc=dc.format(20))).network
+    power, assumed = fed(read(raw(dc=dc.format(50), bus=solved_buses(network))).network)
+    assert (power, assumed) == (pytest.approx(fed(network)[0]), "")
+
+
+@pytest.mark.parametrize(
+    "dc", [{"dc": "'D',1,10,20,0\n2\n4"}, {"dc": "'D',1,0,-90,10,0,5\n2\n4"}, {"vsc": "'V'\n2\n4"}]
+)
+def test_a_dc_schedule_that_cannot_run_is_not_known(read, dc):
+    assert "as 0: at 2 of the buses" in fed(read(raw(**dc)).network)[1]
+
+
+def test_voltage_source_converters_run_to_their_schedule(read):
+    vsc = "'V',1,10\n2,1,1,100,1.01,100,1,0\n4,2,2,20,0.8,0,0,50"
+    network = read(raw(vsc=vsc)).network
+    power = fed(network)[0]
+    assert (power[1].real, power[3]) == pytest.approx((-20 - 0.4 - 0.3 - 0.05, 20 - 10 + 15j))
+    assert abs(operating_point(network).voltage[1]) == pytest.approx(1.01)
+
+
+def regulating(read, bus, volts=1.02, buses=GRID["bus"] + ",2", **sections):
+    gen = GRID["gen"] + f"\n4,'1',5,0,99,-99,{volts},{bus}"
+    return read(raw(bus=buses, gen=gen, **sections)).network
+
+
+def test_a_generator_holds_the_bus_that_it_regulates_unless_the_file_is_solved(read):
+    point = operating_point(network := regulating(read, 3))
+    assert (abs(point.voltage[2]), point.assumed) == (pytest.approx(1.02), ())
+    solved = operating_point(regulating(read, 3, 1.05, solved_buses(network)))
+    assert (solved.voltage, solved.assumed) == (pytest.approx(point.voltage), ())
+
+
+@pytest.mark.parametrize(
+    ("bus", "lines"), [(1, GRID["line"]), (9, GRID["line"]), (2, line(1, 2) + "\n" + line(1, 3))]
+)
+def test_a_generator_that_cannot_reach_its_bus_holds_its_own(read, bus, lines):
+    point = operating_point(regulating(read, bus, line=lines))
+    assert (point.solved, abs(point.voltage[3])) == (True, pytest.approx(1.02))
+    assert "own voltage" in point.assumed[0]
+
+
+def test_a_line_from_a_bus_to_itself_has_no_charging(read):
+    loop = line(2, 2).replace("0.1,0,", "0.1,0.5,")
+    assert not electrical(read(raw(line=f"{GRID['line']}\n{loop}")).network).circuit.shunt.any()
 
 
 def test_a_circuit_by_its_id_or_by_its_row(read):

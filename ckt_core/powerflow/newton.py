@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from ckt_core.arrays import Complexes, Floats, Mask
+from ckt_core.arrays import Complexes, Floats, Ints, Mask
 from ckt_core.powerflow.circuit import Circuit
 from ckt_core.powerflow.start import flat_start, islands
 
@@ -37,6 +37,7 @@ def power_flow(
     setpoints: ArrayLike,
     slack: ArrayLike,
     guess: Complexes | None = None,
+    regulated: ArrayLike | None = None,
 ) -> PowerFlow:
     """Find the voltages at which every bus balances. Reactive power has no limits.
 
@@ -47,21 +48,28 @@ def power_flow(
             holds its angle too, and holds 1 in place of NaN.
         slack: a mask of the buses that make up the balance of power.
         guess: voltages to try beside a start of our own, such as an earlier solution.
+        regulated: for each bus, the one at which it holds its magnitude; by default its own.
+            Another must be in its island and have no set point. Buses that regulate the same
+            one raise their own voltages by the same share.
     """
     slack, setpoints = np.asarray(slack, bool), np.asarray(setpoints, complex)
     setpoints = np.where(slack & np.isnan(setpoints), 1, setpoints)
     island = islands(circuit)
     unsupplied = ~np.isin(island, island[slack])
     parts = np.atleast_2d(np.asarray(power, complex)) * ~unsupplied
-    held = ~np.isnan(setpoints)
-    equations = _Equations(circuit, parts, ~slack & ~unsupplied, ~held & ~unsupplied)
+    held, own = ~np.isnan(setpoints), np.arange(circuit.bus_count)
+    far = own if regulated is None else np.where(held, regulated, own)
+    equations = _Equations(circuit, parts, ~slack & ~unsupplied, ~held & ~unsupplied, far)
+    if (remote := far != own).any():
+        setpoints[far[remote]] = abs(setpoints[remote])
+        setpoints[remote & ~slack], held[far[remote]] = np.nan, True
 
     active = parts.real.sum(axis=0) - circuit.shunt.real * ~unsupplied
     starts = [flat_start(circuit, setpoints, slack, _less_losses(active, island, slack))]
     if guess is not None and np.isfinite(guess).all() and guess.all():
         turn = np.ones(circuit.bus_count, complex)
         turn[island[slack]] = np.sign(setpoints[slack] / guess[slack])
-        start = np.where(held, abs(setpoints) * np.sign(guess), guess) * turn[island]
+        start = np.where(held, abs(starts[0]) * np.sign(guess), guess) * turn[island]
         starts.append(np.where(slack | unsupplied, starts[0], start))
         starts.sort(key=lambda start: float(np.linalg.norm(equations.mismatch(start))))
     for start in starts:
@@ -81,10 +89,13 @@ def _less_losses(active: Floats, island: ArrayLike, slack: Mask) -> Floats:
 
 
 class _Equations:
-    """A balance of P for each free angle, and of Q for each free magnitude."""
+    """A balance of P for each free angle, and of Q for each free magnitude.
+
+    The magnitude of a bus that others regulate is fixed, and theirs takes its place as an unknown.
+    """
 
     def __init__(
-        self, circuit: Circuit, parts: Complexes, free_angle: Mask, free_magnitude: Mask
+        self, circuit: Circuit, parts: Complexes, free_angle: Mask, free_magnitude: Mask, far: Ints
     ) -> None:
         self._admittance, self._parts = circuit.bus_admittance, parts
         self._entries = entries = self._admittance.tocoo()
@@ -93,8 +104,12 @@ class _Equations:
         size, number = circuit.bus_count, np.cumsum(self.free) - 1
         rows = np.concatenate([entries.row + size * half for half in (0, 0, 1, 1)])
         columns = np.concatenate([entries.col + size * half for half in (0, 1, 0, 1)])
-        self._kept = self.free[rows] & self.free[columns]
-        self._rows, self._columns = number[rows[self._kept]], number[columns[self._kept]]
+        remote = np.flatnonzero(far != np.arange(size))
+        self._unknown = np.where(self.free, number, -1)  # that moves each angle and magnitude
+        self._unknown[size + remote] = self._unknown[size + far[remote]]
+        self._unknown[size + far[remote]] = -1
+        self._kept = self.free[rows] & (self._unknown[columns] >= 0)
+        self._rows, self._columns = number[rows[self._kept]], self._unknown[columns[self._kept]]
         self._place: np.ndarray | None = None  # of each unknown, in an order that limits fill
 
     def mismatch(self, voltage: Complexes) -> Floats:
@@ -111,10 +126,9 @@ class _Equations:
         order = "NATURAL" if known else "MMD_AT_PLUS_A"
         factors = splu(matrix, order, diag_pivot_thresh=0.01, panel_size=1, relax=1)
         self._place = place if known else factors.perm_c
-        wanted, step = np.empty_like(mismatch), np.zeros(len(self.free))
+        wanted = np.empty_like(mismatch)
         wanted[place] = -mismatch
-        step[self.free] = factors.solve(wanted)[place]
-        return step
+        return np.asarray(np.append(factors.solve(wanted)[place], 0)[self._unknown])
 
     def _jacobian(self, voltage: Complexes) -> Floats:
         entries = self._entries

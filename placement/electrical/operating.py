@@ -11,6 +11,8 @@ from placement.electrical.balance import solved_state
 from placement.electrical.model import Electrical, electrical
 from placement.network import Network
 
+_Remote = dict[int, tuple[int, float]]  # for a bus, the one that it regulates and its magnitude
+
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoint:
@@ -36,7 +38,7 @@ class OperatingPoint:
 def operating_point(network: Network, load: float = 1.0, generation: float = 1.0) -> OperatingPoint:
     """Solve the power flow, with the P and Q of loads and of generators scaled."""
     model, island = electrical(network), network.grid.island
-    power, unknown = _powers(network, load, generation)
+    power, unknown, scheduled = _powers(network, load, generation)
     circuit, power, setpoints, slack, guess = _with_inner_buses(model, power)
     if model.guessed.all():
         why = "the network gives no reactances"
@@ -44,25 +46,74 @@ def operating_point(network: Network, load: float = 1.0, generation: float = 1.0
         why = "the network gives no powers"
     else:
         why = "" if model.slack.any() else "the network has no slack and no generator"
+    remote, unregulated = _remote_control(network)
     if why:
         voltage = ckt_core.flat_start(circuit, setpoints, slack)
     else:
-        voltage, converged, _ = ckt_core.power_flow(circuit, power, setpoints, slack, guess)
+        voltage, converged = _solved(circuit, power, setpoints, slack, guess, remote)
+        if remote and not converged:
+            voltage, converged = _solved(circuit, power, setpoints, slack, guess, {})
+            unregulated += remote
         why = "" if converged else "the power flow does not converge"
     unsupplied = np.flatnonzero(~np.isin(island, island[model.slack])).tolist()
-    assumed = _assumed(network, model.guessed, unknown & (not why))
+    assumed = _guessed(network, model.guessed)
+    if not why:
+        assumed += _stand_ins(network, np.flatnonzero(unknown).tolist(), scheduled, unregulated)
     return OperatingPoint(voltage[: len(island)], why, tuple(unsupplied), assumed)
 
 
-def _powers(network: Network, load: float, generation: float) -> tuple[Complexes, Mask]:
-    """What each bus feeds, and where some of that is not known.
+def _solved(
+    circuit: Circuit,
+    power: Complexes,
+    setpoints: Complexes,
+    slack: Mask,
+    guess: Complexes,
+    remote: _Remote,
+) -> tuple[Complexes, bool]:
+    regulated, setpoints = np.arange(circuit.bus_count), setpoints.copy()
+    for bus, (far, target) in remote.items():
+        regulated[bus], setpoints[bus] = far, target * np.sign(setpoints[bus])
+    return ckt_core.power_flow(circuit, power, setpoints, slack, guess, regulated)[:2]
+
+
+def _remote_control(network: Network) -> tuple[_Remote, list[int]]:
+    """The buses that regulate another, and those that are set to but cannot.
+
+    In a solved state each holds its own voltage instead, which tells how far its limits let it go.
+    """
+    model, island = electrical(network), network.grid.island
+    holding = [(bus, each) for bus, each in model.equipment if each.setpoint and not each.behind]
+    wanted = {bus: each.regulates for bus, each in holding if each.regulates}
+    if not wanted or solved_state(network):
+        return {}, []
+    local = {bus for bus, each in holding if not each.regulates}
+    is_free, remote = np.isnan(model.setpoints) & ~model.slack, {}
+    for bus, (other, target) in wanted.items():
+        far = network.bus_numbers.get(other)
+        if far is None or bus in local:
+            continue
+        if far == bus or (is_free[far] and island[far] == island[bus]):
+            remote[bus] = far, target
+    return remote, [bus for bus in wanted if bus not in remote]
+
+
+def _powers(network: Network, load: float, generation: float) -> tuple[Complexes, Mask, list[int]]:
+    """What each bus feeds, where some of that is not known, and where it is from a schedule.
 
     A solved state tells the power that the input does not give otherwise.
     """
     model = electrical(network)
     power = generation * model.generated - load * model.drawn + model.exchanged
-    if not model.unknown.any() or solved_state(network) is None:
-        return power, model.unknown
+    if not model.unknown.any():
+        return power, model.unknown, []
+    if solved_state(network) is None:
+        lacking = [(bus, each.scheduled) for bus, each in model.equipment if each.is_unknown]
+        unknown, scheduled = model.unknown.copy(), [bus for bus, fed in lacking if fed is not None]
+        unknown[scheduled] = False
+        for bus, fed in lacking:
+            power[0, bus] += fed or 0
+            unknown[bus] |= fed is None and model.unknown[bus]
+        return power, unknown, scheduled
     given = model.generated - model.drawn + model.exchanged
     rest = model.circuit.injections(model.stated) - np.polynomial.polynomial.polyval(
         abs(model.stated), given, tensor=False
@@ -72,7 +123,7 @@ def _powers(network: Network, load: float, generation: float) -> tuple[Complexes
         if each.is_unknown:
             scale[bus] = {"load": load, "generator": generation}.get(each.kind, 1)
     power[0, told] += (scale * rest)[told]
-    return power, model.unknown & ~told
+    return power, model.unknown & ~told, []
 
 
 def _with_inner_buses(
@@ -99,17 +150,27 @@ def _with_inner_buses(
     return Circuit(*arrays), power, setpoints, slack, guess
 
 
-def _assumed(network: Network, guessed: Mask, unknown: Mask) -> tuple[str, ...]:
-    sentences = []
-    if guessed.any():
-        usual = f"{USUAL_REACTANCE} pu" if guessed.all() else "the median of the others"
-        sentences.append(
-            f"A branch with no reactance is given {usual}: {guessed.sum():,} in all, such as "
-            f"{network.branch_names[guessed.argmax()]}."
-        )
-    if unknown.any():
-        sentences.append(
-            f"The power flow takes a power that the network does not give as 0: at "
-            f"{unknown.sum():,} of the buses, such as {network.grid.buses[unknown.argmax()]}."
-        )
-    return tuple(sentences)
+def _guessed(network: Network, guessed: Mask) -> tuple[str, ...]:
+    if not guessed.any():
+        return ()
+    usual = f"{USUAL_REACTANCE} pu" if guessed.all() else "the median of the others"
+    return (
+        f"A branch with no reactance is given {usual}: {guessed.sum():,} in all, such as "
+        f"{network.branch_names[guessed.argmax()]}.",
+    )
+
+
+def _stand_ins(
+    network: Network, unknown: list[int], scheduled: list[int], unregulated: list[int]
+) -> tuple[str, ...]:
+    places = {
+        "takes a power that the network does not give as 0": unknown,
+        "estimates a DC terminal's power from its line's schedule": scheduled,
+        "holds a generator's own voltage, as it cannot hold the bus that it regulates": unregulated,
+    }
+    return tuple(
+        f"The power flow {what}: at {len(set(buses)):,} of the buses, such as "
+        f"{network.grid.buses[min(buses)]}."
+        for what, buses in places.items()
+        if buses
+    )

@@ -131,3 +131,13 @@ def test_another_format(seed, form, tmp_path):
     path = path if form == "CGMES" else tmp_path / "grid.raw"
     assert sum(bus.slack for bus in read(path).case.buses) == 1
     assert against_powsybl(read(path), pypowsybl.network.load(path)) < 1e-7
+
+
+@pytest.mark.parametrize("seed", SEEDS[:2])
+@pytest.mark.parametrize(("generator", "load", "kv"), [("gG", "lF", 63), ("gA", "lB", 226)])
+def test_remote_voltage_control(seed, generator, load, kv, tmp_path):
+    n = random_network(seed)
+    n.update_generators(id=generator, regulated_element_id=load, target_v=kv)
+    n.update_generators(id=generator, voltage_regulator_on=True)
+    n.save(path := tmp_path / "grid.xiidm", "XIIDM")
+    assert against_powsybl(read(path), n) < 1e-7

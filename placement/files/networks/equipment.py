@@ -9,9 +9,9 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from placement.network import Branch
+from placement.network import Branch, Bus
 
 OUT_OF_SERVICE = "it is out of service"
 SWITCHED_OFF = "a switch is open"
@@ -57,6 +57,14 @@ def phasor(magnitude: float | None, degrees: float | None) -> complex | None:
     if magnitude is None or degrees is None or not (magnitude > 0 and abs(degrees) < 1e9):
         return None
     return cmath.rect(magnitude, math.radians(degrees)) if magnitude < 1e9 else None
+
+
+def holding(bus: Bus, target: float, regulated: str | None) -> dict[str, Any]:
+    """The fields of an `Appliance` at a bus, which holds that bus or another at a magnitude."""
+    if regulated in (None, str(bus.id)):
+        return {"setpoint": bus.held(target)}
+    regulates = (regulated, target) if 0 < target < 1e9 else None
+    return {"setpoint": bus.held(target, remote=True), "regulates": regulates}
 
 
 def rated(limit: float) -> float | None:

@@ -20,6 +20,7 @@ from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     Pi,
     exact,
+    holding,
     phasor,
     rated,
     transformer,
@@ -109,9 +110,9 @@ class _Model:
         generator = self.appliance(row, "generator", "GenID", "GenStatus", power)
         if row.text("GenAVRAble").lower() == "no":
             return generator
-        is_remote = row.text("GenRegNum") not in ("", "0", generator.bus)
+        regulated = None if row.text("GenRegNum") in ("", "0") else row.text("GenRegNum")
         target = float(row.number("GenVoltSet"))
-        return generator._replace(setpoint=self.buses[generator.bus].held(target, remote=is_remote))
+        return generator._replace(**holding(self.buses[generator.bus], target, regulated))
 
     def shunt(self, row: Object) -> list[Appliance]:
         """One that a controller switches is a compensator, beside any losses that it has."""

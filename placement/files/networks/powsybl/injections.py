@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from placement.files.networks.census import Census, names_of
+from placement.files.networks.equipment import holding
 from placement.files.networks.powsybl.buses import Buses, End, Notes
 from placement.files.networks.powsybl.library import Fields, Model
 from placement.network import Appliance
@@ -53,13 +54,13 @@ class Injections:
         return self.at((key, 1), "generator", drawn and self.power(-drawn[0], -drawn[1]), row)
 
     def _generator(self, key: str, row: Fields) -> Appliance:
-        setpoint = self._setpoint(key, row) if row.get("voltage_regulator_on") else None
+        control = self._control(key, row) if row.get("voltage_regulator_on") else {}
         power = self.power(row["target_p"], row["target_q"])
-        return self.at((key, 1), "generator", power, row, setpoint=setpoint)
+        return self.at((key, 1), "generator", power, row, **control)
 
     def _static_var_compensator(self, key: str, row: Fields) -> Appliance:
         if row["regulating"] and row["regulation_mode"] == "VOLTAGE":
-            return self.at((key, 1), "compensator", None, row, setpoint=self._setpoint(key, row))
+            return self.at((key, 1), "compensator", None, row, **self._control(key, row))
         power = self.power(0, -row["target_q"] if row["regulating"] else 0)
         return self.at((key, 1), "compensator", power, row)
 
@@ -68,8 +69,8 @@ class Injections:
         if "power_factor" in row:
             mvar = -abs(mw) * math.tan(math.acos(min(abs(row["power_factor"]), 1)))
             return self.at((key, 1), "other", self.power(mw, mvar), row)
-        setpoint = self._setpoint(key, row) if row["voltage_regulator_on"] else None
-        return self.at((key, 1), "other", self.power(mw, row["target_q"]), row, setpoint=setpoint)
+        control = self._control(key, row) if row["voltage_regulator_on"] else {}
+        return self.at((key, 1), "other", self.power(mw, row["target_q"]), row, **control)
 
     def _dc_transfer(self, station: str, line_id: str) -> float:
         """The MW that a converter feeds. The set point is what the rectifier draws."""
@@ -107,10 +108,11 @@ class Injections:
         model = {"behind": complex(row["r"], row["x"]) / ohms, "by_voltage": (0j, shunt)}
         return self.at((key, 1), "other", None if power is None else power + shunt, row, **model)
 
-    def _setpoint(self, key: str, row: Fields) -> complex | None:
+    def _control(self, key: str, row: Fields) -> dict[str, Any]:
         regulated = self._model.table("buses").get(row["regulated_bus_id"])
         kv = self._buses.kv((key, 1))
         if regulated:
             kv = self._model.table("voltage_levels")[regulated["voltage_level_id"]]["nominal_v"]
         is_remote = row["regulated_bus_id"] != row["bus_id"]
-        return self._bus[self._buses.at((key, 1))].held(row["target_v"] / kv, remote=is_remote)
+        other = self._buses.of_node(row["regulated_bus_id"]) or "" if is_remote else None
+        return holding(self._bus[self._buses.at((key, 1))], row["target_v"] / kv, other)

@@ -10,10 +10,12 @@ from placement.files.networks.census import USUAL_BASE_MVA, Census, names_of
 from placement.files.networks.equipment import (
     OUT_OF_SERVICE,
     SWITCHED_OFF,
+    holding,
     phasor,
     rated,
     series_reactance,
 )
+from placement.files.networks.psse import dc_lines
 from placement.files.networks.psse.raw_text import RawText
 from placement.files.networks.psse.records import Record, Sections
 from placement.files.networks.psse.substations import Substations
@@ -31,6 +33,9 @@ _NO_MATTER = (
     *("voltagedroop", "swdratnam", "swdratset", "loadtype", "interface", "itfelmt"),
 )
 _HOLDS_VOLTAGE, _SLACK, _ISOLATED = 2, 3, 4
+_AC_VOLTAGE = 1  # as MODE of a voltage source converter
+
+_Converter = tuple[Record, str, complex | None, dict[str, Any]]  # its bus field, MVA and control
 
 
 def read_raw(path: Path) -> Case:
@@ -112,6 +117,8 @@ class _Model:
     def line(self, row: Record) -> Branch:
         z, half = complex(row.number("rpu"), row.number("xpu", None)), 0.5j * row.number("bpu")
         z *= not row.whole("bp")  # bypassed
+        if row.bus() == row.bus("jbus"):  # it is left out, and so is its charging
+            return self.branch(row, OUT_OF_SERVICE, series_reactance(z.real, z.imag), impedance=z)
         return self.branch(
             row,
             OUT_OF_SERVICE,
@@ -165,13 +172,11 @@ class _Model:
 
     def add_machines(self) -> None:
         for row in self.sections["generator"]:
-            kind, setpoint = self.types.get(row.bus()), None
+            kind, control = self.types.get(row.bus()), {}
             has_range = row.number("qt", 9999) > row.number("qb", -9999)
             if kind == _SLACK or (kind == _HOLDS_VOLTAGE and has_range):
-                is_remote = row.whole("ireg") != 0 and row.bus("ireg") != row.bus()
-                setpoint = self.listed[row.bus()].held(row.number("vs", 1), remote=is_remote)
-            power = self.power(row, "pg", "qg")
-            self.add(row, "M", "machid", "generator", power, setpoint=setpoint)
+                control = self.control(row, "ibus", "ireg", row.number("vs", 1))
+            self.add(row, "M", "machid", "generator", self.power(row, "pg", "qg"), **control)
         driven = {a.bus for a in self.census.appliances if a.kind == "generator" and a.in_service}
         for bus, kind in self.types.items():
             if kind == _SLACK and bus not in driven:  # it makes up the balance all the same
@@ -180,20 +185,42 @@ class _Model:
             self.add(row, "I", "imid", "other", None)
 
     def add_dc_lines(self) -> None:
+        for row in self.sections["twotermdc"]:
+            if row.whole("mdc"):
+                ends = zip(("ipr", "ipi"), dc_lines.two_terminal(row), strict=True)
+                self.add_dc_line(row, "D", [(row, field, fed, {}) for field, fed in ends])
+        for row in self.sections["vscdc"]:
+            if row.whole("mdc", 1):
+                feeds = enumerate(dc_lines.voltage_source(row), 1)
+                own = [(row, f"ibus{i}", fed, self.converter_control(row, i)) for i, fed in feeds]
+                self.add_dc_line(row, "V", own)
         converters = defaultdict(list)
         for row in self.sections["ntermdcconv"]:
-            converters[row.text("name")].append((row, "ib"))
-        for section, code in (("twotermdc", "D"), ("vscdc", "V"), ("ntermdc", "N")):
-            for row in self.sections[section]:
-                name, fields = (
-                    row.text("name"),
-                    ("ipr", "ipi") if code == "D" else ("ibus1", "ibus2"),
-                )
-                ends = converters[name] if code == "N" else [(row, field) for field in fields]
-                if row.whole("mdc", 1 if code == "V" else 0):
-                    buses = [bus for end, f in ends for bus in self.place(end, code, name, f)]
-                    terminals = (Appliance(bus, "other", names_of(name)) for bus in buses)
-                    self.census.dc_line("-".join(buses) or name, terminals)
+            converters[row.text("name")].append(row)
+        for row in self.sections["ntermdc"]:
+            if row.whole("mdc"):
+                rows = converters[row.text("name")]
+                self.add_dc_line(row, "N", [(each, "ib", None, {}) for each in rows])
+
+    def add_dc_line(self, row: Record, code: str, ends: list[_Converter]) -> None:
+        name, terminals = row.text("name"), []
+        for end, field, fed, control in ends:
+            scheduled = None if fed is None else self.census.power(fed.real, fed.imag)
+            terminals += [
+                Appliance(bus, "other", names_of(name), scheduled=scheduled, **control)
+                for bus in self.place(end, code, name, field)
+            ]
+        self.census.dc_line("-".join(each.bus for each in terminals) or name, terminals)
+
+    def converter_control(self, row: Record, end: int) -> dict[str, Any]:
+        if not row.whole(f"type{end}") or row.whole(f"mode{end}", 1) != _AC_VOLTAGE:
+            return {}
+        return self.control(row, f"ibus{end}", f"vsreg{end}", row.number(f"acset{end}", 1))
+
+    def control(self, row: Record, own: str, other: str, target: float) -> dict[str, Any]:
+        """The fields of equipment that holds a voltage, from those that name the two buses."""
+        bus = self.listed.get(row.bus(own))
+        return holding(bus, target, row.bus(other) if row.whole(other) else None) if bus else {}
 
     def add_controllers(self) -> None:
         for row in self.sections["facts"]:

@@ -67,8 +67,10 @@ _FIELDS = {
         34: "windv nomv ang rate _*18 tab",
         0: "windv nomv ang rate _*9 tab",
     },
-    "twotermdc": {0: "name mdc"},
-    "vscdc": {0: "name mdc"},
+    "twotermdc": {0: "name mdc rdc setvl vschd _ rcomp"},
+    "bridges": {0: "ip nb _ anmn rc xc"},
+    "vscdc": {0: "name mdc rdc"},
+    "converter": {0: "ibus type mode dcset acset aloss bloss minloss _*5 vsreg"},
     "ntermdc": {0: "name nconv ndcbs ndcln mdc"},
     "facts": {0: "name ibus jbus mode _*2 vset"},
     "swshunt": {

@@ -141,9 +141,9 @@ class RawText:
             case "transformer":
                 self._transformer(line)
             case "twotermdc":
-                self._add("twotermdc", line, ipr=self._next().cells[0], ipi=self._next().cells[0])
+                self._add("twotermdc", line, **self._further("bridges", "ri"))
             case "vscdc":
-                self._add("vscdc", line, ibus1=self._next().cells[0], ibus2=self._next().cells[0])
+                self._add("vscdc", line, **self._further("converter", "12"))
             case "ntermdc":
                 self._multi_terminal(line)
             case "impcor":
@@ -159,10 +159,16 @@ class RawText:
 
     def _transformer(self, line: _Line) -> None:
         fields = dict(self._record("impedances", self._next()).fields)
-        for i in (1, 2, 3) if self._record("transformer", line).whole("kbus") else (1, 2):
-            winding = self._record("winding", self._next())
-            fields |= {f"{name}{i}": value for name, value in winding.fields.items()}
-        self._add("transformer", line, **fields)
+        windings = "123" if self._record("transformer", line).whole("kbus") else "12"
+        self._add("transformer", line, **fields | self._further("winding", windings))
+
+    def _further(self, kind: str, suffixes: str) -> dict[str, Any]:
+        """The fields of the next lines, each line's with its suffix."""
+        return {
+            name + suffix: value
+            for suffix in suffixes
+            for name, value in self._record(kind, self._next()).fields.items()
+        }
 
     def _multi_terminal(self, line: _Line) -> None:
         head = self._add("ntermdc", line)
