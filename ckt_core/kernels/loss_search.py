@@ -338,7 +338,8 @@ def _try_all(s: Search, study: Study, size: int, begin: int, end: int) -> None:
             if not _is_moot(s, study, event):
                 study.allowance[account[event]] -= 1
                 level += 1
-                if not push(t, s.events, event):
+                unseen = s.mode == LIST and account[event] == OUTAGES
+                if not (enter(s, study, event) if unseen else push(t, s.events, event)):
                     s.cursor[level] = len(study.order)
             continue
         if more:
@@ -354,7 +355,8 @@ def try_events(s: Search, study: Study, size: int, first: int, last: int) -> Non
     """Try every `size` more events after the trail that begin with one of ``order[first:last]``.
 
     Smaller numbers must have been tried, and before all a `size` of `SURVEY`, with an empty trail.
-    That covers one event, and in a local block none.
+    That covers one event, and in a local block none. A list may leave the outages out of its
+    survey, since it inspects each before it tries what may follow.
     """
     if s.trail.level[0] == 0:
         weigh(s, study)

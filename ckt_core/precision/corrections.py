@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -33,8 +34,8 @@ from ckt_core.robustness.rules import Breach
 from ckt_core.running.runner import Runner
 
 LIGHT = 0.02  # a usage that is not worth measuring, when more events follow
-LEAST_STIFFNESS = 30
-PIECE_EVENTS, MOST_PIECES = 250, 8  # for the threads, however many there are
+LEAST_STIFFNESS, SOFTEST = 30, 10  # of exact equations, in a first try and in a second
+PIECE_EVENTS, MOST_PIECES = 250, 16  # for the threads, however many there are
 MOST_SET_ASIDE = 10_000
 
 
@@ -69,11 +70,14 @@ def softened(covariance: Covariance) -> Covariance:
     stiffness = max(covariance.stiffness * room ** (1 / 3), LEAST_STIFFNESS)
     if covariance.model.sigma[covariance.used].all() or stiffness >= covariance.stiffness:
         return covariance
-    model, present, outage = covariance.model, covariance.present, covariance.outage
+    return _with_stiffness(covariance, stiffness)
+
+
+def _with_stiffness(covariance: Covariance, stiffness: float) -> Covariance:
     return Covariance(
-        model,
-        present,
-        outage,
+        covariance.model,
+        covariance.present,
+        covariance.outage,
         observable=not covariance.hidden.any(),
         stiffness=stiffness,
         protected=covariance.protected,
@@ -94,6 +98,11 @@ def outage_doubts(covariance: Covariance, outages: Ints, limit: Floats) -> Float
     told = Whitening(covariance, table).variances(row[exact]) * scale[exact] ** 2
     np.maximum.at(doubt, changes.owners()[exact], 4 / (1 + told))
     return doubt
+
+
+def _pieces(first: int, last: int) -> list[tuple[int, int]]:
+    count = min(-(-(last - first) // PIECE_EVENTS), MOST_PIECES)
+    return list(pairwise(np.linspace(first, last, count + 1).astype(int).tolist()))
 
 
 class Corrections:
@@ -123,36 +132,56 @@ class Corrections:
         self._thread = threading.local()
 
     def violations(self, enough: int) -> Outcome:
-        """The least losses that take each quantity past its limit. It may stop at `enough`."""
+        """The least losses that take each quantity past its limit. It may stop at `enough`.
+
+        Outages that it cannot follow get a second try with softer exact equations. Most cut a bus
+        off, and a factor for each would take far longer than all the rest.
+        """
+        first, whole = self._violations(enough), self.whole
+        lone = {each for each in first.set_aside if each == Breach(outage=each.outage)}
+        if len(lone) < 2 or whole.stiffness <= SOFTEST or whole.model.sigma[whole.used].all():
+            return first._replace(set_aside=first.set_aside + self.apart)
+        rule = replace(self._constraint.rule, outages=tuple(sorted(o for *_, o in lone)))
+        constraint = replace(self._constraint, rule=rule)
+        softer = Corrections(_with_stiffness(whole, SOFTEST), constraint, self._runner)
+        second = softer._violations(enough)
+        found, set_aside = first.found, first.set_aside
+        if second.complete and all(each.outage != whole.outage for each in second.set_aside):
+            found = found + [each for each in second.found if each.loss.outage != whole.outage]
+            set_aside = [each for each in set_aside if each not in lone] + second.set_aside
+        return Outcome(found, set_aside + self.apart, first.complete, first.work + second.work)
+
+    def _violations(self, enough: int) -> Outcome:
         study = self._study(self._constraint.limit, by_weakness=self.depth == 1)
-        count, skipped = len(study.order), self._skipped
-        pieces = min(count // PIECE_EVENTS + 1, MOST_PIECES)
-        ranges = list(pairwise(np.linspace(0, count, pieces + 1).astype(int).tolist()))
+        count, outages, skipped = len(study.order), len(self._outages), self._skipped
         none = np.zeros(len(skipped))
         listed = _Listed(filled(len(skipped), SET_ASIDE), skipped, none, none)
         complete, work = True, count * len(self.whole.r.value)
 
-        def piece(size: int, events: tuple[int, int]) -> tuple[_Listed, bool, int]:
-            found = self._space.findings(self.depth, enough // pieces + 1, *listed[:2])
+        def piece(size: int, room: int, span: tuple[int, int]) -> tuple[_Listed, bool, int]:
+            found = self._space.findings(self.depth, room, *listed[:2])
             own = study._replace(weight=study.weight.copy(), peak=study.peak.copy(), findings=found)
-            own, search = own._replace(allowance=study.allowance.copy()), self._search(study, LIST)
+            own = own._replace(allowance=study.allowance.copy())
+            search = self._search(study, LIST, study.order[span[0] : min(span[1], outages)])
             before = int(search.trail.c.tally[WORK])
-            kernels.try_events(search, own, size, *events)
+            kernels.try_events(search, own, size, *span)
             new = _Listed(*found[2:6]).part(slice(len(listed.entry), found.tally[COUNT]))
             return new, not found.tally[STOPPED], int(search.trail.c.tally[WORK]) - before
 
         def run() -> None:
             nonlocal listed, complete, work
-            for size in self._sizes if count else ():
-                if complete:
-                    results = self._runner.quiet().map("", partial(piece, size), ranges)
-                    new, done, works = zip(*results, strict=True)
+            for size in self._sizes:
+                is_put_off = size == SURVEY and self.depth > 1
+                spans = [*_pieces(0, 0 if is_put_off else outages), *_pieces(outages, count)]
+                if complete and spans:
+                    each = partial(piece, size, enough // len(spans) + 1)
+                    new, done, works = zip(*self._runner.quiet().map("", each, spans), strict=True)
                     listed = _Listed(*map(np.concatenate, zip(listed, *new, strict=True)))
                     complete, work = all(done), work + sum(works)
 
         self._supervised(run)
         found, set_aside = self._sorted_out(study, listed.part(slice(len(skipped), None)))
-        return Outcome(found, set_aside + self.apart, complete, work)
+        return Outcome(found, set_aside, complete, work)
 
     def worst(self, effort: float) -> Outcome:
         """The loss that takes a quantity furthest past its limit, if any does."""
@@ -161,7 +190,8 @@ class Corrections:
         found = self._space.findings(
             self.depth, MOST_SET_ASIDE, filled(len(skipped), SET_ASIDE), skipped
         )
-        study, search = study._replace(findings=found), self._search(study, RAISE_ALL_LIMITS)
+        study = study._replace(findings=found)
+        search = self._search(study, RAISE_ALL_LIMITS, study.order)
         tally = search.trail.c.tally
 
         def run() -> None:
@@ -194,9 +224,8 @@ class Corrections:
         study = study._replace(findings=space.findings(self.depth, 0, ints(entries), events))
         outages = space.names[study.order[: len(self._outages)]]
         doubt, still = self._doubts[outages], np.zeros(len(outages), bool)
-        self._supervised(
-            partial(kernels.still_violated, self._search(study, LIST), study, doubt, still)
-        )
+        search = self._search(study, LIST, study.order)
+        self._supervised(partial(kernels.still_violated, search, study, doubt, still))
         return list(outages[~still].tolist())
 
     @property
@@ -264,16 +293,16 @@ class Corrections:
         order[:] = order[np.lexsort((place, -weakness, ~is_outage[order]))]
         return study
 
-    def _search(self, study: Study, mode: int) -> Search:
-        """The kernel's workspace, of which each thread has its own."""
-        if not hasattr(self._thread, "search"):
-            space, whole = self._space, self.whole
-            cache = whole.covariances(space.entries, self._turns(study))
-            search = space.search(
-                cache, self.depth, mode, self._halt, whole.error, self._signatures
-            )
-            search.trail.variance[0] = self._variance
+    def _search(self, study: Study, mode: int, outages: Ints) -> Search:
+        """The kernel's workspace, for no outages but these. Each thread keeps its latest."""
+        if getattr(self._thread, "outages", None) != outages.tobytes():
+            self._thread.search, space, whole = None, self._space.only(outages), self.whole
+            cache = whole.covariances(space.entries, _turns(space, study))
+            signatures = self._signatures[: space.size]
+            search = space.search(cache, self.depth, mode, self._halt, whole.error, signatures)
+            search.trail.variance[0] = self._variance[: space.size]
             self._thread.search = search._replace(light=1.0 if self.depth == 1 else LIGHT)
+            self._thread.outages = outages.tobytes()
         found: Search = self._thread.search
         return found._replace(mode=mode)
 
@@ -289,11 +318,12 @@ class Corrections:
         signatures[space.entry_of[whole.used]] = found
         return signatures
 
-    def _turns(self, study: Study) -> Ints:
-        """The entries in the order that the events need them, and the rest along the grid."""
-        space, lost = self._space, self._space.events.lost
-        entries = lost._replace(item=np.arange(len(lost.item))).take(study.order).item
-        needed = np.column_stack((lost.item[entries], space.events.successor[entries])).ravel()
-        rest = np.argsort(self.whole.quantities.lead[space.quantity], kind="stable")
-        every = np.concatenate((needed[needed >= 0], rest, np.arange(len(rest), space.size)))
-        return ints(every[np.sort(np.unique(every, return_index=True)[1])])
+
+def _turns(space: Workspace, study: Study) -> Ints:
+    """The entries in the order that the events need them, and the rest along the grid."""
+    lost = space.events.lost
+    entries = lost._replace(item=np.arange(len(lost.item))).take(study.order).item
+    needed = np.column_stack((lost.item[entries], space.events.successor[entries])).ravel()
+    rest = np.argsort(space.covariance.quantities.lead[space.quantity], kind="stable")
+    every = np.concatenate((needed[needed >= 0], rest, np.arange(len(rest), space.size)))
+    return ints(every[np.sort(np.unique(every, return_index=True)[1])])

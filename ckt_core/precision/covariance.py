@@ -13,7 +13,7 @@ from ckt_core.robustness.rules import Breach, Rule
 
 STIFFNESS, REFERENCE_STIFFNESS = 1e3, 30
 PROBE_FACTOR = 8.0  # a probe falls this far short of a matrix's norm at most one time in ten
-CACHE_BYTES = 2**27
+CACHE_BYTES = 2**26
 ACCURATE = 1e-3  # the relative error up to which a figure is given as floating point has it
 
 

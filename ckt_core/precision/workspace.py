@@ -1,6 +1,7 @@
 """The readings and events of one search for losses, laid out for the kernels."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -102,6 +103,17 @@ class Workspace:
         order = Lists.grouped(owner, np.arange(len(owner)), len(outages))
         muted = muted.where((successor < 0) & (muted.item >= 0))
         return Lists(order.start, entry[order.item]), successor_entry[order.item], muted
+
+    def only(self, events: Ints) -> "Workspace":
+        """The same, for a search in which no outage happens that is not among these `events`. It
+        lacks what the others bring, so every correction is shorter."""
+        other, lost, successor = copy(self), self.events.lost, self.events.successor
+        brought = np.isin(lost.owners(), events) & (successor >= 0)
+        other.entries = self.entries.take(np.append(np.arange(self._blank + 1), successor[brought]))
+        other.size = len(other.entries.quantity)
+        successor = np.where(brought, self._blank + np.cumsum(brought), -1)
+        other.events = self.events._replace(successor=successor)
+        return other
 
     def depth(self, rule: Rule) -> int:
         """The most events that can happen together under `rule`."""
