@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ckt_core.precision.bad_data import bad_data
     from ckt_core.precision.covariance import Covariance
     from ckt_core.precision.dc import DcModel
+    from ckt_core.precision.deficits import Deficits
     from ckt_core.precision.estimator import (
         ByKind,
         Estimator,
@@ -42,7 +43,8 @@ if TYPE_CHECKING:
     from ckt_core.precision.local_block import LocalBlock, Neighbourhood, Offer
     from ckt_core.precision.losses import Excuses, limit_violations, worst_violation
     from ckt_core.precision.model import Constraint, LimitViolation
-    from ckt_core.precision.weak_spots import CoverCut, Weakness, WeakSpots
+    from ckt_core.precision.weak_spots import CoverCut, WeakSpots
+    from ckt_core.precision.weakness import OnOffer, Weakness
     from ckt_core.robustness.breaches import breaches
     from ckt_core.robustness.cuts import Cut, Separator
     from ckt_core.robustness.guard import Guard
@@ -85,20 +87,68 @@ _HOMES = {
     "precision.local_block": ["LocalBlock", "Neighbourhood", "Offer"],
     "precision.losses": ["Excuses", "limit_violations", "worst_violation"],
     "precision.model": ["Constraint", "LimitViolation"],
-    "precision.weak_spots": ["CoverCut", "WeakSpots", "Weakness"],
+    "precision.weak_spots": ["CoverCut", "WeakSpots"],
+    "precision.weakness": ["OnOffer", "Weakness"],
+    "precision.deficits": ["Deficits"],
     "running.hitting": ["hitting_set"],
     "running.runner": ["OutOfTimeError", "Runner"],
     "running.scip": ["Program", "Row", "branch_and_cut"],
 }
 
 __all__ = [
-    "AcKind", "AcModel", "AcQuantities", "BlindSpot", "Breach", "ByKind", "Circuit", "Constraint",
-    "Covariance", "CoverCut", "Cut", "DcModel", "Estimator", "Excuses", "Grid", "Guard", "Indices",
-    "Kind", "LimitViolation", "Limits", "Lists", "LocalBlock", "Metering", "Miss", "Neighbourhood",
-    "Offer", "OutOfTimeError", "Patch", "Program", "Row", "Rule", "Runner", "Sensors", "Separator",
-    "TooManyTuplesError", "WeakSpots", "Weakness", "bad_data", "blind_spot", "branch_and_cut",
-    "breaches", "critical_tuples", "flat_start", "hitting_set", "indices", "limit_violations",
-    "merges", "misses", "power_flow", "worst_loss", "worst_violation",
+    "AcKind",
+    "AcModel",
+    "AcQuantities",
+    "BlindSpot",
+    "Breach",
+    "ByKind",
+    "Circuit",
+    "Constraint",
+    "Covariance",
+    "CoverCut",
+    "Cut",
+    "DcModel",
+    "Deficits",
+    "Estimator",
+    "Excuses",
+    "Grid",
+    "Guard",
+    "Indices",
+    "Kind",
+    "LimitViolation",
+    "Limits",
+    "Lists",
+    "LocalBlock",
+    "Metering",
+    "Miss",
+    "Neighbourhood",
+    "Offer",
+    "OnOffer",
+    "OutOfTimeError",
+    "Patch",
+    "Program",
+    "Row",
+    "Rule",
+    "Runner",
+    "Sensors",
+    "Separator",
+    "TooManyTuplesError",
+    "WeakSpots",
+    "Weakness",
+    "bad_data",
+    "blind_spot",
+    "branch_and_cut",
+    "breaches",
+    "critical_tuples",
+    "flat_start",
+    "hitting_set",
+    "indices",
+    "limit_violations",
+    "merges",
+    "misses",
+    "power_flow",
+    "worst_loss",
+    "worst_violation",
 ]  # fmt: skip
 
 

@@ -5,42 +5,25 @@ items that bear on it, and is asked again for any other choice as if all items f
 present. So its cuts hold for every design, and cost nothing that grows with the grid.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core.arrays import Floats, Ints, Lists, Mask, filled, ints, offsets, zeros
-from ckt_core.kernels.covers import GAINED, LIMITED, LOST, Block, Spots, find_cuts
-from ckt_core.kernels.least_squares import BLOCK, Readings
+from ckt_core.arrays import Floats, Ints, Lists, Mask, ints, offsets, zeros
+from ckt_core.kernels.covers import LIMITED, Block, Spots, find_cuts
 from ckt_core.precision.corrections import outage_doubts, softened
 from ckt_core.precision.covariance import REFERENCE_STIFFNESS, Covariance
+from ckt_core.precision.weakness import Entries, OnOffer, Weakness
 from ckt_core.precision.whitening import Whitening
 from ckt_core.running.runner import OutOfTimeError, Runner
 
 FIRST_READINGS, MOST_READINGS = 32, 512  # of the absent items that a weak spot keeps
 PIECE_WORK = 2e7  # for one thread, in steps of about a nanosecond
-PYTHON_WORK = 150_000  # of setting up one weak spot
-ALIKE = 0.95  # the cosine from which two errors look the same to the items
 CHANCE = 0.7  # in the order of putting items back, so that covers differ
 MOST_FACTORS, FACTORING = 200, 2e9  # where each trial needs its own: how many, and their work
-
-
-class Weakness(NamedTuple):
-    """A quantity that must be within `limit` without the readings `lost`, under an `outage`.
-
-    If it has an item as its `premise`, that holds only for designs with the item. It does not hold
-    for those with one of the `waivers`.
-    """
-
-    quantity: int
-    limit: float
-    lost: tuple[int, ...]
-    outage: int = -1
-    premise: int = -1
-    waivers: tuple[int, ...] = ()
 
 
 class CoverCut(NamedTuple):
@@ -52,20 +35,12 @@ class CoverCut(NamedTuple):
     share: Floats
 
 
-class _Entries(NamedTuple):
-    """As in the kernel's `Spots`."""
-
-    quantity: Ints
-    scale: Floats
-    item: Ints
-
-
 @dataclass(eq=False)
 class _Spot:
     weakness: Weakness
     sure: float  # the variance beyond which its limit is passed in spite of all doubt
     near: Ints = field(default_factory=lambda: zeros(0))
-    entries: _Entries = field(init=False)
+    entries: Entries = field(init=False)
     held: Ints | None = None  # the near items with which it last held
 
 
@@ -74,26 +49,17 @@ class WeakSpots:
 
     Args:
         best: with every item.
-        item_of: by reading; -1 for one that every design has.
         price: of each item. Covers keep the dear ones, where there is a choice.
-        limit: of each quantity, or a rough one.
         outages: all that a weak spot may have.
 
     Attributes:
         work: so far, in steps of about a nanosecond.
     """
 
-    def __init__(
-        self, best: Covariance, item_of: Ints, price: Floats, limit: Floats, outages: Ints
-    ) -> None:
+    def __init__(self, offer: OnOffer, best: Covariance, price: Floats, outages: Ints) -> None:
         self._best = best = softened(best) if len(outages) else best
-        self._item_of, self._limit = np.where(best.is_used, item_of, -1), limit
-        optional, count = np.flatnonzero(self._item_of >= 0), int(item_of.max(initial=0)) + 1
-        self._readings_of = Lists.grouped(item_of[optional], optional, count)
-        self._size = self._readings_of.lengths()
-        self._at = Lists.grouped(best.quantity[best.used], best.used, best.quantities.count)
-        self._table = best.quantities.outages.table if len(outages) else best.quantities.table
-        self._whitening = Whitening(best, self._table)
+        self._offer, self._size, limit = offer, offer.size, offer.limit
+        self._readings_of, self._whitening = offer.readings_of, Whitening(best, offer.table)
         self._doubts = np.zeros(int(outages.max(initial=-1)) + 2)
         if len(outages):
             stiff = best.stiffness**2 * (not best.model.sigma.all()) + REFERENCE_STIFFNESS**2
@@ -119,7 +85,7 @@ class WeakSpots:
         cuts, size = list[CoverCut](), FIRST_READINGS
         ranked = {
             self._spot(each): order
-            for each, order in self._distinct(found, chosen)
+            for each, order in self._offer.ranked(found, chosen)
             if not (only_new and each in self._spots)
         }
         waiting = list(ranked)
@@ -171,99 +137,16 @@ class WeakSpots:
         sure = weakness.limit**2 / (1 - doubt) if doubt < 0.5 else np.inf
         return self._spots.setdefault(weakness, _Spot(weakness, sure))
 
-    def _after(self, readings: Ints, outage: int) -> tuple[Ints, Ints]:
-        """The `readings` that read anything under an outage, and the row that each then reads."""
-        rows = self._best.quantity[readings]
-        if outage >= 0:
-            changed, successor, _ = self._best.quantities.outages
-            place, which = np.nonzero(rows[:, None] == changed.at(outage))
-            rows[place] = successor[changed.start[outage] + which]
-        return readings[rows >= 0], rows[rows >= 0]
-
-    def _seeing(self, outage: int) -> Ints:
-        changed = self._best.quantities.outages.changed.at(outage) if outage >= 0 else zeros(0)
-        return self._at.take(changed).item
-
-    def _loss(self, weakness: Weakness, covariance: Covariance) -> _Entries:
-        """The quantity, what the loss takes of the readings of `covariance`, and what it brings."""
-        quantity, _, lost, outage, *_ = weakness
-        seeing, scale = self._seeing(outage), covariance.readings.scale
-        taken = ints([r for r in sorted({*lost, *seeing.tolist()}) if covariance.is_used[r]])
-        brought, successors = self._after(ints([r for r in taken if r not in lost]), outage)
-        rows = [ints([quantity]), covariance.quantity[taken], successors]
-        scales = [np.ones(1), scale[taken], scale[brought]]
-        if outage >= 0:
-            changed, successor, _ = covariance.quantities.outages
-            own = successor[changed.start[outage] :][: len(changed.at(outage))]
-            rows[0] = np.append(own[changed.at(outage) == quantity], quantity)[:1]
-            reference, firmness = covariance.references(ints([outage]), self._limit)
-            rows, scales = [*rows, reference[reference >= 0]], [*scales, firmness[reference >= 0]]
-        item = filled(sum(map(len, rows)), GAINED)
-        item[0], item[1 : 1 + len(taken)] = LIMITED, LOST
-        return _Entries(np.concatenate(rows), np.concatenate(scales), item)
-
     def _widen(self, spot: _Spot, items: Ints) -> None:
         weakness, items = spot.weakness, items[items != spot.weakness.premise]
         near = np.append(items, spot.near[~np.isin(spot.near, items)])
         spot.near = near if self._size[near].sum() <= 2 * MOST_READINGS else items
-        readings = self._readings_of.take(spot.near).item
-        readings = readings[(readings[:, None] != ints(weakness.lost)).all(axis=1)]
-        readings, rows = self._after(readings, weakness.outage)
-        own = rows, self._best.readings.scale[readings], self._item_of[readings]
-        pairs = zip(self._loss(weakness, self._best), own, strict=True)
-        spot.entries = _Entries._make(np.concatenate((a[:1], b, a[1:])) for a, b in pairs)
-        spot.held, self.work = None, self.work + PYTHON_WORK
-
-    def _distinct(
-        self, found: Sequence[Weakness], chosen: Covariance
-    ) -> Iterator[tuple[Weakness, Ints]]:
-        """Each with the items that would read the most of its likeliest error, in order.
-
-        Of those that one loss leaves with nearly the same error, the first stands for them all.
-        """
-        items, known = np.flatnonzero(self._size), dict[object, list[tuple[Ints, Floats]]]()
-        for weakness, squares in zip(found, self._readings(found, chosen), strict=True):
-            order = np.argsort(-squares, kind="stable")
-            pattern = squares / max(float(np.linalg.norm(squares)), 1e-300)
-            others = known.setdefault(weakness[2:], [])
-            if not any(pattern[top] @ theirs > ALIKE for top, theirs in others):
-                others.append((order[:MOST_READINGS], pattern[order[:MOST_READINGS]]))
-                changed = np.setdiff1d(self._item_of[self._seeing(weakness.outage)], [-1])
-                yield weakness, np.append(changed, items[order][~np.isin(items[order], changed)])
-
-    def _readings(self, found: Sequence[Weakness], chosen: Covariance) -> Iterator[Floats]:
-        """For each, the squares of what each item would read of its likeliest error."""
-        whitening, (start, optional) = Whitening(chosen, self._table), self._readings_of
-        readings, items = chosen.readings.take(optional), np.flatnonzero(self._size)
-        place = filled(len(chosen.quantity), len(optional))
-        place[optional] = np.arange(len(optional))
-        for first in range(0, len(found), BLOCK):
-            batch = found[first : first + BLOCK]
-            sums = [self._likeliest_error(each, chosen, whitening) for each in batch]
-            into = np.repeat(np.arange(len(batch)), [len(rows) for rows, _ in sums])
-            terms = Readings(self._table, *map(np.concatenate, zip(*sums, strict=True)))
-            x = chosen.solved(into, np.arange(len(into)), np.ones(len(into)), terms)
-            self.work += BLOCK * (len(chosen.r.value) + 40 * len(optional) + PYTHON_WORK)
-            read = np.nan_to_num(chosen.read(readings, x), copy=False).clip(-1e50, 1e50)
-            for weakness, squares in zip(batch, np.pad(read**2, ((0, 0), (0, 1))), strict=False):
-                squares[place[list(weakness.lost)]] = squares[-1] = 0
-                yield np.add.reduceat(squares, start[items])
-
-    def _likeliest_error(
-        self, weakness: Weakness, chosen: Covariance, whitening: Whitening
-    ) -> tuple[Ints, Floats]:
-        """Rows and factors, whose sum has the covariances of the quantity after its loss."""
-        rows, scale, role = self._loss(weakness, chosen)
-        if len(rows) == 1:
-            return rows, scale
-        c = np.nan_to_num(whitening.among(rows, scale)) * (1 - max(chosen.error, 1e-9))
-        pivots = np.diag(np.where(role[1:] == LOST, 1.0, -1.0)) - c[1:, 1:]
-        return rows, scale * np.append(1, np.linalg.lstsq(pivots, c[1:, 0], rcond=0)[0])
+        spot.entries, spot.held = self._offer.entries(weakness, spot.near, self._best), None
 
     def _ask(self, spots: Sequence[_Spot], x: Mask, runner: Runner) -> list[CoverCut | None]:
         if not spots:
             return []
-        entries = _Entries(*map(np.concatenate, zip(*(s.entries for s in spots), strict=True)))
+        entries = Entries(*map(np.concatenate, zip(*(s.entries for s in spots), strict=True)))
         start = offsets([len(spot.entries.item) for spot in spots])
         sure, violated = np.array([spot.sure for spot in spots]), np.zeros(len(spots), bool)
         needed, share = np.zeros(start[-1], bool), np.zeros(start[-1])
@@ -291,7 +174,7 @@ class WeakSpots:
             """Its items go first from now on: taking out those alone passes the limit."""
             later = ~needed[start[i] : start[i + 1]] & (spots[i].entries.item != LIMITED)
             order = np.argsort(later, kind="stable")
-            spots[i].entries = _Entries._make(each[order] for each in spots[i].entries)
+            spots[i].entries = Entries._make(each[order] for each in spots[i].entries)
             items, which = np.unique(kept.at(i), return_inverse=True)
             own = np.bincount(which, shares[kept.start[i] : kept.start[i + 1]]).astype(float)
             return CoverCut(spots[i].weakness, items, own.clip(0, 1))

@@ -10,7 +10,7 @@ from ckt_core import OutOfTimeError
 from placement.auditing.certificate import Certifier
 from placement.model.problem import Mask, Problem
 from placement.planning.bounds.demands import as_matrix
-from placement.planning.bounds.greedy_cover import greedy_cover
+from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.pool import CutPool, UnreachableError
 from placement.planning.search.annealing import anneal
 from placement.planning.search.objectives import WeakMeters
@@ -58,7 +58,8 @@ def _buy_greedily(task: Task, harder: CutPool, budget: float) -> Mask:
         while bought and not task.runner.stopped:
             cuts, bought = harder.broken_by(choice, task.runner), False
             left = budget - problem.added_cost(choice) + 1e-9
-            for pick in greedy_cover(problem, cuts, choice, problem.marginal_price(choice) <= left):
-                if (price := problem.marginal_price(choice)[pick.item]) <= left:
-                    choice[pick.item], left, bought = True, left - price, True
+            affordable = problem.marginal_price(choice) <= left
+            for item in greedy_cover(problem, Shortfalls(cuts, choice), choice, affordable):
+                if (price := problem.marginal_price(choice)[item]) <= left:
+                    choice[item], left, bought = True, left - price, True
     return choice

@@ -5,7 +5,7 @@ nearby, which gives a design, and the cuts that this finds go into the next roun
 """
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +14,11 @@ from ckt_core import OutOfTimeError, Row, Runner
 from placement.model.problem import Floats, Ints, Mask
 from placement.planning.bounds.costs import cost_vector, fee_links, paid_through, with_fees
 from placement.planning.bounds.demands import Demands, as_matrix, components
+from placement.planning.bounds.highs import Solution
 from placement.planning.bounds.parts import Parts
-from placement.planning.bounds.pool import LONG, CutPool
+from placement.planning.bounds.pool import CutPool
 
 MENDING_NODES = 1
-BIAS = 0.25  # of a cost, at most
 ALIKE = 0.8  # the share of a cover that others hold already, from which it adds little
 WIDER_MEND = 1500  # variables, up to which all may change that share a cut with a broken one
 DENSE = 16  # variables in a cut on average, from which the solver is slow to mend
@@ -32,8 +32,6 @@ class Cover(NamedTuple):
     Attributes:
         broken_by: cuts that an x breaks, none if it will do. It may raise `OutOfTimeError`.
         greedily: adds to an x what some cuts need, where mends are too many for the solver.
-        bias: a factor on each cost, which settles the ties in mending an x.
-        must_grow: whether a drop from this x would waste a long certificate.
     """
 
     cost: Floats
@@ -42,55 +40,41 @@ class Cover(NamedTuple):
     cuts: list[Row]
     broken_by: Callable[[Ints], list[Row]]
     greedily: Callable[[list[Row], Ints], Ints] | None = None
-    bias: Callable[[Ints], Floats] | None = None
-    must_grow: Callable[[Ints], bool] = lambda _: False
-
-
-class Round(NamedTuple):
-    x: Ints  # it will do, unless time ran out
-    bound: float  # on ``cost @ x``, as the solver gives it
 
 
 class CoverSolver:
-    """Solves a `Cover`. Each of its `rounds` has a solution and a bound no worse than the last.
+    """Solves a `Cover` in rounds: `relax` gives a bound, and `mended` a solution.
 
     Attributes:
         nodes, gap: where the solver may stop in each part of the program.
-        is_stuck: the last round found no new cut, so that only more nodes would gain anything.
-        is_hard: that round did not reach the gap.
+        is_hard: the last round did not reach the gap.
+        work: of the solver so far, in steps of about a nanosecond.
     """
 
     def __init__(self, cover: Cover, runner: Runner, nodes: int, gap: float) -> None:
         self.cover, self.runner, self.nodes, self.gap = cover, runner, nodes, gap
-        self.cuts, self.is_stuck, self.is_hard = list(cover.cuts), False, False
-        self._parts, self._work = Parts(cover.cost, cover.lower, cover.upper), 0
+        self.cuts, self.is_hard, self.work = list(cover.cuts), False, 0
+        self._parts = Parts(cover.cost, cover.lower, cover.upper)
         self._active = _leading(self.cuts, cover.cost, DENSE) if cover.greedily else self.cuts
 
-    @property
-    def work(self) -> int:
-        """Of the solver so far, in steps of about a nanosecond."""
-        return self._work + self._parts.work
+    def relax(self, start: Ints | None) -> Solution:
+        """The cheapest x for the cuts that are known. A `start` must be a solution."""
+        before = self._parts.work
+        x, bound, finished = self._parts.solve(
+            self._active, start, self.runner, self.nodes, self.gap
+        )
+        self.is_hard, self.work = not finished, self.work + self._parts.work - before
+        return Solution(x, bound)
 
-    def rounds(
-        self, label: str, best: Ints | None = None, due: Callable[[], bool] = lambda: True
-    ) -> Iterator[Round]:
-        """A round mends its solution into a design only if that is `due`."""
-        cost, runner = self.cover.cost, self.runner
-        while not runner.stopped:
-            runner.report(label, 0, 0)
-            known, active = len(self.cuts), len(self._active)
-            x, bound, finished = self._parts.solve(self._active, best, runner, self.nodes, self.gap)
-            if x is None:
-                return
-            holds = self._active is self.cuts or not self._cut_off(x)
-            if best is None or holds or due():
-                x = self._mended(x if best is None else _worthwhile(cost, self.cuts, best, x), best)
-                best = x if best is None else best if runner.stopped else self._joined(best, x)
-            elif _broken(self.cuts[known:], best):
-                best = self._mended(best)
-            self.is_stuck = len(self.cuts) == known and len(self._active) == active
-            self.is_hard = not finished
-            yield Round(best, bound)
+    def improved(self, best: Ints | None, x: Ints) -> Ints:
+        """A solution from a relaxed x, and in each place the cheaper of that and the `best`."""
+        cost = self.cover.cost
+        if best is None:
+            return self._mended(x)
+        x = self._mended(_worthwhile(cost, self.cuts, best, x), best)
+        both = self._mended(_worthwhile(cost, self.cuts, best, x))
+        sound = (each for each in (both, x, best) if each is both or not _broken(self.cuts, each))
+        return best if self.runner.stopped else min(sound, key=lambda each: cost @ each)
 
     def pack(self, most: float) -> float:
         """A quick bound, from covers that share no variable: each is sought with all the variables
@@ -108,20 +92,15 @@ class CoverSolver:
                         bound += cover.cost[cut.columns].min()
         return bound
 
-    def _joined(self, best: Ints, x: Ints) -> Ints:
-        """The cheaper of two solutions in each place."""
-        both = self._mended(_worthwhile(self.cover.cost, self.cuts, best, x))
-        sound = (each for each in (both, x, best) if each is both or not _broken(self.cuts, each))
-        return min(sound, key=lambda each: self.cover.cost @ each)
-
-    def _cut_off(self, x: Ints) -> bool:
-        """Give the solver the strongest of the cuts that x breaks. Many that are nearly alike would
-        only slow it down."""
+    def cut_off(self, x: Ints) -> bool:
+        """Give the solver the strongest of the cuts that x breaks, and say whether there are any.
+        Many that are nearly alike would only slow it down."""
         with contextlib.suppress(OutOfTimeError):
             self.cuts += self.cover.broken_by(x)
         broken = _broken(self.cuts, x)
-        self._work += 2000 * len(self.cuts)
-        self._active += _leading(broken, self.cover.cost, 0)
+        self.work += 2000 * len(self.cuts)
+        if self._active is not self.cuts:
+            self._active += _leading(broken, self.cover.cost, 0)
         return bool(broken)
 
     def _mended(self, x: Ints, best: Ints | None = None) -> Ints:
@@ -140,9 +119,9 @@ class CoverSolver:
                 break
             mends += 1
             is_dense = np.mean([len(cut.columns) for cut in broken]) > DENSE
-            if cover.greedily and (is_dense or mends > EXCHANGING_MENDS or cover.must_grow(x)):
+            if cover.greedily and (is_dense or mends > EXCHANGING_MENDS):
                 x = cover.greedily(broken, x)
-                if best is not None and not cover.must_grow(x):
+                if best is not None:
                     x = _worthwhile(cover.cost, self.cuts, best, x)
                 continue
             columns, free = as_matrix(self.cuts)[0], np.zeros(len(x), bool)
@@ -154,13 +133,13 @@ class CoverSolver:
             free = wider if exchanging and wider.sum() <= WIDER_MEND else free
             lower = np.where(free & exchanging, cover.lower, x)
             program = Parts(
-                cover.cost * free * (cover.bias(x) if cover.bias else 1),
+                cover.cost * free,
                 lower,
                 np.where(free, cover.upper, x),
                 x,
             )
             mended = program.solve(self.cuts, None, runner, MENDING_NODES, self.gap).x
-            self._work += program.work
+            self.work += program.work
             if mended is None:
                 break
             x = _worthwhile(cover.cost, self.cuts, x, mended)
@@ -210,11 +189,9 @@ def covering(cuts: Iterable[Row], pool: CutPool) -> list[Row]:
     return distinct(cut for cut in cuts if cut.least <= pool.depth)
 
 
-def item_cover(
-    pool: CutPool, runner: Runner, thorough: Callable[[Mask], bool] = lambda _: True
-) -> Cover:
-    """The whole problem as a cover. `thorough` says whether a choice is worth its whole
-    certificate."""
+def item_cover(pool: CutPool, runner: Runner, thorough: bool = True) -> Cover:
+    """The whole problem as a cover. Unless it is `thorough`, limits on precision are tried only
+    where some choice has passed them before."""
     problem, count = pool.problem, len(pool.forced)
     lower, upper = (
         with_fees(problem, x).astype(np.int64) for x in (pool.forced, pool.certifier.everything)
@@ -235,7 +212,7 @@ def item_cover(
         ]
 
     def broken_by(x: Ints) -> list[Row]:
-        broken = pool.broken_by(x[:count] > 0, runner, thorough(x[:count] > 0))
+        broken = pool.broken_by(x[:count] > 0, runner, thorough)
         return with_those_on_fees((pool.in_lots and covering(broken, pool)) or broken)
 
     def greedily(cuts: list[Row], x: Ints) -> Ints:
@@ -243,17 +220,9 @@ def item_cover(
         choice[pool.mended(on_items, choice)] = True
         return with_fees(problem, choice).astype(np.int64)
 
-    def bias(x: Ints) -> Floats:
-        return np.where(x == 0, 1 + BIAS * np.pad(1 - pool.favour, (0, len(problem.fee))), 1.0)
-
-    def must_grow(x: Ints) -> bool:
-        tried, is_long = pool.certifier.precision.tried.values(), pool.certifier.price > LONG
-        return is_long and any(still and (x[:count] >= part).all() for part, still in tried)
-
     cuts = fee_links(problem) + with_those_on_fees(pool.cuts)
-    cover = Cover(cost_vector(problem), lower, upper, cuts, broken_by)
-    return (
-        cover._replace(greedily=greedily, bias=bias, must_grow=must_grow) if pool.limits else cover
+    return Cover(
+        cost_vector(problem), lower, upper, cuts, broken_by, greedily if pool.limits else None
     )
 
 

@@ -2,19 +2,12 @@
 
 import heapq
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ckt_core import Lists, Row
+from ckt_core import Deficits, Lists, Row
 from placement.model.problem import Floats, Mask, Problem
 from placement.planning.bounds.demands import as_matrix
-
-
-class Pick(NamedTuple):
-    item: int
-    helped: int  # broken cuts that it is in
-    closed: int  # those that hold once it is in
 
 
 class Shortfalls:
@@ -35,9 +28,8 @@ class Shortfalls:
         short = self.short[self.cuts_of.at(item)]
         return int(np.minimum(self._weights_of.at(item), np.maximum(short, 0)).sum())
 
-    def broken(self, item: int) -> int:
-        """How many of an item's cuts do not hold."""
-        return int(np.count_nonzero(self.short[self.cuts_of.at(item)] > 0))
+    def add(self, item: int) -> None:
+        self.change(item, 1)
 
     def change(self, item: int, by: int) -> None:
         if self._involved[item]:
@@ -45,21 +37,25 @@ class Shortfalls:
 
 
 def greedy_cover(
-    problem: Problem, cuts: Sequence[Row], choice: Mask, allowed: Mask, favour: Floats | None = None
-) -> Iterator[Pick]:
+    problem: Problem,
+    state: Shortfalls | Deficits,
+    choice: Mask,
+    allowed: Mask,
+    favour: Floats | None = None,
+) -> Iterator[int]:
     """Again and again, the `allowed` item that makes up the most shortfall for its cost.
 
     `favour` scales each item's merit. A merit only falls as others are picked, so a stale one is
     worked out anew only when it reaches the top of the heap. Paying a shared fee is the exception.
     """
-    state, choice = Shortfalls(cuts, choice), choice.copy()
+    choice = choice.copy()
     favour = np.ones(len(choice)) if favour is None else favour
     price, fees_of = problem.marginal_price(choice), problem.fee_items.transposed(len(choice))
 
     def ranked(item: int) -> tuple[float, int]:
         return -state.gain(item) * favour[item] / max(price[item], 1e-9), item
 
-    heap = sorted(map(ranked, np.flatnonzero(allowed & ~choice).tolist()))
+    heap = sorted(ranked(i) for i in np.flatnonzero(allowed & ~choice).tolist() if state.gain(i))
     while heap:
         stale, item = heapq.heappop(heap)
         if choice[item] or (fresh := ranked(item))[0] == 0:
@@ -67,9 +63,9 @@ def greedy_cover(
         if fresh[0] > stale:
             heapq.heappush(heap, fresh)
             continue
-        helped, choice[item] = state.broken(item), True
-        state.change(item, 1)
-        yield Pick(item, helped, helped - state.broken(item))
+        choice[item] = True
+        state.add(item)
+        yield item
         if len(fees_of.at(item)):
             price = problem.marginal_price(choice)
             for other in problem.fee_items.take(fees_of.at(item)).item.tolist():

@@ -5,10 +5,23 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ckt_core import Constraint, Covariance, CoverCut, Cut, Lists, Row, Runner, Weakness, WeakSpots
+from ckt_core import (
+    Constraint,
+    Covariance,
+    CoverCut,
+    Cut,
+    Deficits,
+    Lists,
+    OnOffer,
+    Row,
+    Runner,
+    Weakness,
+    WeakSpots,
+)
 from placement.auditing.certificate import Certifier
 from placement.auditing.precision import Imprecision, PastLimit
 from placement.model.problem import Estimation, Floats, Ints, Mask
+from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 
 SCALE = 1000  # of the whole weights in a count, which are rounded so that it stays valid
@@ -28,6 +41,7 @@ class LimitCuts:
     def __init__(self, certifier: Certifier, movable: Mask) -> None:
         self._certifier, self._problem, self._movable = certifier, certifier.problem, movable
         self._spots: dict[Key, WeakSpots] = {}
+        self._offers: dict[Key, OnOffer] = {}
         problem, rows = (
             self._problem,
             np.flatnonzero((movable & self._problem.is_twin)[self._problem.item_of]),
@@ -39,7 +53,7 @@ class LimitCuts:
 
     @property
     def work(self) -> int:
-        return sum(spots.work for spots in self._spots.values())
+        return sum(each.work for each in (*self._spots.values(), *self._offers.values()))
 
     def broken_by(self, x: Mask, runner: Runner) -> list[Row]:
         """Covers that `x` breaks, where some choice has passed a limit before."""
@@ -51,21 +65,23 @@ class LimitCuts:
     ) -> list[Row]:
         """Covers that `choice` breaks, from the worst of what its certificate found for each loss
         and for each quantity."""
-        worst: dict[object, Imprecision] = {}
-        for each in sorted(found, key=lambda each: (not each.sure, -each.ratio)):
-            if each.sure or not worst:
-                for part in each.violation[:2] if isinstance(each, PastLimit) else [each.reading]:
-                    worst.setdefault((_key(each), part), each)
-        picked = list({id(each): each for each in worst.values()}.values())
-        by_model: dict[Key, list[Imprecision]] = {}
-        for each in picked[:: len(picked) // MOST_LEARNED + 1]:
-            by_model.setdefault(_key(each), []).append(each)
         cuts: list[CoverCut] = []
-        for key, own in by_model.items():
+        for key, own in _worst_by_model(found).items():
             chosen = key[0].covariance(choice, observable=True)
             weak = [self._weakness(each, chosen) for each in own]
             cuts += self._spots_of(key).learn(weak, chosen, choice, runner, only_new)
         return self._covers(cuts)
+
+    def additions(self, choice: Mask, found: Sequence[Imprecision], runner: Runner) -> list[int]:
+        """Items that should end the worst of what the certificate of `choice` found."""
+        choice, added = choice.copy(), list[int]()
+        for key, own in _worst_by_model(found).items():
+            chosen = key[0].covariance(choice, observable=True)
+            weak = [self._weakness(each, chosen) for each in own]
+            deficits = Deficits(self._offer(key), weak, chosen, choice)
+            added += greedy_cover(self._problem, deficits, choice, self._movable)
+            choice[added] = True
+        return added
 
     def by_leverage(self, own: SubproblemCuts) -> Iterator[Row]:
         """The leverages of the meters that see a cut add up to at least its rank, and the target
@@ -124,16 +140,21 @@ class LimitCuts:
                 most = np.minimum(most, 1 / (1 + can_fail * ratio**2))
         return most
 
+    def _offer(self, key: Key) -> OnOffer:
+        if key not in self._offers:
+            (estimation, constraint), problem = key, self._problem
+            model, offered = estimation.model, self._movable[problem.item_of]
+            item = np.where(offered & problem.held(self._certifier.everything), problem.item_of, -1)
+            limit = constraint.limit if constraint else np.full(model.quantities.count, model.fine)
+            outages = bool(constraint and constraint.rule.outages)
+            self._offers[key] = OnOffer(model, np.append(item, -1)[model.meter], limit, outages)
+        return self._offers[key]
+
     def _spots_of(self, key: Key) -> WeakSpots:
         if key not in self._spots:
-            (estimation, constraint), item_of = key, self._problem.item_of
-            best = estimation.covariance(self._certifier.everything, observable=True)
-            item = np.append(np.where(self._movable[item_of], item_of, -1), -1)[best.model.meter]
-            limit = (
-                constraint.limit if constraint else np.full(best.quantities.count, best.model.fine)
-            )
-            outages = np.array(constraint.rule.outages if constraint else (), np.int64)
-            self._spots[key] = WeakSpots(best, item, self._problem.price, limit, outages)
+            best = key[0].covariance(self._certifier.everything, observable=True)
+            outages = np.array(key[1].rule.outages if key[1] else (), np.int64)
+            self._spots[key] = WeakSpots(self._offer(key), best, self._problem.price, outages)
         return self._spots[key]
 
     def _weakness(self, found: Imprecision, chosen: Covariance) -> Weakness:
@@ -161,6 +182,20 @@ class LimitCuts:
     def _twins(self, meters: Ints) -> tuple[int, ...]:
         """The items that would harden one of these."""
         return tuple(np.unique(self._twins_of.take(meters).item).tolist())
+
+
+def _worst_by_model(found: Sequence[Imprecision]) -> dict[Key, list[Imprecision]]:
+    """The worst for each loss and for each quantity."""
+    worst: dict[object, Imprecision] = {}
+    for each in sorted(found, key=lambda each: (not each.sure, -each.ratio)):
+        if each.sure or not worst:
+            for part in each.violation[:2] if isinstance(each, PastLimit) else [each.reading]:
+                worst.setdefault((_key(each), part), each)
+    picked = list({id(each): each for each in worst.values()}.values())
+    by_model: dict[Key, list[Imprecision]] = {}
+    for each in picked[:: len(picked) // MOST_LEARNED + 1]:
+        by_model.setdefault(_key(each), []).append(each)
+    return by_model
 
 
 def _key(found: Imprecision) -> Key:

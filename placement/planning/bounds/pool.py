@@ -14,13 +14,11 @@ from placement.auditing.certificate import Certificate, Certifier
 from placement.auditing.observability import Failure
 from placement.model.problem import Floats, Mask
 from placement.planning.bounds.demands import Demands
-from placement.planning.bounds.greedy_cover import greedy_cover
+from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.limit_cuts import LimitCuts
 from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 
 PRICE_LEVELS = 4
-LONG = 5e8  # the work of a certificate, in steps of about a nanosecond
-HASTE = 0.05  # of what is bought, the most that one mend adds beyond the need
 
 
 class UnreachableError(Exception):
@@ -50,10 +48,6 @@ class CutPool:
         self.demands: list[Demands] = []
         self._pool: dict[tuple[bytes, bytes], Row] = {}
         self._seeded = -1
-        self._failed, self._streak = (
-            certifier.everything,
-            0,
-        )  # the last of the certificates in a row
         self.depth = max(sum(rule.allowance) + 1 for _, rule in certifier.rules)
 
         # A design must survive all but one meter of an unavoidable tuple, so it needs that one.
@@ -131,27 +125,34 @@ class CutPool:
             UnreachableError: no choice will do.
         """
         if (choice > choice[self.problem.needs]).any():
-            return [link for link in self._links if link.shortfall(choice) > 0]
+            return self._unobserved(choice, runner)
         if self.limits and (found := self.keep(self.limits.broken_by(choice, runner))):
             if self.is_diffuse and (worst := self.certifier.certify(choice, runner).imprecisions):
                 found += self.keep(self.limits.learn(choice, worst, runner, only_new=True))
             return found
+        if (found := self._unobserved(choice, runner)) or not thorough:
+            return found
+        certificate = self._certificate(choice, runner)
+        return [] if certificate.met else self._against(choice, certificate, runner)
+
+    def _unobserved(self, choice: Mask, runner: Runner) -> list[Row]:
+        """The cuts that it breaks of the exact part of the target."""
+        if (choice > choice[self.problem.needs]).any():
+            return [link for link in self._links if link.shortfall(choice) > 0]
         if found := self.broken_near(choice, choice, runner):
             return found
         found = self._exact_cuts(choice, self.certifier.failures(choice, runner).failures)
-        for certify in (self.certifier.on_the_intact_grid, self.certifier.certify) * bool(thorough):
-            if not (found or (certificate := certify(choice, runner)).met):
-                found = self._against(choice, certificate, runner)
         self.learned += found
         return found
+
+    def _certificate(self, choice: Mask, runner: Runner) -> Certificate:
+        """Limits under outages take far longer, so they wait until the rest holds."""
+        first = self.certifier.on_the_intact_grid(choice, runner)
+        return self.certifier.certify(choice, runner) if first.met else first
 
     def _against(self, choice: Mask, certificate: Certificate, runner: Runner) -> list[Row]:
         """Cuts from a failed certificate. If nothing better is known, some other item is needed."""
         found, spare = [], np.flatnonzero(self.movable & ~choice)
-        self._failed, self._streak = (
-            choice.copy(),
-            (self._streak + 1) * bool((choice >= self._failed).all()),
-        )
         if self.limits and certificate.imprecisions:
             found = self.keep(self.limits.learn(choice, certificate.imprecisions, runner))
         if runner.stopped:
@@ -159,39 +160,37 @@ class CutPool:
         if not (found or (len(spare) and self.certifier.certify(self.certifier.everything).met)):
             raise UnreachableError
         self.is_valid &= certificate.met is False
-        return found or self.keep([Row(spare, np.ones(len(spare), np.int64), 1)])
+        found = found or self.keep([Row(spare, np.ones(len(spare), np.int64), 1)])
+        self.learned += found
+        return found
+
+    def additions(self, choice: Mask, runner: Runner, favour: Floats | None = None) -> list[int]:
+        """Items that mend what the certificate of `choice` finds; none exactly when it passes.
+
+        Raises:
+            OutOfTimeError: the runner stopped before that was decided.
+            UnreachableError: no choice will do.
+        """
+        if not (cuts := self._unobserved(choice, runner)):
+            if (certificate := self._certificate(choice, runner)).met:
+                return []
+            found = certificate.imprecisions
+            if self.limits and (added := self.limits.additions(choice, found, runner)):
+                return added
+            cuts = self._against(choice, certificate, runner)
+        return self.mended(cuts, choice, favour)
 
     def mended(self, cuts: Sequence[Row], choice: Mask, favour: Floats | None = None) -> list[int]:
-        """The items to add, the best first, so that the cuts from the last `broken_by` hold.
+        """The items to add, the best first, so that the cuts hold.
 
         Raises:
             UnreachableError: no item helps.
         """
-        picks = greedy_cover(
-            self.problem,
-            cuts,
-            choice,
-            self.movable,
-            self.favour if favour is None else self.favour * favour,
-        )
-        if not (added := [pick.item for pick in picks]) and any(
-            c.shortfall(choice) > 0 for c in cuts
-        ):
+        state, favour = Shortfalls(cuts, choice), self.favour * (1 if favour is None else favour)
+        added = list(greedy_cover(self.problem, state, choice, self.movable, favour))
+        if not added and (state.short > 0).any():
             raise UnreachableError
-        return added + self._in_haste(cuts, choice, added)
-
-    def _in_haste(self, cuts: Sequence[Row], choice: Mask, added: list[int]) -> list[int]:
-        """Where many items each do a little, one long certificate after another would fail. So
-        each failure in a row doubles what is added to a cover. Thinning takes back the excess."""
-        if self.certifier.price < LONG or self._streak < 2 or not (choice >= self._failed).all():
-            return []
-        most = int(HASTE * np.count_nonzero(choice & self.movable)) // max(len(cuts), 1)
-        worth = self.favour / self.problem.marginal_price(choice).clip(1e-9)
-        worth[added] = worth[choice | self.problem.is_twin] = 0
-        covers = (cut.columns for cut in cuts if cut.least == 1)
-        count = min(2 ** min(self._streak - 1, 20) - 1, most)
-        best = (own[np.argsort(-worth[own], kind="stable")[:count]] for own in covers)
-        return sorted({item for own in best for item in own.tolist() if worth[item] > 0})
+        return added
 
     @property
     def favour(self) -> Floats:

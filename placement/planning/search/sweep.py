@@ -71,12 +71,9 @@ class Sweep(Move):
         before = self.choice.copy()
         with contextlib.suppress(OutOfTimeError):
             while not task.runner.stopped and (
-                cuts := task.pool.broken_by(self.choice, task.runner)
+                added := task.pool.additions(self.choice, task.runner)
             ):
-                if not (picks := task.pool.mended(cuts, self.choice)):
-                    self.choice = task.best.copy()
-                    break
-                self.choice[picks] = True
+                self.choice[added] = True
         return bool((self.choice > before).any())
 
     @property

@@ -184,11 +184,8 @@ class Task:
         while self.objective.may_beat(choice, self.best):
             if runner.stopped:
                 raise OutOfTimeError
-            if self.certifier.certify(choice, runner).met:
+            if not (added := self.pool.additions(choice, runner)):
                 self._keep(choice, drops)
-                return
-            cuts = self.pool.broken_by(choice, runner)
-            if not (added := self.pool.mended(cuts, choice)):
                 return
             before, choice, repairs = choice, choice.copy(), repairs + 1
             choice[added] = True

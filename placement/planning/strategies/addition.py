@@ -36,14 +36,12 @@ def add_greedily(task: Task, guided: bool = False) -> None:
 
 def grow(task: Task, start: Mask, favour: Floats | None = None) -> tuple[Mask, list[int]]:
     """A certified choice that holds `start`, and what was added, in order."""
-    choice, added, cuts = start.copy(), [], task.pool.cuts
-    while True:
-        picks = task.pool.mended(cuts, choice, favour)
-        choice[picks] = True
-        added += picks
+    choice, added = start.copy(), task.pool.mended(task.pool.cuts, start, favour)
+    choice[added] = True
+    while not task.runner.stopped:
         task.runner.report("Adding meters", 0, 0)
-        if task.runner.stopped:
-            raise OutOfTimeError
-        cuts = task.pool.broken_by(choice, task.runner)
-        if not cuts:
+        if not (more := task.pool.additions(choice, task.runner, favour)):
             return choice, added
+        choice[more] = True
+        added += more
+    raise OutOfTimeError

@@ -1,13 +1,13 @@
 """Designs from programs that are solved whole: a least basis, and covers by items or by fees."""
 
 import contextlib
+import math
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from ckt_core import OutOfTimeError
-from placement.model.problem import Mask
+from placement.model.problem import Ints
 from placement.planning.bounds.channels import Channels
 from placement.planning.bounds.costs import (
     cheapest_basis,
@@ -20,7 +20,6 @@ from placement.planning.bounds.covers import (
     SHORT,
     Cover,
     CoverSolver,
-    Round,
     fee_cover,
     item_cover,
     items_paid_for,
@@ -40,7 +39,6 @@ PART_GAP = 0.004  # for a program that is only a part of the problem
 STALLED = 0.9  # of the last round's gap
 ROUNDS_OF_CUTS = 4
 FIRST_NODES = 50
-PATIENCE = 3  # the work between whole certificates, as a multiple of theirs
 
 
 def by_formulation(task: Task) -> bool:
@@ -128,9 +126,9 @@ def with_channels(task: Task) -> Task:
     rounds = list(_rounds(task, channels.cover(runner), "Wiring PMUs"))
     if not rounds:
         return task
-    certifier, choice = channels.wired(rounds[-1].x, runner)
+    certifier, choice = channels.wired(rounds[-1][0], runner)
     wired = Task(CutPool(certifier), runner, task.iterations, task.grace)
-    wired.bound = max(wired.bound, solver_bound(task.problem, rounds[-1].bound))
+    wired.bound = max(wired.bound, solver_bound(task.problem, rounds[-1][1]))
     if task.problem.scenario.strategy in ("auto", "optimal"):
         wired.submit(choice)
     return wired
@@ -140,67 +138,58 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
     """Solve the whole problem by implicit hitting sets, which is strongest where few items mend
     each weak place.
 
-    A whole certificate may cost as much as many rounds. So it waits for a design that is worth it,
-    and until then limits are tried only where they have been passed before. Where only the bound
-    is sought, no solution is mended into a design.
+    A design and its certificate may cost as much as many rounds. So they get no more work than the
+    bound does, and until then limits are tried only where they have been passed before.
     """
-    pool, problem, certifier = task.pool, task.problem, task.certifier
+    pool, problem = task.pool, task.problem
     if task.over or effort.spent or (problem.has_sites and not pool.limits):
         return
     # Where a loss can take most meters, the hardened ones must span the whole grid.
     pool.seed(int(bool(problem.twins) and 2 * pool.depth > len(problem.twins)))
     only_bound = pool.is_diffuse or task.ceiling is not None
-    certified, pending = task.work, only_bound or task.best is certifier.everything
-    mending, mended, mending_work = False, task.work, 0
-
-    def thorough(choice: Mask) -> bool:
-        nonlocal pending
-        worthy = problem.added_gap(choice, task.bound) <= task.tolerance or effort.spent
-        worthy |= task.work - certified > PATIENCE * certifier.price
-        pending |= worthy and problem.cost(choice) < task.cost
-        return pending
-
-    def due() -> bool:
-        """Mending gets as much work as the bound does."""
-        nonlocal mending
-        mending = task.work - mended > mending_work and not only_bound
-        return mending
-
-    solver = CoverSolver(item_cover(pool, effort.runner, thorough), effort.runner, FIRST_NODES, 0.0)
+    solver = CoverSolver(item_cover(pool, effort.runner, only_bound), effort.runner, FIRST_NODES, 0)
     if task.ceiling is not None:
         task.note_bound(solver_bound(problem, solver.pack(task.ceiling)))
         effort = task.effort(effort.work)
-        if task.over:
-            return
-    start = None if pending and not only_bound else with_fees(problem, task.best).astype(np.int64)
-    began, counted = task.work, 0
-    for x, bound in solver.rounds("Covering the weak places", start, due):
-        task.spend(solver.work - counted)
-        if mending:
-            mended, mending_work = task.work, task.work - began
-        counted, began, mending = solver.work, task.work, False
+    due = math.inf if only_bound else 0
+    while not (task.over or effort.spent):
+        task.runner.report("Covering the weak places", 0, 0)
+        best = with_fees(problem, task.best).astype(np.int64)
+        is_first = task.best is task.certifier.everything and not only_bound
+        x, bound = solver.relax(None if is_first else best)
         task.note_bound(solver_bound(problem, bound))
-        choice = x[: len(task.best)] > 0
-        if thorough(choice) or solver.is_stuck or effort.runner.stopped:
-            known = len(pool.learned)
+        if x is None or task.over:
+            return
+        known, holds = len(pool.learned), not solver.cut_off(x)
+        task.spend(solver.work)
+        began, solver.work = task.work, 0
+        if holds or began >= due:
+            choice = solver.improved(None if is_first else best, x)[: len(task.best)] > 0
+            if problem.cost(choice) < task.cost:
+                with contextlib.suppress(OutOfTimeError):
+                    solver.cuts += pool.broken_by(choice, task.runner)
             task.submit(choice)
-            solver.cuts += pool.learned[known:]
-            solver.is_stuck &= len(pool.learned) == known
-            certified, pending = task.work, only_bound
-        if task.over or effort.spent or (solver.is_stuck and not solver.is_hard):
+            task.spend(solver.work)
+            due, solver.work = max(due, 2 * task.work - began), 0
+        if holds and len(pool.learned) == known and not solver.is_hard:
             return
         solver.gap = task.tolerance / 2
         solver.nodes = min(solver.nodes * (4 if solver.is_hard else 1), 2**30)
 
 
-def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[Round]:
-    """The solver's rounds, until the `gap` is proved. A program too hard for its nodes is not
+def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[tuple[Ints, float]]:
+    """Solutions and bounds, until the `gap` is proved. A program too hard for its nodes is not
     solved again for the last two percent."""
-    size = int((cover.lower < cover.upper).sum())
+    size, best = int((cover.lower < cover.upper).sum()), None
     gap = max(gap, LOOSE_GAP * (size > EXACT_COVER))
     solver = CoverSolver(cover, task.runner, NODES_TIMES_VARIABLES // max(size, 1000), gap)
-    for latest in islice(solver.rounds(label), ROUNDS):
-        yield latest
-        enough = 1 - (2 * CLOSE if solver.is_hard else gap)
-        if solver.is_stuck or latest.bound >= enough * (cover.cost @ latest.x) - 1e-6:
+    for _ in range(0 if task.runner.stopped else ROUNDS):
+        task.runner.report(label, 0, 0)
+        known, (x, bound) = len(solver.cuts), solver.relax(best)
+        if x is None:
+            return
+        best = solver.improved(best, x)
+        yield best, bound
+        enough = (1 - (2 * CLOSE if solver.is_hard else gap)) * (cover.cost @ best)
+        if len(solver.cuts) == known or bound >= enough - 1e-6 or task.runner.stopped:
             return

@@ -46,13 +46,13 @@ def warm_up(task: Task) -> None:
     if by_parts(task):
         return
     covers = pool.is_expansion and bool(pool.limits or pool.depth <= QUICK_K or task.problem.twins)
-    effort = task.effort(min(max(each * pool.movable.sum(), least), most) * covers)
-    by_hitting_sets(task, task.effort(effort.work * FIRST_SHARE * (not pool.is_diffuse), 0.3))
+    work = min(max(each * pool.movable.sum(), least), most) * covers
+    by_hitting_sets(task, task.effort(work * FIRST_SHARE * (not pool.is_diffuse), 0.3))
     if not (covers and task.gap <= NARROW):
         if pool.limits or not by_formulation(task):
             construct(task, by_short_cuts)
         improve(task, usual_effort(task), 0.3 if covers else 0.7 if pool.limits else SEARCH_SHARE)
-    by_hitting_sets(task, effort)
+    by_hitting_sets(task, task.effort(work * (1 - FIRST_SHARE)))
 
 
 def prove(task: Task, work: float) -> None:
