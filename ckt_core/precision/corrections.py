@@ -34,7 +34,7 @@ from ckt_core.robustness.rules import Breach
 from ckt_core.running.runner import Runner
 
 LIGHT = 0.02  # a usage that is not worth measuring, when more events follow
-LEAST_STIFFNESS, SOFTEST = 30, 10  # of exact equations, in a first try and in a second
+LEAST_STIFFNESS, SOFTER = 30, 5  # of exact equations at first, and by what factor it then falls
 PIECE_EVENTS, MOST_PIECES = 250, 16  # for the threads, however many there are
 MOST_SET_ASIDE = 10_000
 
@@ -134,22 +134,24 @@ class Corrections:
     def violations(self, enough: int) -> Outcome:
         """The least losses that take each quantity past its limit. It may stop at `enough`.
 
-        Outages that it cannot follow get a second try with softer exact equations. Most cut a bus
-        off, and a factor for each would take far longer than all the rest.
+        Outages that it cannot follow are tried again with ever softer exact equations, which only
+        overstate. They are those of very short branches, and a factor for each would take far
+        longer than all the rest.
         """
         first, whole = self._violations(enough), self.whole
         lone = {each for each in first.set_aside if each == Breach(outage=each.outage)}
-        if len(lone) < 2 or whole.stiffness <= SOFTEST or whole.model.sigma[whole.used].all():
-            return first._replace(set_aside=first.set_aside + self.apart)
-        rule = replace(self._constraint.rule, outages=tuple(sorted(o for *_, o in lone)))
-        constraint = replace(self._constraint, rule=rule)
-        softer = Corrections(_with_stiffness(whole, SOFTEST), constraint, self._runner)
-        second = softer._violations(enough)
-        found, set_aside = first.found, first.set_aside
-        if second.complete and all(each.outage != whole.outage for each in second.set_aside):
-            found = found + [each for each in second.found if each.loss.outage != whole.outage]
-            set_aside = [each for each in set_aside if each not in lone] + second.set_aside
-        return Outcome(found, set_aside + self.apart, first.complete, first.work + second.work)
+        can_soften = whole.stiffness > SOFTER and not whole.model.sigma[whole.used].all()
+        if can_soften and len(lone) > SOFTER and first.complete:
+            rule = replace(self._constraint.rule, outages=tuple(sorted(o for *_, o in lone)))
+            softer = _with_stiffness(whole, whole.stiffness / SOFTER)
+            second = Corrections(softer, replace(self._constraint, rule=rule), self._runner)
+            found, set_aside, complete, work = second.violations(enough)
+            first = first._replace(work=first.work + work)
+            if complete and all(each.outage != whole.outage for each in set_aside):
+                found = first.found + [each for each in found if each.loss.outage != whole.outage]
+                set_aside += (each for each in first.set_aside if each not in lone)
+                first = Outcome(found, set_aside, True, first.work)
+        return first._replace(set_aside=first.set_aside + self.apart)
 
     def _violations(self, enough: int) -> Outcome:
         study = self._study(self._constraint.limit, by_weakness=self.depth == 1)

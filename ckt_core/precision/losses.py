@@ -28,11 +28,13 @@ EFFORT = 3e8  # on new factors once the verdict is known, in steps of about a na
 @dataclass(frozen=True)
 class LimitViolations:
     """The violations that a search `found`. The limits hold exactly when there are none and it is
-    `complete`. `work` is in steps of about a nanosecond, and does not depend on the machine."""
+    `complete`. `work` is in steps of about a nanosecond, and does not depend on the machine.
+    Under the `cleared` outages the limits are proved to hold, whatever else is lost."""
 
     found: list[LimitViolation]
     complete: bool
     work: int = 0
+    cleared: frozenset[int] = frozenset()
 
 
 def limit_violations(
@@ -85,10 +87,13 @@ def _listed(
         if walk.waiting and (
             runner.stopped or (spent and (decided or (found and not left.extended)))
         ):
-            complete = False
             break
     found = _least(found, apart) if walk.later_work else found
-    return LimitViolations(found, complete and not walk.abandoned, walk.work)
+    complete &= not walk.abandoned
+    unsettled = {loss.outage for loss in (*walk.waiting, *(each.loss for each in found))}
+    is_telling = complete and whole.outage not in unsettled
+    cleared = frozenset(constraint.rule.outages) - unsettled if is_telling else frozenset()
+    return LimitViolations(found, complete and not walk.waiting, walk.work, cleared)
 
 
 def worst_violation(

@@ -73,17 +73,12 @@ Imprecision = PastLimit | Undetected
 
 class PrecisionJudge:
     """Tests choices against the limits. Under ``as-possible``, what all the items together violate
-    is excused.
-
-    Attributes:
-        tried: for each constraint, the latest choice that kept it on the intact grid, and the
-            outages under which it did not.
-    """
+    is excused."""
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self._runner = problem, runner
         self._detects = [r for r in problem.scenario.target if r.detect]
-        self.tried: dict[Constraint, tuple[Mask, tuple[int, ...]]] = {}
+        self._tried: dict[Constraint, tuple[Mask, tuple[int, ...]]] = {}
         self.constraints = self._stated = [
             each for r in problem.scenario.target if r.within for each in constraints_of(problem, r)
         ]
@@ -119,18 +114,18 @@ class PrecisionJudge:
             )
             found += (PastLimit(each, violation) for violation in result.found)
             complete, work = complete and result.complete, work + result.work
-            still = {violation.loss.outage for violation in result.found}
-            if outages and result.complete and not failures and -1 not in still:
-                self.tried[each.constraint] = choice.copy(), tuple(sorted(still))
+            if result.cleared and not failures:
+                still = tuple(outage for outage in left if outage not in result.cleared)
+                self._tried[each.constraint] = choice.copy(), still
         return found, complete, work
 
     def _open_outages(self, constraint: Constraint, choice: Mask) -> tuple[int, ...]:
         """The outages to try. One under which the limits held for a subset of this choice is left
         out."""
-        part, still = self.tried.get(constraint, (~choice, ()))
+        part, still = self._tried.get(constraint, (~choice, ()))
         return (
             still
-            if (choice >= part).all() and constraint in self.tried
+            if (choice >= part).all() and constraint in self._tried
             else constraint.rule.outages
         )
 

@@ -151,7 +151,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
     if task.ceiling is not None:
         task.note_bound(solver_bound(problem, solver.pack(task.ceiling)))
         effort = task.effort(effort.work)
-    due = math.inf if only_bound else 0
+    due = math.inf if only_bound else task.work + task.certifier.price
     while not (task.over or effort.spent):
         task.runner.report("Covering the weak places", 0, 0)
         best = with_fees(problem, task.best).astype(np.int64)
@@ -163,7 +163,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         known, holds = len(pool.learned), not solver.cut_off(x)
         task.spend(solver.work)
         began, solver.work = task.work, 0
-        if holds or began >= due:
+        if holds or (effort.spent if is_first else began >= due):
             choice = solver.improved(None if is_first else best, x)[: len(task.best)] > 0
             if problem.cost(choice) < task.cost:
                 with contextlib.suppress(OutOfTimeError):
@@ -171,6 +171,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
             task.submit(choice)
             task.spend(solver.work)
             due, solver.work = max(due, 2 * task.work - began), 0
+            effort.work += (task.work - began) * is_first
         if holds and len(pool.learned) == known and not solver.is_hard:
             return
         solver.gap = task.tolerance / 2
