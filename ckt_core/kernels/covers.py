@@ -29,7 +29,6 @@ class Spots(NamedTuple):
     item: Ints
     limit: Floats  # by spot: the scaled variance beyond which the limit is sure to be passed
     needed: Mask  # by entry: the answer
-    share: Floats  # by entry: how much of the missing information it would give by itself
 
 
 @by_reference
@@ -131,14 +130,6 @@ def _put_back(spots: Spots, b: Block, size: int, weight: Floats, limit: float) -
 
 
 @inlined
-def _note_shares(spots: Spots, b: Block, size: int, limit: float) -> None:
-    c = b.covariance
-    for i in range(1, size):
-        after = max(c[0, 0] - c[0, i] ** 2 / (1 + c[i, i]), limit)
-        spots.share[b.entry[i]] = (1 / after - 1 / c[0, 0]) / (1 / limit - 1 / c[0, 0])
-
-
-@inlined
 def _after_loss(
     w: Whitened, spots: Spots, spot: int, x: Mask, most: int, error: float, b: Block
 ) -> int:
@@ -184,5 +175,4 @@ def find_cuts(
             for i in range(1, size):
                 _toggle(b.covariance, size, i, 1.0, b.column)
             b.work[0] += size**3 // 5
-            _note_shares(spots, b, size, limit)
             _put_back(spots, b, size, weight, limit)

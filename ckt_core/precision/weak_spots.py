@@ -27,12 +27,10 @@ MOST_FACTORS, FACTORING = 200, 2e9  # where each trial needs its own: how many, 
 
 
 class CoverCut(NamedTuple):
-    """One of the `items` is needed. Each would by itself give a `share` of what the choice that
-    was asked about lacks."""
+    """One of the `items` is needed to end the `weakness`."""
 
     weakness: Weakness
     items: Ints
-    share: Floats
 
 
 @dataclass(eq=False)
@@ -149,7 +147,7 @@ class WeakSpots:
         entries = Entries(*map(np.concatenate, zip(*(s.entries for s in spots), strict=True)))
         start = offsets([len(spot.entries.item) for spot in spots])
         sure, violated = np.array([spot.sure for spot in spots]), np.zeros(len(spots), bool)
-        needed, share = np.zeros(start[-1], bool), np.zeros(start[-1])
+        needed = np.zeros(start[-1], bool)
         weight = (self._price + 1e-9) * self._rng.lognormal(0, CHANCE, len(x))
         used, error = (entries.item < 0) | ~x[entries.item.clip(0)], max(self._best.error, 1e-8)
         whitened, size = self._whitening.of(entries.quantity[used]), np.diff(offsets(used)[start])
@@ -158,7 +156,7 @@ class WeakSpots:
             own, most = slice(*span), int(size[slice(*span)].max())
             room = *np.empty((2, most, most)), *zeros(2, most), *np.empty((2, most))
             block = Block._make((*room, np.zeros(len(x)), zeros(2, most), zeros(1)))
-            packed = Spots(start[span[0] : span[1] + 1], *entries, sure[own], needed, share)
+            packed = Spots(start[span[0] : span[1] + 1], *entries, sure[own], needed)
             if not runner.stopped:
                 find_cuts(whitened, packed, x, weight, error, block, violated[own])
             return int(block.work[0])
@@ -168,16 +166,14 @@ class WeakSpots:
         self.work += sum(runner.quiet().map("", piece, pieces)) + 30_000 * len(spots)
         if runner.stopped:
             raise OutOfTimeError
-        kept, shares = Lists(start, entries.item).where(needed), share[needed]
+        kept = Lists(start, entries.item).where(needed)
 
         def cut(i: int) -> CoverCut:
             """Its items go first from now on: taking out those alone passes the limit."""
             later = ~needed[start[i] : start[i + 1]] & (spots[i].entries.item != LIMITED)
             order = np.argsort(later, kind="stable")
             spots[i].entries = Entries._make(each[order] for each in spots[i].entries)
-            items, which = np.unique(kept.at(i), return_inverse=True)
-            own = np.bincount(which, shares[kept.start[i] : kept.start[i + 1]]).astype(float)
-            return CoverCut(spots[i].weakness, items, own.clip(0, 1))
+            return CoverCut(spots[i].weakness, np.unique(kept.at(i)))
 
         return [cut(i) if is_violated else None for i, is_violated in enumerate(violated.tolist())]
 
@@ -205,6 +201,4 @@ class WeakSpots:
             if not (left.hidden[weakness.quantity] or own**2 * (1 - doubt) > weakness.limit**2):
                 runs += (run[: len(run) // 2], run[len(run) // 2 :]) if len(run) > 1 else ()
                 needed = np.append(needed, run) if len(run) == 1 else needed
-        items = ranked[np.isin(ranked, np.concatenate((needed, *runs)))]
-        order = np.argsort(items)
-        return CoverCut(weakness, items[order], 1 / (1 + order))
+        return CoverCut(weakness, np.sort(np.concatenate((needed, *runs))))

@@ -31,7 +31,7 @@ class Cover(NamedTuple):
 
     Attributes:
         broken_by: cuts that an x breaks, none if it will do. It may raise `OutOfTimeError`.
-        greedily: adds to an x what some cuts need, where mends are too many for the solver.
+        is_loose: its cuts may be long and say little. An x that breaks such is left unmended.
     """
 
     cost: Floats
@@ -39,7 +39,7 @@ class Cover(NamedTuple):
     upper: Ints
     cuts: list[Row]
     broken_by: Callable[[Ints], list[Row]]
-    greedily: Callable[[list[Row], Ints], Ints] | None = None
+    is_loose: bool = False
 
 
 class CoverSolver:
@@ -55,7 +55,7 @@ class CoverSolver:
         self.cover, self.runner, self.nodes, self.gap = cover, runner, nodes, gap
         self.cuts, self.is_hard, self.work = list(cover.cuts), False, 0
         self._parts = Parts(cover.cost, cover.lower, cover.upper)
-        self._active = _leading(self.cuts, cover.cost, DENSE) if cover.greedily else self.cuts
+        self._active = _leading(self.cuts, cover.cost, DENSE) if cover.is_loose else self.cuts
 
     def relax(self, start: Ints | None) -> Solution:
         """The cheapest x for the cuts that are known. A `start` must be a solution."""
@@ -66,15 +66,9 @@ class CoverSolver:
         self.is_hard, self.work = not finished, self.work + self._parts.work - before
         return Solution(x, bound)
 
-    def improved(self, best: Ints | None, x: Ints) -> Ints:
-        """A solution from a relaxed x, and in each place the cheaper of that and the `best`."""
-        cost = self.cover.cost
-        if best is None:
-            return self._mended(x)
-        x = self._mended(_worthwhile(cost, self.cuts, best, x), best)
-        both = self._mended(_worthwhile(cost, self.cuts, best, x))
-        sound = (each for each in (both, x, best) if each is both or not _broken(self.cuts, each))
-        return best if self.runner.stopped else min(sound, key=lambda each: cost @ each)
+    def joined(self, best: Ints, x: Ints) -> Ints:
+        """A solution with the changes towards x that save something, mended."""
+        return self.mended(_worthwhile(self.cover.cost, self.cuts, best, x))
 
     def pack(self, most: float) -> float:
         """A quick bound, from covers that share no variable: each is sought with all the variables
@@ -103,11 +97,8 @@ class CoverSolver:
             self._active += _leading(broken, self.cover.cost, 0)
         return bool(broken)
 
-    def _mended(self, x: Ints, best: Ints | None = None) -> Ints:
-        """Solve again near what is broken, until nothing is. The cuts that are found are kept.
-
-        Where only adding has made x as dear as the `best` solution, it becomes that.
-        """
+    def mended(self, x: Ints) -> Ints:
+        """Solve again near what is broken, until nothing is. The cuts that are found are kept."""
         cover, runner, mends = self.cover, self.runner, 0
         while not runner.stopped:
             try:
@@ -119,11 +110,8 @@ class CoverSolver:
                 break
             mends += 1
             is_dense = np.mean([len(cut.columns) for cut in broken]) > DENSE
-            if cover.greedily and (is_dense or mends > EXCHANGING_MENDS):
-                x = cover.greedily(broken, x)
-                if best is not None:
-                    x = _worthwhile(cover.cost, self.cuts, best, x)
-                continue
+            if cover.is_loose and (is_dense or mends > EXCHANGING_MENDS):
+                break
             columns, free = as_matrix(self.cuts)[0], np.zeros(len(x), bool)
             free[as_matrix(broken)[0].item] = True
             exchanging = mends <= EXCHANGING_MENDS
@@ -215,15 +203,8 @@ def item_cover(pool: CutPool, runner: Runner, thorough: bool = True) -> Cover:
         broken = pool.broken_by(x[:count] > 0, runner, thorough)
         return with_those_on_fees((pool.in_lots and covering(broken, pool)) or broken)
 
-    def greedily(cuts: list[Row], x: Ints) -> Ints:
-        choice, on_items = x[:count] > 0, [cut for cut in cuts if cut.columns.max() < count]
-        choice[pool.mended(on_items, choice)] = True
-        return with_fees(problem, choice).astype(np.int64)
-
     cuts = fee_links(problem) + with_those_on_fees(pool.cuts)
-    return Cover(
-        cost_vector(problem), lower, upper, cuts, broken_by, greedily if pool.limits else None
-    )
+    return Cover(cost_vector(problem), lower, upper, cuts, broken_by, bool(pool.limits))
 
 
 class FeeCuts:

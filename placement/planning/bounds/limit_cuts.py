@@ -31,12 +31,8 @@ Key = tuple[Estimation, Constraint | None]  # None stands for ``detect``
 
 
 class LimitCuts:
-    """Finds cuts over the `movable` items. All others that a design can hold are taken as chosen.
-
-    Attributes:
-        merit: how each item compares with the best of its latest covers. Any item of a cover
-            satisfies it, but few of them do much.
-    """
+    """Finds cuts over the `movable` items. All others that a design can hold are taken as
+    chosen."""
 
     def __init__(self, certifier: Certifier, movable: Mask) -> None:
         self._certifier, self._problem, self._movable = certifier, certifier.problem, movable
@@ -49,7 +45,6 @@ class LimitCuts:
         self._twins_of = Lists.grouped(
             problem.original[rows], problem.item_of[rows], len(problem.meters)
         )
-        self.merit = np.zeros(len(movable))
 
     @property
     def work(self) -> int:
@@ -58,7 +53,7 @@ class LimitCuts:
     def broken_by(self, x: Mask, runner: Runner) -> list[Row]:
         """Covers that `x` breaks, where some choice has passed a limit before."""
         found = (cut for spots in self._spots.values() for cut in spots.cuts(x, runner))
-        return [cut for cut in self._covers(found) if cut.shortfall(x) > 1e-4]
+        return [cut for cut in _covers(found) if cut.shortfall(x) > 1e-4]
 
     def learn(
         self, choice: Mask, found: Sequence[Imprecision], runner: Runner, only_new: bool = False
@@ -70,7 +65,7 @@ class LimitCuts:
             chosen = key[0].covariance(choice, observable=True)
             weak = [self._weakness(each, chosen) for each in own]
             cuts += self._spots_of(key).learn(weak, chosen, choice, runner, only_new)
-        return self._covers(cuts)
+        return _covers(cuts)
 
     def additions(self, choice: Mask, found: Sequence[Imprecision], runner: Runner) -> list[int]:
         """Items that should end the worst of what the certificate of `choice` found."""
@@ -110,20 +105,6 @@ class LimitCuts:
             if least > 0 and len(columns):
                 weights = np.ceil(SCALE * np.bincount(which, most[optional])).astype(np.int64)
                 yield Row(columns, weights.clip(max=least), least)
-
-    def _covers(self, found: Iterable[CoverCut]) -> list[Row]:
-        cuts, (merit, count) = [], np.zeros((2, len(self._movable)))
-        for (*_, premise, waivers), near, share in found:
-            items = np.append(near, waivers).astype(np.int64)
-            ones = np.ones(len(items), np.int64)
-            merit[items] += np.append(share / share.max(initial=1e-9), ones[len(near) :]) ** 2
-            count[items] += 1
-            if premise >= 0:
-                cuts.append(Row(np.append(items, premise), np.append(ones, -1), 0))
-            elif len(items):
-                cuts.append(Row(items, ones, 1))
-        self.merit = merit / count.clip(1)
-        return cuts
 
     def _most_leverage(self, estimation: Estimation) -> Floats:
         """A flow that must be known to t without its own meter leaves it ``t^2 / (t^2 + s^2)``."""
@@ -182,6 +163,18 @@ class LimitCuts:
     def _twins(self, meters: Ints) -> tuple[int, ...]:
         """The items that would harden one of these."""
         return tuple(np.unique(self._twins_of.take(meters).item).tolist())
+
+
+def _covers(found: Iterable[CoverCut]) -> list[Row]:
+    cuts = []
+    for (*_, premise, waivers), near in found:
+        items = np.append(near, waivers).astype(np.int64)
+        ones = np.ones(len(items), np.int64)
+        if premise >= 0:
+            cuts.append(Row(np.append(items, premise), np.append(ones, -1), 0))
+        elif len(items):
+            cuts.append(Row(items, ones, 1))
+    return cuts
 
 
 def _worst_by_model(found: Sequence[Imprecision]) -> dict[Key, list[Imprecision]]:

@@ -186,19 +186,11 @@ class CutPool:
         Raises:
             UnreachableError: no item helps.
         """
-        state, favour = Shortfalls(cuts, choice), self.favour * (1 if favour is None else favour)
+        state = Shortfalls(cuts, choice)
         added = list(greedy_cover(self.problem, state, choice, self.movable, favour))
         if not added and (state.short > 0).any():
             raise UnreachableError
         return added
-
-    @property
-    def favour(self) -> Floats:
-        """How well each item would mend the latest cuts of the limits, from a little above 0 to
-        1."""
-        if not (self.limits and self.limits.merit.any()):
-            return np.ones(len(self.forced))
-        return np.asarray(self.limits.merit.clip(1e-6, 1))
 
     def broken_near(self, x: Floats | Mask, choice: Mask, runner: Runner) -> list[Row]:
         """Cuts that `x` breaks, from what a choice that is close to it fails. It may miss some.

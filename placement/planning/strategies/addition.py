@@ -36,7 +36,8 @@ def add_greedily(task: Task, guided: bool = False) -> None:
 
 def grow(task: Task, start: Mask, favour: Floats | None = None) -> tuple[Mask, list[int]]:
     """A certified choice that holds `start`, and what was added, in order."""
-    choice, added = start.copy(), task.pool.mended(task.pool.cuts, start, favour)
+    choice = start.copy()
+    added = [] if task.pool.limits else task.pool.mended(task.pool.cuts, start, favour)
     choice[added] = True
     while not task.runner.stopped:
         task.runner.report("Adding meters", 0, 0)

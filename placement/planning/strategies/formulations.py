@@ -164,11 +164,7 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         task.spend(solver.work)
         began, solver.work = task.work, 0
         if holds or (effort.spent if is_first else began >= due):
-            choice = solver.improved(None if is_first else best, x)[: len(task.best)] > 0
-            if problem.cost(choice) < task.cost:
-                with contextlib.suppress(OutOfTimeError):
-                    solver.cuts += pool.broken_by(choice, task.runner)
-            task.submit(choice)
+            _design_from(task, solver, solver.mended(x) if is_first else solver.joined(best, x))
             task.spend(solver.work)
             due, solver.work = max(due, 2 * task.work - began), 0
             effort.work += (task.work - began) * is_first
@@ -176,6 +172,20 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
             return
         solver.gap = task.tolerance / 2
         solver.nodes = min(solver.nodes * (4 if solver.is_hard else 1), 2**30)
+
+
+def _design_from(task: Task, solver: CoverSolver, x: Ints) -> None:
+    """Certify x, and have the solver learn what it fails. Once it is repaired, the best design
+    takes over the places where it is cheaper."""
+    problem, before, choice = task.problem, task.best, x[: len(task.best)] > 0
+    with contextlib.suppress(OutOfTimeError):
+        if task.pool.limits and problem.cost(choice) < task.cost:
+            solver.cuts += task.pool.broken_by(choice, task.runner)
+            choice = grow(task, choice)[0]
+    task.submit(choice)
+    if task.pool.limits and before is not task.certifier.everything:
+        x = solver.joined(*(with_fees(problem, each).astype(np.int64) for each in (before, choice)))
+        task.submit(x[: len(choice)] > 0)
 
 
 def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[tuple[Ints, float]]:
@@ -189,7 +199,8 @@ def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[
         known, (x, bound) = len(solver.cuts), solver.relax(best)
         if x is None:
             return
-        best = solver.improved(best, x)
+        x = solver.mended(x) if best is None else solver.joined(best, x)
+        best = x if best is None else best if task.runner.stopped else solver.joined(best, x)
         yield best, bound
         enough = (1 - (2 * CLOSE if solver.is_hard else gap)) * (cover.cost @ best)
         if len(solver.cuts) == known or bound >= enough - 1e-6 or task.runner.stopped:
