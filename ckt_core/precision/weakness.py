@@ -12,7 +12,7 @@ from ckt_core.precision.covariance import Covariance
 from ckt_core.precision.model import LinearModel
 from ckt_core.precision.whitening import Whitening
 
-ALIKE, COMPARED = 0.95, 512  # the cosine from which two errors look the same, over so many items
+ALIKE, COMPARED = 0.95, 256  # the cosine from which two errors look the same, over so many items
 PYTHON_WORK = 150_000  # of setting up one weakness, in steps of about a nanosecond
 
 
@@ -77,13 +77,14 @@ class OnOffer:
 
         Of those that one loss leaves with nearly the same error, the first stands for them all.
         """
-        items, known = np.flatnonzero(self.size), dict[object, list[tuple[Ints, Floats]]]()
+        items, known = np.flatnonzero(self.size), dict[object, tuple[Ints, Floats]]()
+        width = min(COMPARED, len(items))
         for weakness, squares in zip(found, self._squares(found, chosen), strict=True):
-            order = np.argsort(-squares, kind="stable")
             pattern = squares / max(float(np.linalg.norm(squares)), 1e-300)
-            others = known.setdefault(weakness[2:], [])
-            if not any(pattern[top] @ theirs > ALIKE for top, theirs in others):
-                others.append((order[:COMPARED], pattern[order[:COMPARED]]))
+            tops, theirs = known.get(weakness[2:], (zeros(0, width), np.zeros((0, width))))
+            if not (np.einsum("ij,ij->i", pattern[tops], theirs) > ALIKE).any():
+                top = (order := np.argsort(-squares, kind="stable"))[:width]
+                known[weakness[2:]] = np.vstack((tops, top)), np.vstack((theirs, pattern[top]))
                 changed = np.setdiff1d(self.item_of[self._seeing(weakness.outage)], [-1])
                 yield weakness, np.append(changed, items[order][~np.isin(items[order], changed)])
 
@@ -127,10 +128,9 @@ class OnOffer:
         for first in range(0, len(found), BLOCK):
             batch = found[first : first + BLOCK]
             losses = [self._loss(each, chosen) for each in batch]
-            sums = [
-                (each.quantity, each.scale * np.append(1, mixed(each, chosen, whitening)[1]))
-                for each in losses
-            ]
+            for each in (each for each in losses if len(each.item) > 1):
+                each.scale[1:] *= mixed(each, chosen, whitening)[1].ravel()
+            sums = [each[:2] for each in losses]
             into = np.repeat(np.arange(len(batch)), [len(rows) for rows, _ in sums])
             terms = Readings(self.table, *map(np.concatenate, zip(*sums, strict=True)))
             x = chosen.solved(into, np.arange(len(into)), np.ones(len(into)), terms)

@@ -16,18 +16,18 @@ from placement.planning.bounds.pool import CutPool
 from placement.planning.search.annealing import anneal
 from placement.planning.search.deviations import WorstDeviation
 from placement.planning.search.swap import Swap
-from placement.planning.search.sweep import Sweep, thin_in_blocks
+from placement.planning.search.sweep import Sweep
 from placement.planning.search.task import Task
 from placement.planning.strategies.formulations import by_hitting_sets
 
 SAME = 1e-4  # the share by which two deviations may differ and still count as equal
-CLOSE = 1.005  # the ratio at which two limits are not worth telling apart
+CLOSE = 1.015  # the least gain in deviation that is worth a sweep
 FEW_ITEMS, FEW_SHARE = 30, 0.1  # of those on offer, up to which swaps do better than sweeps
 BATCHES = 12  # what is left to buy in bulk, over what is bought at once
 TRIES, CERTIFICATES = 6, 40  # limits; and the least effort of the covers for one
 # In steps of about a nanosecond:
 SWAPPING, SWAPPING_PER_ITEM = 2e9, 1e8  # at the most, and for each item that is bought
-SWEEPING, COVERING = 1.2e9, 3e8  # for one limit
+SWEEPING, COVERING = 8e9, 3e8  # for all the limits, and for one
 
 
 class Outcome(NamedTuple):
@@ -85,11 +85,10 @@ class _Search:
         task.submit(task.certifier.everything)
         self._fill(self.cheapest)
         bought = int((task.best & self.objective.movable).sum())
-        many = bought > max(FEW_ITEMS, FEW_SHARE * self.objective.movable.sum())
-        if many:
-            self._by_sweeps()
-        self._swap(min(SWAPPING / (1 + 3 * many), SWAPPING_PER_ITEM * bought), 0.5)
-        if not many:
+        if bought > max(FEW_ITEMS, FEW_SHARE * self.objective.movable.sum()):
+            self._by_sweeps(SWEEPING)
+        else:
+            self._swap(min(SWAPPING, SWAPPING_PER_ITEM * bought), 0.5)
             self._by_covers(max(COVERING, CERTIFICATES * task.certifier.price))
         if strategy == "optimal" or (task.timed and strategy == "auto"):
             self._swap(math.inf if task.timed else 0, 0.3)
@@ -128,25 +127,25 @@ class _Search:
             np.maximum.at(vagueness, each.model.meter, 1 / checked)
         return vagueness[:-1]
 
-    def _by_sweeps(self) -> None:
+    def _by_sweeps(self, work: float) -> None:
         """Close in on the limit that the budget pays for. Cost is about linear in 1 / limit."""
-        start, tight, loose = self.task.certifier.everything, self.bound, self.deviation
-        dear, cheap = map(self.problem.cost, (start, self.cheapest))
+        start, tight, loose = self.task.best, self.bound, self.deviation
+        dear, cheap = map(self.problem.cost, (self.task.certifier.everything, self.cheapest))
         for tries in range(TRIES, 0, -1):
-            if not 0 < CLOSE * tight < loose < math.inf:
+            if work <= 0 or not 0 < CLOSE * self.bound < self.deviation < math.inf:
                 return
             share = min(max((self.objective.ceiling - cheap) / max(dear - cheap, 1e-9), 0.15), 0.85)
-            limit = 1 / (share / tight + (1 - share) / loose)
+            limit = min(1 / (share / tight + (1 - share) / loose), self.deviation / CLOSE)
             if (task := self._task_for(limit, 0.7 / tries)) is None:
                 return
             task.submit(start)
-            thin_in_blocks(task)
-            anneal(task, Sweep, task.effort(SWEEPING))
-            if self.objective.fits(task.best):
-                self._fill(task.best)
+            anneal(task, Sweep, task.effort(work / tries))
+            work -= task.work
+            if self.objective.fits(start := task.best):
+                self._fill(start)
                 loose, cheap = limit, task.cost
             else:
-                tight, dear, start = limit, task.cost, task.best
+                tight, dear = limit, task.cost
 
     def _by_covers(self, work: float) -> None:
         """Try to prove that nothing beats the best choice. If the `work` does not suffice, halve

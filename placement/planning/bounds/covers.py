@@ -70,31 +70,25 @@ class CoverSolver:
         """A solution with the changes towards x that save something, mended."""
         return self.mended(_worthwhile(self.cover.cost, self.cuts, best, x))
 
-    def pack(self, most: float) -> float:
-        """A quick bound, from covers that share no variable: each is sought with all the variables
-        of the others bought. It ends once the bound is above `most`."""
-        cover, x = self.cover, self.cover.lower.copy()
-        bound, before = float(cover.cost @ x), -1.0
-        with contextlib.suppress(OutOfTimeError):
-            while before < bound <= most:
-                before, found = bound, cover.broken_by(x)
-                self.cuts += found
-                for cut in sorted(found, key=lambda each: len(each.columns)):
-                    if cut.least > 0 and not x[cut.columns].any():
-                        self._active += [cut] * (self._active is not self.cuts)
-                        x[cut.columns] = cover.upper[cut.columns]
-                        bound += cover.cost[cut.columns].min()
-        return bound
-
     def cut_off(self, x: Ints) -> bool:
         """Give the solver the strongest of the cuts that x breaks, and say whether there are any.
-        Many that are nearly alike would only slow it down."""
+        Many that are nearly alike would only slow it down.
+
+        Loose covers that share no variable raise the bound most. So it buys all of some, and asks
+        again.
+        """
+        cover, more, before = self.cover, x.copy(), -1
         with contextlib.suppress(OutOfTimeError):
-            self.cuts += self.cover.broken_by(x)
+            while before < more.sum():
+                before, found = more.sum(), cover.broken_by(more)
+                self.cuts += found
+                for cut in sorted(found, key=lambda each: len(each.columns)) * cover.is_loose:
+                    if cut.least > 0 and not more[cut.columns].any():
+                        more[cut.columns] = cover.upper[cut.columns]
         broken = _broken(self.cuts, x)
         self.work += 2000 * len(self.cuts)
-        if self._active is not self.cuts:
-            self._active += _leading(broken, self.cover.cost, 0)
+        if cover.is_loose:
+            self._active += _leading(broken, cover.cost, 0)
         return bool(broken)
 
     def mended(self, x: Ints) -> Ints:

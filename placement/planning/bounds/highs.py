@@ -64,7 +64,7 @@ class Highs:
     @property
     def work(self) -> int:
         """So far, in steps of about a nanosecond."""
-        return RUN_WORK + 10_000 * self.entries + self.iterations * (30_000 + 3 * self.entries)
+        return RUN_WORK + 10_000 * self.entries + self.iterations * (80_000 + 8 * self.entries)
 
     def relax(self, iterations: int, runner: Runner) -> tuple[Floats, float]:
         """A fractional x, and a bound that is worked out from the prices of the cuts. Any prices

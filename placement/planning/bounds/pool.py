@@ -87,15 +87,6 @@ class CutPool:
             self.limits and self.problem.twins
         )
 
-    @cached_property
-    def is_diffuse(self) -> bool:
-        """Whether it is forecasts that determine most of the grid. Each of many meters then does
-        a little, so that covers are long, and say little about which meter is best."""
-        forecasts = max(
-            (len(c.forecasts) for c in self.problem.scenario.operating_conditions), default=0
-        )
-        return bool(self.limits) and forecasts > self.forced.sum()
-
     def seed(self, size: int) -> None:
         """Add the cuts of single buses, under each outage too, and of sets that zero injections
         leave loose. From a `size` of 1, add those of the whole grid, its blocks, and its connected
@@ -124,15 +115,18 @@ class CutPool:
             OutOfTimeError: the runner stopped before that was decided.
             UnreachableError: no choice will do.
         """
-        if (choice > choice[self.problem.needs]).any():
-            return self._unobserved(choice, runner)
-        if self.limits and (found := self.keep(self.limits.broken_by(choice, runner))):
-            if self.is_diffuse and (worst := self.certifier.certify(choice, runner).imprecisions):
-                found += self.keep(self.limits.learn(choice, worst, runner, only_new=True))
-            return found
+        is_linked = not (choice > choice[self.problem.needs]).any()
+        known = self.keep(
+            self.limits.broken_by(choice, runner) if self.limits and is_linked else ()
+        )
+        if known and not thorough:
+            return known
         if (found := self._unobserved(choice, runner)) or not thorough:
-            return found
+            return known + found
         certificate = self._certificate(choice, runner)
+        if self.limits and known:
+            new = self.limits.learn(choice, certificate.imprecisions, runner, only_new=True)
+            return known + self.keep(new)
         return [] if certificate.met else self._against(choice, certificate, runner)
 
     def _unobserved(self, choice: Mask, runner: Runner) -> list[Row]:

@@ -146,23 +146,20 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         return
     # Where a loss can take most meters, the hardened ones must span the whole grid.
     pool.seed(int(bool(problem.twins) and 2 * pool.depth > len(problem.twins)))
-    only_bound = pool.is_diffuse or task.ceiling is not None
+    only_bound = task.ceiling is not None
     solver = CoverSolver(item_cover(pool, effort.runner, only_bound), effort.runner, FIRST_NODES, 0)
-    if task.ceiling is not None:
-        task.note_bound(solver_bound(problem, solver.pack(task.ceiling)))
-        effort = task.effort(effort.work)
     due = math.inf if only_bound else task.work + task.certifier.price
-    while not (task.over or effort.spent):
+    while not task.over:
         task.runner.report("Covering the weak places", 0, 0)
         best = with_fees(problem, task.best).astype(np.int64)
         is_first = task.best is task.certifier.everything and not only_bound
         x, bound = solver.relax(None if is_first else best)
         task.note_bound(solver_bound(problem, bound))
-        if x is None or task.over:
+        if x is None or task.over or (effort.spent and not is_first):
             return
         known, holds = len(pool.learned), not solver.cut_off(x)
         task.spend(solver.work)
-        began, solver.work = task.work, 0
+        began, solving, solver.work = task.work, solver.work, 0
         if holds or (effort.spent if is_first else began >= due):
             _design_from(task, solver, solver.mended(x) if is_first else solver.joined(best, x))
             task.spend(solver.work)
@@ -171,7 +168,8 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         if holds and len(pool.learned) == known and not solver.is_hard:
             return
         solver.gap = task.tolerance / 2
-        solver.nodes = min(solver.nodes * (4 if solver.is_hard else 1), 2**30)
+        if solver.is_hard and 4 * solving < effort.work - effort.used:
+            solver.nodes = min(4 * solver.nodes, 2**30)
 
 
 def _design_from(task: Task, solver: CoverSolver, x: Ints) -> None:
@@ -179,9 +177,9 @@ def _design_from(task: Task, solver: CoverSolver, x: Ints) -> None:
     takes over the places where it is cheaper."""
     problem, before, choice = task.problem, task.best, x[: len(task.best)] > 0
     with contextlib.suppress(OutOfTimeError):
-        if task.pool.limits and problem.cost(choice) < task.cost:
-            solver.cuts += task.pool.broken_by(choice, task.runner)
-            choice = grow(task, choice)[0]
+        while task.pool.limits and (cuts := task.pool.broken_by(choice, task.runner)):
+            solver.cuts += cuts
+            choice[task.pool.additions(choice, task.runner)] = True
     task.submit(choice)
     if task.pool.limits and before is not task.certifier.everything:
         x = solver.joined(*(with_fees(problem, each).astype(np.int64) for each in (before, choice)))

@@ -15,7 +15,7 @@ from placement.results import Stop
 
 LARGE = 2_000  # items, beyond which only the most promising constructions are tried
 # The usual effort, in steps of about a nanosecond: for each item, and at the least and the most.
-EXCHANGING, SWEEPING = (1e7, 0.0, 1.5e9), (1e7, 6.5e9, 2e10)
+EXCHANGING, SWEEPING = (1e7, 0.0, 1.5e9), (1e7, 5e9, 2e10)
 
 
 def local_search(task: Task) -> Stop:
@@ -30,7 +30,7 @@ def usual_effort(task: Task) -> float:
         each, least, most = EXCHANGING
         return min(max(each * len(task.best), least), most)
     (each, least, most), items = SWEEPING, int(task.pool.movable.sum())
-    return min(max(each * items, min(least, 1.5e5 * items**2)), most)
+    return min(max(each * items, min(least, 1e5 * items**2)), most)
 
 
 def improve(task: Task, work: float, share: float = 1.0) -> None:
@@ -66,11 +66,7 @@ def construct(task: Task, solve: Callable[[Task], None] = lambda _: None) -> Non
 
 def first_precise_design(task: Task) -> None:
     """Grow an expansion from what is installed, or else start from all the items. Then thin it."""
-    if (
-        task.pool.is_expansion
-        and not task.pool.is_diffuse
-        and task.best is task.certifier.everything
-    ):
+    if task.pool.is_expansion and task.best is task.certifier.everything:
         with contextlib.suppress(OutOfTimeError):
             task.pool.seed(0)
             task.submit(grow(task, task.pool.forced)[0])

@@ -25,7 +25,7 @@ from placement.planning.strategies.territory import by_parts
 from placement.results import Stop
 
 # In steps of about a nanosecond:
-COVERING = 1e7, 1.8e10, 3e10  # for an expansion: for each item, and at the least and the most
+COVERING = 2.5e10  # for an expansion
 CALL_WORK, ITERATION_WORK = 20_000, 150  # for each item, of a call for cuts and of a simplex step
 CUTS_PER_CALL = 20  # they take about as long as the call itself
 FIRST_SHARE, NARROW = 0.1, 0.15  # of that effort; and the gap that is then left to the covers
@@ -42,12 +42,12 @@ def optimal(task: Task) -> Stop:
 def warm_up(task: Task) -> None:
     """An expansion goes to the covers first. Where those are slow to close the gap, as on feeders,
     the local search gives them a design to measure against."""
-    pool, (each, least, most) = task.pool, COVERING
+    pool = task.pool
     if by_parts(task):
         return
     covers = pool.is_expansion and bool(pool.limits or pool.depth <= QUICK_K or task.problem.twins)
-    work = min(max(each * pool.movable.sum(), least), most) * covers
-    by_hitting_sets(task, task.effort(work * FIRST_SHARE * (not pool.is_diffuse), 0.3))
+    work = COVERING * covers
+    by_hitting_sets(task, task.effort(work * FIRST_SHARE, 0.3))
     if not (covers and task.gap <= NARROW):
         if pool.limits or not by_formulation(task):
             construct(task, by_short_cuts)
