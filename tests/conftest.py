@@ -20,4 +20,4 @@ def short_searches(monkeypatch):
     monkeypatch.setattr("placement.planning.best.SWAPPING_PER_ITEM", 2e7)
     monkeypatch.setattr("placement.planning.plans.POLISHING", 8e7)
     monkeypatch.setattr("placement.planning.strategies.local_search.SWEEPING", (0, 5e7, 5e7))
-    monkeypatch.setattr("placement.planning.strategies.optimal.COVERING", (1e7, 1e9, 1e9))
+    monkeypatch.setattr("placement.planning.strategies.optimal.COVERING", 1e9)

@@ -115,7 +115,7 @@ def test_without_a_proof_the_bound_is_positive_and_not_above_the_optimum(sigma, 
 
 def test_many_meters_are_placed_as_well_as_for_a_fixed_limit(monkeypatch):
     monkeypatch.setattr("placement.planning.best.FEW_ITEMS", 0)
-    monkeypatch.setattr("placement.planning.best.SWEEPING", 5e7)
+    monkeypatch.setattr("placement.planning.best.SWEEPING", 3e8)
     scenario = {"network": "case14", "meters": "none"}
     fixed = placement.design(
         scenario | {"target": {"k": 2, "within": {"flow": 0.02}}}, strategy="removal"

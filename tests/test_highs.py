@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ckt_core import Row, Runner
-from placement.planning.bounds.highs import Highs
+from placement.covering.highs import Highs
 
 
 def triangle():

@@ -122,7 +122,7 @@ def test_best_against_exhaustive_search(strategy, of):
 def test_a_seed_gives_one_design_with_any_number_of_jobs(strategy, monkeypatch):
     """The weak places lie far enough apart for the work to be shared out."""
     monkeypatch.setattr("placement.planning.strategies.auto.PROOF_WORK", 1e8)
-    monkeypatch.setattr("placement.planning.strategies.optimal.COVERING", (0, 2e8, 2e8))
+    monkeypatch.setattr("placement.planning.strategies.optimal.COVERING", 2e8)
     targets = [
         {"k": 2, "within": {"flow": 0.04}, "detect": 15},
         {"k": 2, "within": {"flow": 0.05}, "outages": ["1-2", "6-9"]},

@@ -125,7 +125,7 @@ def test_pmus_come_in_order_of_the_buses_that_they_add():
 
 def test_a_large_plan_has_figures_for_some_of_its_steps(monkeypatch):
     scenario = {"network": "case30", "meters": "none", "target": {"k": 3}, "strategy": "addition"}
-    monkeypatch.setattr("placement.planning.rollout.steps.EFFORT", 0)
+    monkeypatch.setattr("placement.rollout.steps.EFFORT", 0)
     design = placement.design(scenario)
     assert sum(step.flow is not None for step in design.steps) == 2
     assert design.steps[-1].flow == pytest.approx(design.quality.flow)

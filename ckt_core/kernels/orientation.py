@@ -184,17 +184,17 @@ def raise_flow(o: Oriented, s: int, t: int, flow: int, cap: int, budget: int) ->
             flow += 1
         if flow >= cap:
             return flow, False
-        v = _find_slack(o, s, t, o.search.tally[VISITS] + budget)
+        v = _find_spare(o, s, t, o.search.tally[VISITS] + budget)
         if v < 0:
             return flow, v == NONE
-        if not _pull_slack(heads, o.layers, v):
+        if not _pull_spare(heads, o.layers, v):
             for e in heads.touched[: heads.tally[TOUCHED]]:
                 heads.residual[e] = heads.trial[e]
             flow = 0
 
 
 @inner
-def _pull_slack(heads: Heads, layers: Layers, v: int) -> bool:
+def _pull_spare(heads: Heads, layers: Layers, v: int) -> bool:
     """Reverse the steps that led to `v`. Returns whether the flow has come through unharmed."""
     unharmed = True
     while v != NONE:
@@ -207,7 +207,7 @@ def _pull_slack(heads: Heads, layers: Layers, v: int) -> bool:
 
 
 @inner
-def _find_slack(o: Oriented, s: int, t: int, limit: int) -> int:
+def _find_spare(o: Oriented, s: int, t: int, limit: int) -> int:
     """A node in no tight set, reached with the fewest jumps; NONE if none; less if given up.
 
     A step follows the trial orientation. A jump goes from a node to any other in its least tight

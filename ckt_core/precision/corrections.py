@@ -25,7 +25,7 @@ from ckt_core.kernels.loss_search import (
     Study,
 )
 from ckt_core.kernels.trail import OUTAGES, VAST
-from ckt_core.precision.covariance import ACCURATE, REFERENCE_STIFFNESS, Covariance
+from ckt_core.precision.covariance import ACCURATE, CACHE_BYTES, REFERENCE_STIFFNESS, Covariance
 from ckt_core.precision.model import Constraint, LimitViolation
 from ckt_core.precision.quantities import is_zero
 from ckt_core.precision.whitening import Whitening
@@ -299,7 +299,9 @@ class Corrections:
         """The kernel's workspace, for no outages but these. Each thread keeps its latest."""
         if getattr(self._thread, "outages", None) != outages.tobytes():
             self._thread.search, space, whole = None, self._space.only(outages), self.whole
-            cache = whole.covariances(space.entries, _turns(space, study))
+            is_local = self.depth == 1 or len(self._outages) > 0  # it seldom looks far back
+            room = CACHE_BYTES // (4 if is_local else 1)
+            cache = whole.covariances(space.entries, _turns(space, study), room)
             signatures = self._signatures[: space.size]
             search = space.search(cache, self.depth, mode, self._halt, whole.error, signatures)
             search.trail.variance[0] = self._variance[: space.size]

@@ -13,7 +13,7 @@ from ckt_core.robustness.rules import Breach, Rule
 
 STIFFNESS, REFERENCE_STIFFNESS = 1e3, 30
 PROBE_FACTOR = 8.0  # a probe falls this far short of a matrix's norm at most one time in ten
-CACHE_BYTES = 2**26
+CACHE_BYTES = 2**27
 ACCURATE = 1e-3  # the relative error up to which a figure is given as floating point has it
 
 
@@ -26,7 +26,7 @@ class Covariance:
         observable: say so if it is known, which spares an exact elimination.
         stiffness: an exact equation counts as a reading this many times better than a good one.
             That only ever overstates a deviation, typically by 1 over its square.
-        vagueness: by meter, a factor on its sigma.
+        inflation: by meter, a factor on its sigma.
         lost: single readings that it lacks all the same.
         protected: the meters that cannot fail, if they are more than the model's.
 
@@ -45,7 +45,7 @@ class Covariance:
         *,
         observable: bool = False,
         stiffness: float = STIFFNESS,
-        vagueness: Floats | None = None,
+        inflation: Floats | None = None,
         lost: Ints | None = None,
         protected: Mask | None = None,
     ) -> None:
@@ -59,8 +59,8 @@ class Covariance:
         self.live = self.quantities.under(outage)
         self.readings = self.live.take(self.quantity)
         self.readings.scale[:] /= np.where(model.sigma, model.sigma, model.fine / stiffness)
-        if vagueness is not None:
-            self.readings.scale[:] /= np.append(vagueness, 1)[model.meter]
+        if inflation is not None:
+            self.readings.scale[:] /= np.append(inflation, 1)[model.meter]
         prior, self.hidden = model.unseen(self.is_used, outage, observable)
         self.prior = np.empty(len(prior))
         self.prior[self.quantities.column] = prior

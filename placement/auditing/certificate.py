@@ -68,6 +68,7 @@ class Certifier:
     def forget(self) -> None:
         self._passed: set[bytes] = set()
         self._latest: dict[bytes, Certificate] = {}
+        self._intact: dict[bytes, Certificate] = {}
 
     @cached_property
     def everything(self) -> Mask:
@@ -110,11 +111,13 @@ class Certifier:
         longer."""
         if not self.precision.has_outages or choice.tobytes() in self._passed:
             return self.certify(choice, runner)
-        runner = runner or self.runner
-        failures, complete = self.failures(choice, runner)
-        imprecisions, done, work = self.precision.judge(choice, failures, runner, outages=False)
-        self.work += work
-        return Certificate(failures, complete and done, tuple(imprecisions))
+        if (key := choice.tobytes()) not in self._intact or self._intact[key].met is None:
+            runner = runner or self.runner
+            failures, complete = self.failures(choice, runner)
+            imprecisions, done, work = self.precision.judge(choice, failures, runner, outages=False)
+            self._intact = {key: Certificate(failures, complete and done, tuple(imprecisions))}
+            self.work += work
+        return self._intact[key]
 
     def certify(self, choice: Mask, runner: Runner | None = None) -> Certificate:
         if (key := choice.tobytes()) in self._passed:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 from ckt_core import Runner
-from placement.auditing import excesses
+from placement.auditing import limit_violations
 from placement.auditing.advice import quality_warnings
 from placement.auditing.certificate import Certifier
 from placement.auditing.consequences import consequences
@@ -35,14 +35,14 @@ def check(scenario: Scenario, runner: Runner) -> Check:
     violations: dict[object, Violation] = {}  # a loss counts once, whatever it breaks
     for each in (
         *blinding,
-        *excesses.violations(problem, (each for each in certificate.imprecisions if each.sure)),
+        *limit_violations.violations(problem, (e for e in certificate.imprecisions if e.sure)),
     ):
         hidden_error = each.excess and each.excess.of == "detect"
         violations.setdefault(
             (frozenset(each.lost), each.outage, each.condition, bool(hidden_error)), each
         )
     figures = quality(certifier, problem.installed, certificate.failures, runner)
-    excused = excesses.shortfalls(problem, certifier.precision.shortfalls)
+    excused = limit_violations.shortfalls(problem, certifier.precision.shortfalls)
     undecided = certificate.met is None
     return Check(
         scenario=scenario,

@@ -87,13 +87,13 @@ class Problem(Items):
         )
         return hashlib.sha256(facts + b"".join(tables)).hexdigest()
 
-    def information_gain(self, choice: Mask, vagueness: Floats | None = None) -> Floats:
+    def information_gain(self, choice: Mask, inflation: Floats | None = None) -> Floats:
         """For each item, how much its readings would tell an observable choice.
 
-        `vagueness` is by meter, and makes those count for less that should not be relied on.
+        `inflation` is by meter, and makes those count for less that should not be relied on.
         """
         gain = np.zeros(len(choice))
         for each in self.estimations:
-            leverage = each.covariance(choice, observable=True, vagueness=vagueness).leverage
+            leverage = each.covariance(choice, observable=True, inflation=inflation).leverage
             gain += self.by_item(each.model.meter, np.log1p(leverage))
         return gain

@@ -18,7 +18,7 @@ from placement.planning.search.deviations import WorstDeviation
 from placement.planning.search.swap import Swap
 from placement.planning.search.sweep import Sweep
 from placement.planning.search.task import Task
-from placement.planning.strategies.formulations import by_hitting_sets
+from placement.planning.strategies.hitting_sets import by_hitting_sets
 
 SAME = 1e-4  # the share by which two deviations may differ and still count as equal
 CLOSE = 1.015  # the least gain in deviation that is worth a sweep
@@ -46,9 +46,8 @@ def most_precise(task: Task, budget: float) -> Outcome:
     deviation = search.objective.deviation(task.best, Runner(task.runner.jobs).limited(task.grace))
     if task.problem.has_sites:  # a design may wire PMUs that are not among the items
         return Outcome(deviation, None)
-    return Outcome(
-        deviation, deviation if search.is_settled else min(search.bound, deviation or math.inf)
-    )
+    bound = deviation if search.is_settled else min(search.bound, deviation or math.inf)
+    return Outcome(deviation, bound)
 
 
 class _Search:
@@ -60,10 +59,8 @@ class _Search:
 
     def __init__(self, task: Task, budget: float) -> None:
         self.task, self.problem, self.cheapest = task, task.problem, task.best
-        ceiling, of = (
-            self.problem.cost(self.problem.installed) + budget,
-            self.problem.scenario.target[0].best,
-        )
+        ceiling = self.problem.cost(self.problem.installed) + budget
+        of = self.problem.scenario.target[0].best
         assert of
         self.objective, self.bound = WorstDeviation(task.pool, ceiling, task.runner, of), 0.0
         self._cuts: list[tuple[float, list[Row]]] = []  # each with the limit up to which it holds
@@ -120,12 +117,12 @@ class _Search:
 
     def _unchecked(self, choice: Mask) -> Floats:
         """Where meters can be lost, one that the others hardly check counts as less accurate."""
-        vagueness = np.ones(len(self.problem.meters) + 1)
+        inflation = np.ones(len(self.problem.meters) + 1)
         for each in self.problem.estimations if self.task.pool.depth > 1 else ():
             covariance = each.covariance(choice, observable=True)
             checked = (1 - covariance.leverage * covariance.failing).clip(1e-3)
-            np.maximum.at(vagueness, each.model.meter, 1 / checked)
-        return vagueness[:-1]
+            np.maximum.at(inflation, each.model.meter, 1 / checked)
+        return inflation[:-1]
 
     def _by_sweeps(self, work: float) -> None:
         """Close in on the limit that the budget pays for. Cost is about linear in 1 / limit."""
@@ -151,11 +148,8 @@ class _Search:
         """Try to prove that nothing beats the best choice. If the `work` does not suffice, halve
         the way down to the bound until it does."""
         highest, tries = math.inf, TRIES if math.isfinite(work) else math.inf
-        while (
-            tries
-            and not (self.is_settled or self.task.runner.stopped)
-            and self.deviation < math.inf
-        ):
+        runner = self.task.runner
+        while tries and not (self.is_settled or runner.stopped) and self.deviation < math.inf:
             top = self.deviation * (1 - SAME)
             limit = top if highest == math.inf else (self.bound + min(highest, top)) / 2
             if (task := self._task_for(limit, 1 / min(tries, 2))) is None:

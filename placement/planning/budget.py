@@ -8,8 +8,8 @@ import numpy as np
 
 from ckt_core import OutOfTimeError
 from placement.auditing.certificate import Certifier
+from placement.covering.matrix import as_matrix
 from placement.model.problem import Mask, Problem
-from placement.planning.bounds.demands import as_matrix
 from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.pool import CutPool, UnreachableError
 from placement.planning.search.annealing import anneal

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ckt_core import OutOfTimeError, Runner
-from placement.auditing import excesses
+from placement.auditing import limit_violations
 from placement.auditing.advice import quality_warnings
 from placement.auditing.certificate import Certifier
 from placement.auditing.forecasts import needs_forecasts
@@ -23,9 +23,9 @@ from placement.errors import Fault, InputError
 from placement.model.meters import units_of
 from placement.model.problem import Mask, Problem, asks_for_precision
 from placement.planning.plans import Plan, as_planned, certifier_for, make_plan
-from placement.planning.rollout.stages import stages
-from placement.planning.rollout.steps import roll_out
 from placement.results import Best, Design, Shortfall, Stop
+from placement.rollout.stages import stages
+from placement.rollout.steps import roll_out
 from placement.scenario import Scenario
 
 LISTED_OBSTACLES = 50
@@ -60,25 +60,19 @@ def finish(
         met = certifier.certify(choice, patient).met
     elif plan.stop == Stop.OUT_OF_REACH:
         met = False
-    rows, safe = (
-        np.flatnonzero(problem.held(choice)[: problem.real_count]).tolist(),
-        problem.safe(choice),
-    )
+    held, safe = problem.held(choice)[: problem.real_count], problem.safe(choice)
     meters = tuple(
-        replace(m, protected=True) if safe[row] and not m.protected else m
-        for row in rows
-        for m in [problem.meters[row]]
+        replace(meter, protected=True) if is_safe and not meter.protected else meter
+        for meter, is_held, is_safe in zip(problem.meters, held, safe, strict=False)
+        if is_held
     )
     cost, best = problem.cost(choice), scenario.target[0].best
     bound = None if plan.bound is None else min(plan.bound, cost) if met else plan.bound
+    is_in_doubt = met is None and plan.stop == Stop.DONE
     result = Design(
         scenario=scenario,
         stop=Stop(plan.stop),
-        notes=(
-            *plan.notes,
-            *_notes(scenario, problem),
-            *doubts(met is None and plan.stop == Stop.DONE),
-        ),
+        notes=(*plan.notes, *_notes(scenario, problem), *doubts(is_in_doubt)),
         needs_forecasts=needs_forecasts(scenario, meters),
         name=scenario.strategy,
         strategy=scenario.strategy,
@@ -182,7 +176,7 @@ def _with_shortfalls(result: Design, certifier: Certifier, plan: Plan, runner: R
             found.setdefault((each.buses, each.outage, each.condition), each)
         done += len(batch)
     notes = [f"Of {len(failures):,} weak tuples, {done:,} are explained."] * (done < len(failures))
-    excused = excesses.shortfalls(certifier.problem, imprecise)
+    excused = limit_violations.shortfalls(certifier.problem, imprecise)
     return replace(result, shortfalls=(*found.values(), *excused), notes=(*result.notes, *notes))
 
 

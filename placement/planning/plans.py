@@ -158,12 +158,8 @@ def _choose_among_equal_costs(task: Task) -> None:
     problem, new = task.problem, task.pool.movable & ~task.problem.installed & ~task.problem.is_twin
     move = SWAP_WORK * (problem.grid.bus_count + 400) * task.pool.depth * len(problem.subproblems)
     nothing_to_gain = task.pool.in_lots and not problem.scenario.zero_injection
-    if (
-        task.best[new].all()
-        or not task.best[new].any()
-        or nothing_to_gain
-        or LEAST_SWAPS * move > POLISHING
-    ):
+    has_choice = task.best[new].any() and not task.best[new].all()
+    if nothing_to_gain or not has_choice or LEAST_SWAPS * move > POLISHING:
         return
     task.pursue(AllRound(task.pool, task.best, task.runner))
     effort, items = task.effort(POLISHING), int(new.sum())
@@ -173,10 +169,8 @@ def _choose_among_equal_costs(task: Task) -> None:
 
 def _may_drop_the_clock(problem: Problem) -> bool:
     """Whether all the angle meters are installed ones that may go, and no target needs them."""
-    target, rows = (
-        problem.scenario.target,
-        np.flatnonzero([m.kind == "angle" for m in problem.meters]),
-    )
+    target = problem.scenario.target
+    rows = np.flatnonzero([meter.kind == "angle" for meter in problem.meters])
     named = {name for requirement in target for name in requirement.meters}
     return (
         problem.clock
@@ -201,11 +195,8 @@ def _plan_with_and_without_clock(
     if task is None:
         return None, plan._replace(stop=unproved[0]) if unproved else plan
     bound = min(each.bound or 0.0 for each in open_plans)
-    stop = (
-        Stop.OPTIMAL
-        if task.cost <= bound and not runner.interrupted
-        else (unproved or [plan.stop])[0]
-    )
+    is_proved = task.cost <= bound and not runner.interrupted
+    stop = Stop.OPTIMAL if is_proved else (unproved or [plan.stop])[0]
     return task, plan._replace(bound=bound, stop=stop)
 
 
@@ -237,10 +228,8 @@ def _plan_for_budget(
     if not scenario.target[0].as_possible:  # whose bounds need the certificate of all the items
         jump = _counted_k(task.problem.scenario, range(k + 1, ceiling), budget, runner)
     if jump:
-        ceiling, why = (
-            jump[0],
-            f"takes an added cost of at least {jump[1]:g}; the budget is {budget:g}",
-        )
+        ceiling = jump[0]
+        why = f"takes an added cost of at least {jump[1]:g}; the budget is {budget:g}"
     level = ceiling - 1 if jump else k + 1
     while k + 1 < ceiling:
         share = runner.limited(runner.remaining / 2)
@@ -276,12 +265,8 @@ def _plan_for_best(
         return None, _unaffordable(task, k, stop, budget)
     task.runner = runner
     deviation, least = most_precise(task, budget)
-    stop = halted(runner) if runner.stopped else Stop.ITERATIONS
-    stop = (
-        Stop.OPTIMAL
-        if least is not None and least == deviation and not runner.interrupted
-        else stop
-    )
+    is_proved = least is not None and least == deviation and not runner.interrupted
+    stop = Stop.OPTIMAL if is_proved else halted(runner) if runner.stopped else Stop.ITERATIONS
     chosen = np.flatnonzero(task.best).tolist()
     return task, Plan(k, stop, chosen, task.bound, deviation=deviation, least_deviation=least)
 

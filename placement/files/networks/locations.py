@@ -51,7 +51,7 @@ class Location(NamedTuple):
         """The current at the end of a branch where this flow is measured."""
         return Location("I" + self.at[1:], "current", self.bus, self.row)
 
-    def halves(self) -> list["Location"]:
+    def active_and_reactive(self) -> list["Location"]:
         """An ``S`` is a ``P`` and a ``Q``. Anything else is itself."""
         if self.reads == "both":
             return [self.reading("active"), self.reading("reactive")]

@@ -86,7 +86,7 @@ def missing_readings(design: Design, case: Case, sensors: Iterable[Sensor]) -> l
     meters = (*_by_bus(design.meters, on_appliances), *forecasts)
     base = (planned and planned.base_mva) or case.base_mva or 1.0
     missing = []
-    for reading in (*_halves(meters, locator), *_zero_injections(design, topology)):
+    for reading in (*_apart(meters, locator), *_zero_injections(design, topology)):
         present[reading.place] -= 1
         if present[reading.place] < 0:
             missing.append(_in_mw(reading, base))
@@ -97,7 +97,7 @@ def fused_readings(design: Design, case: Case, base_mva: float) -> list[Reading]
     """Every reading, for an estimator in which fused buses are one. A sum stands at its first."""
     topology = Topology(case)
     meters = (replace(m, at=m.parts[0].at) if m.parts else m for m in design.meters)
-    readings = _halves((*meters, *design.scenario.forecasts), topology.locator)
+    readings = _apart((*meters, *design.scenario.forecasts), topology.locator)
     return [_in_mw(each, base_mva) for each in (*readings, *_zero_injections(design, topology))]
 
 
@@ -124,9 +124,9 @@ def _by_bus(meters: Iterable[Meter], held: Collection[str | None]) -> Iterator[M
         yield from {part.at: meter if part.at == meter.at else part for part in parts}.values()
 
 
-def _halves(meters: Iterable[Meter], locator: Locator) -> Iterator[Reading]:
+def _apart(meters: Iterable[Meter], locator: Locator) -> Iterator[Reading]:
     for meter in meters:
-        for place in locator.parse(meter.at).reading(meter.reads).halves():
+        for place in locator.parse(meter.at).reading(meter.reads).active_and_reactive():
             own = meter.reactive_sigma if place.reads == "reactive" else None
             yield Reading(meter.name, place, own or meter.sigma)
 
@@ -141,5 +141,5 @@ def _zero_injections(design: Design, topology: Topology) -> Iterator[Reading]:
         first = str(network.grid.buses[number])
         for bus in topology.injectors(topology.number(first)) or [first]:
             whole = topology.locator.injection(bus).reading("both" if is_whole else "active")
-            for place in whole.halves():
+            for place in whole.active_and_reactive():
                 yield Reading(f"zero {whole.at}", place, sigma, is_zero=True)

@@ -165,13 +165,13 @@ class Inventory:
                 if (bus := locator.find_bus(text)) is not None:
                     buses.add(bus)
                 elif text[0].upper() in LETTERS and not locator.names_branch(text):
-                    places.update(locator.parse(text).halves())
+                    places.update(locator.parse(text).active_and_reactive())
                 elif text.lower() != "none":
                     rows.add(locator.branch(text))
 
         def is_forbidden(place: Location) -> bool:
-            is_listed = places and not places.isdisjoint(place.reading(place.reads).halves())
-            return place.bus in buses or place.row in rows or bool(is_listed)
+            own = place.reading(place.reads).active_and_reactive() if places else ()
+            return place.bus in buses or place.row in rows or not places.isdisjoint(own)
 
         return is_forbidden
 
@@ -212,12 +212,12 @@ class Inventory:
         return dict(index)
 
     def _at(self, text: str) -> list[Draft]:
-        """Failing a meter at just that location, ``P4`` is ``S4``, and ``S4`` its two halves."""
+        """Failing a meter at just that location, ``P4`` is ``S4``, and ``S4`` its P and its Q."""
         place = self._location(text)
         found = self._index.get(("at", place.at if place else text), [])
         if found or place is None:
             return found
-        others = place.halves() if place.reads == "both" else [place.reading("both")]
+        others = place.active_and_reactive() if place.reads == "both" else [place.reading("both")]
         return [draft for other in others for draft in self._index.get(("at", other.at), [])]
 
     def _select(self, node: Node, key: str) -> list[Draft]:

@@ -71,14 +71,14 @@ def split_uneven(drafts: list[Draft], topology: Topology) -> list[Draft]:
     return [
         each
         for draft in drafts
-        for each in (_halves(draft) if draft in partial and is_uneven(partial[draft]) else [draft])
+        for each in (_apart(draft) if draft in partial and is_uneven(partial[draft]) else [draft])
     ]
 
 
-def _halves(draft: Draft) -> list[Draft]:
+def _apart(draft: Draft) -> list[Draft]:
     if draft.location.reads != "both":
         return [draft]
-    active, reactive = draft.location.halves()
+    active, reactive = draft.location.active_and_reactive()
     half = replace(draft, cost=draft.cost and draft.cost / 2, reactive_sigma=None)
     name, sigma = draft.name and f"{draft.name} Q", draft.reactive_sigma or draft.sigma
     return [

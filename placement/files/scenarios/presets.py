@@ -90,8 +90,8 @@ class Presets:
     def _readings(self, place: Location) -> list[tuple[object, ...]]:
         """What a meter reads. Buses that are fused share their readings."""
         where = (place.row, place.bus) if place.row >= 0 else self.topology.bus_number[place.bus]
-        halves = ("active", "reactive") if place.reads == "both" else (place.reads,)
-        return [(place.kind, where, half) for half in halves]
+        parts = ("active", "reactive") if place.reads == "both" else (place.reads,)
+        return [(place.kind, where, part) for part in parts]
 
     def _flow(self, row: int, bus: str) -> Location:
         return self.locator.flow(row, bus).reading(self._power)

@@ -12,11 +12,12 @@ import numpy as np
 
 from ckt_core import Lists, Row, Runner
 from placement.auditing.certificate import Certifier
+from placement.covering.solver import Cover
 from placement.files.common.names import Names
 from placement.files.scenarios.presets import device_name
 from placement.model.problem import Ints, Mask, Problem
 from placement.planning.bounds.costs import cost_vector, fee_links, with_fees
-from placement.planning.bounds.covers import Cover, broken_among, distinct
+from placement.planning.bounds.covers import distinct, simplest_broken
 from placement.planning.bounds.demands import Demands
 from placement.planning.bounds.pool import CutPool
 from placement.scenario import Meter, Scenario
@@ -131,7 +132,7 @@ class Channels:
         def broken_by(x: Ints) -> list[Row]:
             certifier, choice = self.wired(x, runner)
             demands = CutPool(certifier).demands_broken_by(choice, runner)
-            return broken_among(self._cuts(demands, x), x, pool)
+            return simplest_broken(self._cuts(demands, x), x, pool)
 
         return Cover(cost, self._forced.astype(np.int64), upper, cuts, broken_by)
 
@@ -146,16 +147,9 @@ class Channels:
                 else:
                     new.append(device)
             scenario = with_devices(problem.scenario, new)
-            certifier = Certifier(
-                Problem(scenario, scenario.candidates, problem.clock, harden=True), runner
-            )
-            self._latest = (
-                x.tobytes(),
-                (
-                    certifier,
-                    np.insert(choice, int((~problem.is_twin).sum()), np.ones(len(new), bool)),
-                ),
-            )
+            wired = Problem(scenario, scenario.candidates, problem.clock, harden=True)
+            choice = np.insert(choice, int((~problem.is_twin).sum()), np.ones(len(new), bool))
+            self._latest = x.tobytes(), (Certifier(wired, runner), choice)
         return self._latest[1]
 
     def _deal(self, x: Ints) -> Iterator[Device]:

@@ -26,8 +26,12 @@ def cost_vector(problem: Problem) -> Floats:
 
 
 def with_fees(problem: Problem, choice: Mask) -> Mask:
-    """The variables of a choice."""
+    """The choice, and then which fees it pays."""
     return np.concatenate((choice, problem.fee_items.sums(choice[problem.fee_items.item]) > 0))
+
+
+def variables(problem: Problem, choice: Mask) -> Ints:
+    return with_fees(problem, choice).astype(np.int64)
 
 
 def paid_through(problem: Problem) -> Ints:

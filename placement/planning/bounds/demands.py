@@ -1,14 +1,11 @@
 """What a design must hold of some meters, as cuts over the things that can be bought."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ckt_core import Lists, Row
 from placement.model.problem import Ints, Mask
-
-Matrix = tuple[Lists, Ints, Ints]
 
 
 class Demands(NamedTuple):
@@ -52,26 +49,3 @@ class Demands(NamedTuple):
             for first, last, at_least in zip(start, start[1:], least.tolist(), strict=False)
             if at_least > 0 and first < last
         ]
-
-
-def end_to_end(arrays: Sequence[Ints]) -> Lists:
-    start = np.cumsum([0, *map(len, arrays)])
-    return Lists(start, np.concatenate([start[:0], *arrays]))
-
-
-def as_matrix(cuts: Sequence[Row]) -> Matrix:
-    """The columns of each cut, the weight of each entry, and the right-hand sides."""
-    columns = end_to_end([cut.columns for cut in cuts])
-    weights = np.concatenate([columns.item[:0], *(cut.weights for cut in cuts)])
-    return columns, weights, np.array([cut.least for cut in cuts], np.int64)
-
-
-def components(columns: Lists, count: int) -> tuple[Ints, Ints]:
-    """Label `count` variables, and the cuts with these `columns`, by the part that they hang in."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    ends, size = (columns.item, count + columns.owners()), count + columns.size
-    links = coo_array((np.ones(len(columns.item), bool), ends), (size, size))
-    label = connected_components(links, directed=False)[1].astype(np.int64)
-    return label[:count], label[count:]

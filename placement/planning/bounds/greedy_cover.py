@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ckt_core import Deficits, Lists, Row
+from placement.covering.matrix import as_matrix
 from placement.model.problem import Floats, Mask, Problem
-from placement.planning.bounds.demands import as_matrix
 
 
 class Shortfalls:

@@ -38,17 +38,13 @@ class LimitCuts:
         self._certifier, self._problem, self._movable = certifier, certifier.problem, movable
         self._spots: dict[Key, WeakSpots] = {}
         self._offers: dict[Key, OnOffer] = {}
-        problem, rows = (
-            self._problem,
-            np.flatnonzero((movable & self._problem.is_twin)[self._problem.item_of]),
-        )
-        self._twins_of = Lists.grouped(
-            problem.original[rows], problem.item_of[rows], len(problem.meters)
-        )
+        problem, item_of = self._problem, self._problem.item_of
+        rows = np.flatnonzero((movable & problem.is_twin)[item_of])
+        self._twins_of = Lists.grouped(problem.original[rows], item_of[rows], len(item_of))
 
     @property
     def work(self) -> int:
-        return sum(each.work for each in (*self._spots.values(), *self._offers.values()))
+        return sum(each.work for own in (self._spots, self._offers) for each in own.values())
 
     def broken_by(self, x: Mask, runner: Runner) -> list[Row]:
         """Covers that `x` breaks, where some choice has passed a limit before."""
@@ -83,22 +79,16 @@ class LimitCuts:
         holds each well below 1. Coupling between the subproblems would blur that, and hardening
         would undo it."""
         subproblem, problem, everything = own.subproblem, self._problem, self._certifier.everything
-        estimation = next(
-            (e for e in problem.estimations if [*e.subproblems] == [subproblem]), None
-        )
-        if estimation is None or problem.twins:
+        alone = (each for each in problem.estimations if [*each.subproblems] == [subproblem])
+        if (estimation := next(alone, None)) is None or problem.twins:
             return
         most = np.ones(subproblem.metering.size)
-        most[np.flatnonzero(subproblem.tells)] = self._most_leverage(estimation)[
-            estimation.model.meter >= 0
-        ]
+        metered = self._most_leverage(estimation)[estimation.model.meter >= 0]
+        most[np.flatnonzero(subproblem.tells)] = metered
         whole = Cut(np.flatnonzero(own.offered), subproblem.chosen(everything).rank)
         is_given = subproblem.present(everything & ~self._movable)
-        for meters, rank in (
-            *own.separator.across_blocks(),
-            *own.separator.around_small_sets(1),
-            whole,
-        ):
+        cuts = *own.separator.across_blocks(), *own.separator.around_small_sets(1), whole
+        for meters, rank in cuts:
             optional = meters[own.offered[meters] & ~is_given[meters]]
             columns, which = np.unique(problem.item_of[optional], return_inverse=True)
             least = int(SCALE * (rank - most[meters[is_given[meters]]].sum()) - 1e-6)
@@ -112,11 +102,8 @@ class LimitCuts:
         most = np.minimum(precision.leverage[estimation], 1)
         can_fail = ~model.of_meters(model.protected, True)
         for owner, requirement, constraint in precision.constraints:
-            if (
-                owner is estimation
-                and any(constraint.rule.allowance)
-                and not requirement.as_possible
-            ):
+            must_survive = any(constraint.rule.allowance) and not requirement.as_possible
+            if owner is estimation and must_survive:
                 ratio = model.sigma / constraint.limit[model.quantity]
                 most = np.minimum(most, 1 / (1 + can_fail * ratio**2))
         return most
@@ -151,14 +138,8 @@ class LimitCuts:
         most = self._certifier.precision.leverage[found.estimation][reading]
         limit = float(model.sigma[reading]) * math.sqrt(most / (1 - most))
         premise = item if self._movable[item] else -1
-        return Weakness(
-            int(model.quantity[reading]),
-            limit,
-            (reading,),
-            -1,
-            premise,
-            self._twins(np.array([found.meter])),
-        )
+        twins = self._twins(np.array([found.meter]))
+        return Weakness(int(model.quantity[reading]), limit, (reading,), -1, premise, twins)
 
     def _twins(self, meters: Ints) -> tuple[int, ...]:
         """The items that would harden one of these."""

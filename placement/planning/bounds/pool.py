@@ -115,10 +115,7 @@ class CutPool:
             OutOfTimeError: the runner stopped before that was decided.
             UnreachableError: no choice will do.
         """
-        is_linked = not (choice > choice[self.problem.needs]).any()
-        known = self.keep(
-            self.limits.broken_by(choice, runner) if self.limits and is_linked else ()
-        )
+        known = self.keep(self.limits.broken_by(choice, runner) if self.limits else ())
         if known and not thorough:
             return known
         if (found := self._unobserved(choice, runner)) or not thorough:
@@ -168,6 +165,8 @@ class CutPool:
         if not (cuts := self._unobserved(choice, runner)):
             if (certificate := self._certificate(choice, runner)).met:
                 return []
+            if runner.stopped:
+                raise OutOfTimeError
             found = certificate.imprecisions
             if self.limits and (added := self.limits.additions(choice, found, runner)):
                 return added

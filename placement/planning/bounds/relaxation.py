@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ckt_core import Row, Runner
+from placement.covering.highs import Highs
+from placement.covering.matrix import as_matrix
 from placement.model.problem import Floats
 from placement.planning.bounds.costs import cost_unit, cost_vector, fee_links, round_up, with_fees
 from placement.planning.bounds.covers import FeeCuts
-from placement.planning.bounds.demands import as_matrix
-from placement.planning.bounds.highs import Highs
 from placement.planning.bounds.pool import CutPool
 
 STALLED_ROUNDS = 4
@@ -28,11 +28,8 @@ def tightener(pool: CutPool, runner: Runner, seed: int) -> Callable[[Floats], li
         x = x[:count]
         cuts = pool.broken_near(x, x > 1e-4, runner)
         for cutoff in (0.5 - 1e-4, rng.uniform(1e-4, 1 - 1e-4, count), 1 - 1e-4):
-            if (
-                len(cuts) < ENOUGH_CUTS
-                and ((x > cutoff) != (x > 1e-4)).any()
-                and not runner.stopped
-            ):
+            differs = ((x > cutoff) != (x > 1e-4)).any()
+            if differs and len(cuts) < ENOUGH_CUTS and not runner.stopped:
                 cuts += pool.broken_near(x, x > cutoff, runner)
         return cuts
 
@@ -50,11 +47,8 @@ class Relaxation:
         problem = pool.problem
         width = len(problem.price) + fees * len(problem.fee)
         lower, upper = (with_fees(problem, x) for x in (pool.forced, pool.certifier.everything))
-        self.pool, self._lp = (
-            pool,
-            Highs(cost_vector(problem)[:width], lower[:width], upper[:width]),
-        )
-        self.x, self.bound = self._lp.lower, 0.0
+        self._lp = Highs(cost_vector(problem)[:width], lower[:width], upper[:width])
+        self.pool, self.x, self.bound = pool, self._lp.lower, 0.0
         self._links = fee_links(problem) if fees else []
         self._fee_cuts = FeeCuts(pool) if self._links else None
 

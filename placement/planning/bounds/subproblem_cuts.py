@@ -6,8 +6,9 @@ import numpy as np
 
 from ckt_core import Breach, Cut, Kind, Lists, Row, Rule, Runner, Separator
 from placement.auditing.observability import ExactJudge, Failure
+from placement.covering.matrix import end_to_end
 from placement.model.problem import Floats, Ints, Mask, Problem
-from placement.planning.bounds.demands import Demands, end_to_end
+from placement.planning.bounds.demands import Demands
 from placement.scenario import Requirement
 
 LOOSE_SET = 6  # buses, in the largest sets that are tried for moving unseen by zero injections
@@ -31,18 +32,11 @@ class SubproblemCuts:
         in_lots: bool,
         keep: Keep,
     ) -> None:
-        self.subproblem, self._rules, self._in_lots, self._keep = (
-            judge.subproblem,
-            judge.rules,
-            in_lots,
-            keep,
-        )
-        self.problem, self.metering = problem, self.subproblem.metering
-        metering = self.metering
-        self.offered, self._excused = (
-            self.subproblem.present(offered),
-            np.zeros(metering.size, bool),
-        )
+        self.problem, self.subproblem, self._rules = problem, judge.subproblem, judge.rules
+        self._in_lots, self._keep = in_lots, keep
+        self.metering = metering = self.subproblem.metering
+        self.offered = self.subproblem.present(offered)
+        self._excused = np.zeros(metering.size, bool)
         for *_, rule, breach in judge.unavoidable.failures:
             self._excused[breach.lost(metering, rule)] = True
         self._sure = metering.protected & self.subproblem.present(forced)

@@ -50,10 +50,8 @@ class Blocks:
     def touched(self, reach: Reach, central: bool) -> Mask:
         """The items with a reading in it, or well inside it."""
         found = np.zeros(self._items.size, bool)
-        for estimation, readings, masks in zip(
-            self._estimations, self._readings, reach, strict=True
-        ):
-            found |= readings.sums(masks[central][estimation.model.quantity[readings.item]]) > 0
+        for each, readings, masks in zip(self._estimations, self._readings, reach, strict=True):
+            found |= readings.sums(masks[central][each.model.quantity[readings.item]]) > 0
         return found
 
     def block(self, covariances: Sequence[Covariance], reach: Reach) -> LocalBlock:
@@ -67,18 +65,12 @@ class Blocks:
         may be of any size."""
         most = LOOSE * float(estimation.model.sigma.max(initial=0))
         within = Within(most, most if estimation.subproblems[0].clock else None, most)
+        stated = self._judge.constraints
         for requirement in self._problem.scenario.target:
             if rule := estimation.rule(requirement):
                 loose = estimation.limits(requirement, within)
-                own = np.min(
-                    [np.full(len(loose), np.inf)]
-                    + [
-                        c.limit
-                        for e, r, c in self._judge.constraints
-                        if e is estimation and r is requirement
-                    ],
-                    axis=0,
-                )
+                limits = [c.limit for e, r, c in stated if e is estimation and r is requirement]
+                own = np.min([np.full(len(loose), np.inf), *limits], axis=0)
                 if requirement.as_possible:
                     yield from ((Constraint(rule, limit), True) for limit in (own, loose))
                 else:

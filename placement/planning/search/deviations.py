@@ -67,11 +67,8 @@ class WorstDeviation(_Deviation):
     def deviation(self, choice: Mask, runner: Runner | None = None) -> float | None:
         """The worst deviation of a choice; None if not every loss could be tried."""
         worst, _ = self._measure(choice, runner)
-        return (
-            max((each.figure for each in worst), default=0.0)
-            if all(each.complete for each in worst)
-            else None
-        )
+        is_known = all(each.complete for each in worst)
+        return max((each.figure for each in worst), default=0.0) if is_known else None
 
     def rank(self, choice: Mask) -> tuple[float, ...]:
         figure, views = self.deviation(choice), self._measure(choice)[1]
@@ -107,23 +104,19 @@ class WorstDeviation(_Deviation):
     ) -> list[int]:
         """First the items whose absence does the least harm for their price, with nothing lost."""
         held, harm = rng.permutation(held)[:MOST_LEAVING], np.zeros(min(len(held), MOST_LEAVING))
-        scale = max(self.score(self._without(choice, new)).figure ** 2, 1e-300)
+        without_new = choice & ~np.isin(np.arange(len(choice)), new)
+        scale = max(self.score(without_new).figure ** 2, 1e-300)
         for estimation, covariance in self._covariances(choice).items():
             view = View(covariance, self._weights[estimation], held[:0])
             readings: Lists = covariance.model.readings_in(self.problem.items.take(held))
             rise = covariance.harm(readings.item) * view.weight
             self.work += covariance.quantities.work * len(rise) // 16
+            before = (view.squares / scale) ** POWER
             for i in range(len(held)):
                 after = view.squares + rise[readings.start[i] : readings.start[i + 1]].sum(axis=0)
-                harm[i] += (
-                    (after / scale).clip(max=1e10) ** POWER - (view.squares / scale) ** POWER
-                ).sum()
+                harm[i] += ((after / scale).clip(max=1e10) ** POWER - before).sum()
         harm *= rng.lognormal(0, 0.5, len(held)) / self.problem.price[held].clip(1e-9)
         return list(held[np.argsort(harm, kind="stable")].tolist())
-
-    @staticmethod
-    def _without(choice: Mask, items: list[int]) -> Mask:
-        return choice & ~np.isin(np.arange(len(choice)), items)
 
     def _measure(
         self, choice: Mask, runner: Runner | None = None
@@ -136,10 +129,8 @@ class WorstDeviation(_Deviation):
             for each in (each for each in worst if any(each.loss[:2]) or each.loss.outage >= 0):
                 whole, rule = covariances[each.estimation], each.estimation.rule(first[0])
                 assert rule
-                left = whole.without(rule, each.loss)
-                views.append(
-                    View(left, self._weights[each.estimation], whole.lost(rule, each.loss))
-                )
+                left, lost = whole.without(rule, each.loss), whole.lost(rule, each.loss)
+                views.append(View(left, self._weights[each.estimation], lost))
                 self.work += each.work
             self._known = dict(list(self._known.items())[-3:]) | {key: (worst, views)}
         self._known[key] = self._known.pop(key)

@@ -114,12 +114,9 @@ class WeakMeters(WithinBudget):
 
     def __init__(self, pool: CutPool, ceiling: float, runner: Runner) -> None:
         super().__init__(pool, ceiling, runner)
-        first, outages = self.problem.scenario.target[0], 0
+        self._k = k = self.problem.scenario.target[0].k
         outages = sum(len(requirement.outages) for requirement in self.problem.scenario.target)
-        self._k = first.k
-        searches = (
-            1 + outages * 2 ** (first.k + 1 - QUICK_K) if first.k >= QUICK_K else 1 + outages // 50
-        )
+        searches = 1 + (outages * 2 ** (k + 1 - QUICK_K) if k >= QUICK_K else outages // 50)
         self._price = METER_WORK * searches * len(self.problem.subproblems)
 
     def price(self, choice: Mask) -> int:
@@ -132,8 +129,5 @@ class WeakMeters(WithinBudget):
         return -level, math.inf if weak is None else weak, self.problem.added_cost(choice)
 
     def score(self, choice: Mask) -> Score:
-        level, weak, _ = self.rank(choice)
-        return Score(
-            *[(level + 1) * (len(self.problem.meters) + 1) + min(weak, len(self.problem.meters))]
-            * 2
-        )
+        (level, weak, _), count = self.rank(choice), len(self.problem.meters)
+        return Score(*[(level + 1) * (count + 1) + min(weak, count)] * 2)

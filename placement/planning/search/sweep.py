@@ -70,9 +70,7 @@ class Sweep(Move):
         task, self.choice = self.task, self.task.problem.tidied(self.choice)
         before = self.choice.copy()
         with contextlib.suppress(OutOfTimeError):
-            while not task.runner.stopped and (
-                added := task.pool.additions(self.choice, task.runner)
-            ):
+            while added := task.pool.additions(self.choice, task.runner):
                 self.choice[added] = True
         return bool((self.choice > before).any())
 

@@ -189,11 +189,8 @@ class Task:
                 return
             before, choice, repairs = choice, choice.copy(), repairs + 1
             choice[added] = True
-            if (
-                repairs <= TRIMMED_REPAIRS
-                and not self.pool.limits
-                and self.problem.is_observable(choice)
-            ):
+            may_trim = repairs <= TRIMMED_REPAIRS and not self.pool.limits
+            if may_trim and self.problem.is_observable(choice):
                 choice = self.thin(choice, [*self.dearest_first(before), *added])
                 gone = np.flatnonzero(before & ~choice).tolist()
                 why = "needless once a weak place elsewhere was mended"

@@ -8,7 +8,7 @@ from placement.planning.search.task import Task
 from placement.results import Stop
 
 ROUNDS_OF_CUTS = 30
-FAVOUR_FLOOR = 0.05
+LEAST_FAVOUR = 0.05
 
 
 def addition(task: Task) -> Stop:
@@ -26,7 +26,7 @@ def add_greedily(task: Task, guided: bool = False) -> None:
     problem = task.problem
     task.pool.seed(1)
     start = problem.installed & task.pool.certifier.everything | task.pool.forced
-    favour = task.relaxation.x[: len(start)] + FAVOUR_FLOOR if guided else None
+    favour = task.relaxation.x[: len(start)] + LEAST_FAVOUR if guided else None
     with contextlib.suppress(OutOfTimeError):
         choice, added = grow(task, start, favour)
         worth = problem.price if favour is None else problem.price / favour
@@ -37,7 +37,7 @@ def add_greedily(task: Task, guided: bool = False) -> None:
 def grow(task: Task, start: Mask, favour: Floats | None = None) -> tuple[Mask, list[int]]:
     """A certified choice that holds `start`, and what was added, in order."""
     choice = start.copy()
-    added = [] if task.pool.limits else task.pool.mended(task.pool.cuts, start, favour)
+    added = task.pool.mended(task.pool.cuts, start, favour)
     choice[added] = True
     while not task.runner.stopped:
         task.runner.report("Adding meters", 0, 0)

@@ -1,33 +1,17 @@
 """Designs from programs that are solved whole: a least basis, and covers by items or by fees."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from ckt_core import OutOfTimeError
+from placement.covering.highs import CLOSE, Highs
+from placement.covering.solver import SHORT, Cover, CoverSolver
 from placement.model.problem import Ints
 from placement.planning.bounds.channels import Channels
-from placement.planning.bounds.costs import (
-    cheapest_basis,
-    cost_vector,
-    round_up,
-    solver_bound,
-    with_fees,
-)
-from placement.planning.bounds.covers import (
-    SHORT,
-    Cover,
-    CoverSolver,
-    fee_cover,
-    item_cover,
-    items_paid_for,
-)
-from placement.planning.bounds.highs import CLOSE, Highs
+from placement.planning.bounds.costs import cheapest_basis, cost_vector, round_up, solver_bound
+from placement.planning.bounds.covers import fee_cover, item_cover, items_paid_for
 from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.relaxation import Relaxation
-from placement.planning.search.effort import Effort
 from placement.planning.search.task import Task
 from placement.planning.strategies.addition import grow
 
@@ -38,7 +22,6 @@ LOOSE_GAP = 0.01
 PART_GAP = 0.004  # for a program that is only a part of the problem
 STALLED = 0.9  # of the last round's gap
 ROUNDS_OF_CUTS = 4
-FIRST_NODES = 50
 
 
 def by_formulation(task: Task) -> bool:
@@ -134,64 +117,13 @@ def with_channels(task: Task) -> Task:
     return wired
 
 
-def by_hitting_sets(task: Task, effort: Effort) -> None:
-    """Solve the whole problem by implicit hitting sets, which is strongest where few items mend
-    each weak place.
-
-    A design and its certificate may cost as much as many rounds. So they get no more work than the
-    bound does, and until then limits are tried only where they have been passed before.
-    """
-    pool, problem = task.pool, task.problem
-    if task.over or effort.spent or (problem.has_sites and not pool.limits):
-        return
-    # Where a loss can take most meters, the hardened ones must span the whole grid.
-    pool.seed(int(bool(problem.twins) and 2 * pool.depth > len(problem.twins)))
-    only_bound = task.ceiling is not None
-    solver = CoverSolver(item_cover(pool, effort.runner, only_bound), effort.runner, FIRST_NODES, 0)
-    due = math.inf if only_bound else task.work + task.certifier.price
-    while not task.over:
-        task.runner.report("Covering the weak places", 0, 0)
-        best = with_fees(problem, task.best).astype(np.int64)
-        is_first = task.best is task.certifier.everything and not only_bound
-        x, bound = solver.relax(None if is_first else best)
-        task.note_bound(solver_bound(problem, bound))
-        if x is None or task.over or (effort.spent and not is_first):
-            return
-        known, holds = len(pool.learned), not solver.cut_off(x)
-        task.spend(solver.work)
-        began, solving, solver.work = task.work, solver.work, 0
-        if holds or (effort.spent if is_first else began >= due):
-            _design_from(task, solver, solver.mended(x) if is_first else solver.joined(best, x))
-            task.spend(solver.work)
-            due, solver.work = max(due, 2 * task.work - began), 0
-            effort.work += (task.work - began) * is_first
-        if holds and len(pool.learned) == known and not solver.is_hard:
-            return
-        solver.gap = task.tolerance / 2
-        if solver.is_hard and 4 * solving < effort.work - effort.used:
-            solver.nodes = min(4 * solver.nodes, 2**30)
-
-
-def _design_from(task: Task, solver: CoverSolver, x: Ints) -> None:
-    """Certify x, and have the solver learn what it fails. Once it is repaired, the best design
-    takes over the places where it is cheaper."""
-    problem, before, choice = task.problem, task.best, x[: len(task.best)] > 0
-    with contextlib.suppress(OutOfTimeError):
-        while task.pool.limits and (cuts := task.pool.broken_by(choice, task.runner)):
-            solver.cuts += cuts
-            choice[task.pool.additions(choice, task.runner)] = True
-    task.submit(choice)
-    if task.pool.limits and before is not task.certifier.everything:
-        x = solver.joined(*(with_fees(problem, each).astype(np.int64) for each in (before, choice)))
-        task.submit(x[: len(choice)] > 0)
-
-
 def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[tuple[Ints, float]]:
     """Solutions and bounds, until the `gap` is proved. A program too hard for its nodes is not
     solved again for the last two percent."""
     size, best = int((cover.lower < cover.upper).sum()), None
     gap = max(gap, LOOSE_GAP * (size > EXACT_COVER))
-    solver = CoverSolver(cover, task.runner, NODES_TIMES_VARIABLES // max(size, 1000), gap)
+    nodes = NODES_TIMES_VARIABLES // max(size, 1000)
+    solver = CoverSolver(cover, task.runner, nodes, gap, task.spend)
     for _ in range(0 if task.runner.stopped else ROUNDS):
         task.runner.report(label, 0, 0)
         known, (x, bound) = len(solver.cuts), solver.relax(best)

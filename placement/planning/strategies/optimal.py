@@ -15,11 +15,8 @@ from placement.planning.bounds.covers import FeeCuts
 from placement.planning.bounds.relaxation import ROUNDINGS, tightener
 from placement.planning.search.objectives import QUICK_K
 from placement.planning.search.task import Task
-from placement.planning.strategies.formulations import (
-    by_formulation,
-    by_hitting_sets,
-    by_short_cuts,
-)
+from placement.planning.strategies.formulations import by_formulation, by_short_cuts
+from placement.planning.strategies.hitting_sets import by_hitting_sets
 from placement.planning.strategies.local_search import construct, improve, usual_effort
 from placement.planning.strategies.territory import by_parts
 from placement.results import Stop

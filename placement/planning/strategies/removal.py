@@ -30,20 +30,16 @@ def by_importance(task: Task) -> None:
     problem, draft = task.problem, Draft(task.pool, task.pool.certifier.everything)
     tour, open_items = problem.grid.tour[problem.bus], ~task.pool.forced
     total, drops = int(open_items.sum()), drop_whole_units(task, draft)
+    batch = total if total <= REFRESH_EVERY_DROP else -(-total // REFRESHES)
     open_items &= draft.choice
     while open_items.any() and not task.runner.stopped:
-        importance = np.sum(
-            [_importance(task, subproblem, draft.choice) for subproblem in problem.subproblems],
-            axis=0,
-        )
+        importance = np.sum([_importance(task, h, draft.choice) for h in problem.subproblems], 0)
         price = problem.marginal_price(draft.choice)
         items = np.flatnonzero(open_items)
         dearest_flow = price[items][problem.kind[items] == Kind.FLOW].max(initial=-1)
         items = items[(problem.kind[items] != Kind.INJECTION) | (price[items] > dearest_flow)]
         order = items[np.lexsort((tour[items], (importance / price.clip(1e-9))[items]))]
-        for item in order[
-            : total if total <= REFRESH_EVERY_DROP else -(-total // REFRESHES)
-        ].tolist():
+        for item in order[:batch].tolist():
             if task.runner.stopped:
                 break
             open_items[item] = False

@@ -15,7 +15,7 @@ from placement.model.substations import alone, at_best, owners, parts_of
 from placement.planning.bounds.pool import CutPool
 from placement.planning.search.sweep import thin_in_blocks
 from placement.planning.search.task import Task
-from placement.planning.strategies.formulations import by_hitting_sets
+from placement.planning.strategies.hitting_sets import by_hitting_sets
 from placement.planning.strategies.local_search import first_precise_design, improve
 from placement.scenario import Scenario
 
@@ -66,30 +66,26 @@ class _Territory:
 
     def __init__(self, scenario: Scenario, clock: bool) -> None:
         self.scenario, self.clock, self.parts = scenario, clock, parts_of(scenario.network)
+        self._meters = *scenario.meters, *scenario.candidates
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Territory, (self.scenario, self.clock)
 
     @cached_property
     def owner(self) -> Ints:
-        scenario = self.scenario
-        return owners(scenario.network, self.parts, (*scenario.meters, *scenario.candidates))
+        return owners(self.scenario.network, self.parts, self._meters)
 
     @cached_property
     def adds_up(self) -> bool:
         """Whether every unit lies in one part."""
-        meters = zip(
-            (*self.scenario.meters, *self.scenario.candidates), self.owner.tolist(), strict=True
-        )
+        meters = zip(self._meters, self.owner.tolist(), strict=True)
         pairs = {(unit, part) for meter, part in meters for unit in units_of(meter)}
         return len(pairs) == len({unit for unit, _ in pairs})
 
     def question(self, part: int) -> Scenario:
         scenario, rows = self.scenario, np.flatnonzero(self.owner == part).tolist()
         installed = [scenario.meters[row] for row in rows if row < len(scenario.meters)]
-        offered = [
-            scenario.candidates[row - len(scenario.meters)] for row in rows[len(installed) :]
-        ]
+        offered = [self._meters[row] for row in rows[len(installed) :]]
         return alone(scenario, self.parts[part], installed, offered)
 
     def task(self, question: Scenario | None, runner: Runner) -> Task | None:

@@ -11,8 +11,6 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from placement.model.figures import digits
 from placement.model.problem import Problem
-from placement.planning.rollout.coverage import observed_buses
-from placement.planning.rollout.steps import flow_if_observable
 from placement.presenting.limits import asked, confidence_in, precision_alone
 from placement.presenting.records import meters_named
 from placement.presenting.report.diagram import Diagram, diagram
@@ -21,6 +19,8 @@ from placement.presenting.report.shades import FAINT, INK, REDS, RULE
 from placement.presenting.report.survey import Survey
 from placement.presenting.words import NOUNS, count, how_often, number
 from placement.results import Design, Stage
+from placement.rollout.coverage import observed_buses
+from placement.rollout.steps import flow_if_observable
 from placement.scenario import Estimate, Scenario, sigmas_for
 
 MOST_DOTS = 40

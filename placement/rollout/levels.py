@@ -83,18 +83,15 @@ class Levels:
 
     def _list(self, choice: Mask) -> None:
         found, self._complete = self._breaches(choice)
-        self._open = (
-            dict.fromkeys(b for b in found if b not in self._lasting) if self._lasting else found
-        )
+        self._open = dict.fromkeys(each for each in found if each not in self._lasting)
         if self._height == 0:
             self.critical = len(found) if self._complete else None
 
     def _breaches(self, choice: Mask) -> tuple[dict[Breach, None], bool]:
         found, complete = dict[Breach, None](), True
         for subproblem, rule in self._levels[self._height].rules:
-            result = breaches(
-                subproblem.metering, rule, subproblem.present(choice), runner=self._runner
-            )
+            present = subproblem.present(choice)
+            result = breaches(subproblem.metering, rule, present, runner=self._runner)
             found |= dict.fromkeys(result.found)
             complete &= result.complete
         return found, complete
@@ -111,8 +108,6 @@ def _levels(problem: Problem) -> list[_Level]:
         rules = [(h, replace(h.rules[0][1], k=k, and_meters=0, outages=())) for h in problem.normal]
         levels.append(_Level(rules, strict and k <= first.k))
     if len(scenario.target) > 1 or first.outages or first.and_meters:
-        rules = [
-            (subproblem, rule) for subproblem in problem.normal for _, rule in subproblem.rules
-        ]
+        rules = [(each, rule) for each in problem.normal for _, rule in each.rules]
         levels.insert(max(first.k - 1, 1), _Level(rules, strict))
     return levels

@@ -18,11 +18,11 @@ from placement.auditing.worst_cases import intact
 from placement.model.estimation import ESTIMATES
 from placement.model.figures import figure
 from placement.model.problem import Estimation, Mask, Problem, asks_for_precision
-from placement.planning.rollout.coverage import observed_counts
-from placement.planning.rollout.growth import needed_items, observing_order
-from placement.planning.rollout.levels import Levels
-from placement.planning.rollout.stage_budgets import Change, StageBudgets
 from placement.results import Step
+from placement.rollout.coverage import observed_counts
+from placement.rollout.growth import needed_items, observing_order
+from placement.rollout.levels import Levels
+from placement.rollout.stage_budgets import Change, StageBudgets
 from placement.scenario import Estimate, Requirement, Scenario
 
 # A look at a set's tuples and precision costs about as much as the grid is large, plus `OVERHEAD`.
@@ -83,35 +83,26 @@ class _RollOut:
         self.problem, self.design, self.runner = problem, design, runner
         self.budgets = StageBudgets(problem, problem.installed, problem.scenario.stages)
         self.steps: dict[int, dict[str, Any]] = {}  # the fields of each
-        self._rows = problem.items.tolist()
+        self._rows, self._wanted = problem.items.tolist(), design & ~problem.is_twin
         self._spent, self._errors = 0.0, dict.fromkeys(_aims(problem.scenario), math.inf)
         self._observed: int | None = None
-        self._size = (
-            (problem.grid.bus_count + OVERHEAD)
-            * len(problem.normal)
-            * len(problem.scenario.operating_conditions)
-        )
-        scenario = problem.scenario
+        scenario, buses = problem.scenario, problem.grid.bus_count
+        self._size = (buses + OVERHEAD) * len(problem.normal) * len(scenario.operating_conditions)
         keen = asks_for_precision(scenario) or scenario.stages or scenario.budget is not None
-        self._effort = (EFFORT + EFFORT_PER_BUS * problem.grid.bus_count) * (KEEN if keen else 1)
-        self._levels = Levels(
-            problem, design | self.held, self._effort / LEAST_LOOKS / self._size, runner
-        )
+        self._effort = (EFFORT + EFFORT_PER_BUS * buses) * (KEEN if keen else 1)
+        most_price = self._effort / LEAST_LOOKS / self._size
+        self._levels = Levels(problem, design | self.held, most_price, runner)
 
     @property
     def held(self) -> Mask:
         return self.budgets.held & self.problem.allowed
 
     def waiting(self) -> list[int]:
-        return list(
-            np.flatnonzero(self.design & ~self.budgets.held & ~self.problem.is_twin).tolist()
-        )
+        return list(np.flatnonzero(self._wanted & ~self.budgets.held).tolist())
 
     def observe(self) -> None:
         problem, start = self.problem, self.held
-        order = observing_order(
-            problem, start, self.design & ~start & ~problem.is_twin, self.runner
-        )
+        order = observing_order(problem, start, self._wanted & ~start, self.runner)
         needed, changes = set(order), []
         offers = self.budgets.take(order + [item for item in self.waiting() if item not in needed])
         while needed:
@@ -135,9 +126,9 @@ class _RollOut:
         if self.steps or (self.design & ~self.held).any():
             self._look(explain=False)
         while waiting := self.waiting():
-            vagueness = np.ones(len(self.problem.meters))
-            vagueness[self._levels.weak] = WEAK
-            gain = self.problem.information_gain(self.held, vagueness)
+            inflation = np.ones(len(self.problem.meters))
+            inflation[self._levels.weak] = WEAK
+            gain = self.problem.information_gain(self.held, inflation)
             merit = gain[waiting] / np.clip(self.budgets.price, 1e-9, None)[waiting]
             ranked = np.array(waiting)[np.argsort(-merit.round(9), kind="stable")].tolist()
             batch = self._batch(len(waiting), self._levels.price)
@@ -160,10 +151,7 @@ class _RollOut:
         for item in np.flatnonzero(self.design & problem.is_twin).tolist():
             for name in problem.hardened_by(item):
                 twins.setdefault(name, []).append(item)
-        rows = {
-            name: problem.original[problem.items.take(np.array(own)).item]
-            for name, own in twins.items()
-        }
+        rows = {n: problem.original[problem.items.take(np.array(i)).item] for n, i in twins.items()}
         while twins:
             weak = set(self._levels.weak)
             name = max(twins, key=lambda each: len(weak.intersection(rows[each].tolist())))
@@ -172,9 +160,8 @@ class _RollOut:
             cost = round(math.fsum(change.cost for change in changes), 9)
             self._spent += cost
             key = next((change.item for change in changes), -1 - len(self.steps))
-            self._note(
-                Change(own[0], cost, self.budgets.stage), "harden", "keeps it from failing", key
-            )
+            change = Change(own[0], cost, self.budgets.stage)
+            self._note(change, "harden", "keeps it from failing", key)
             self._amend(name=name, meters=problem.names(rows[name].tolist()))
             if self._observed and self._batch(len(twins) + 1, self._levels.price) == 1:
                 with contextlib.suppress(OutOfTimeError):
@@ -271,13 +258,9 @@ def _lowers(before: Mapping[_Aim, float], after: Mapping[_Aim, float], scenario:
     if not fell:
         return ""
     aim = max(fell, key=lambda each: before[each] / each.limit if each.limit else math.inf)
-    confidence, is_local = (
-        aim.requirement.confidence,
-        aim.requirement.buses or aim.requirement.meters,
-    )
-    what = f"{aim.of} {'error' if confidence else 'deviation'}" + " at the named places" * bool(
-        is_local
-    )
+    confidence = aim.requirement.confidence
+    where = " at the named places" * bool(aim.requirement.buses or aim.requirement.meters)
+    what = f"{aim.of} {'error' if confidence else 'deviation'}{where}"
     old, new = (figure(aim.of, each[aim], scenario.network) for each in (before, after))
     often = f", at {100 * confidence:g}% confidence" if confidence else ""
     return f"lowers the worst {what} from {old} to {new}{often}"

@@ -9,8 +9,8 @@ import numpy as np
 from ckt_core import Lists, OutOfTimeError, Runner, Separator
 from placement.model.problem import Ints, Mask, Problem, Subproblem
 from placement.operating import renumbered
-from placement.planning.rollout.coverage import island_labels, observed_counts
-from placement.planning.rollout.stage_budgets import StageBudgets
+from placement.rollout.coverage import island_labels, observed_counts
+from placement.rollout.stage_budgets import StageBudgets
 
 STARTS_TIMES_BUSES, MOST_STARTS = 500, 6
 
@@ -36,9 +36,8 @@ def observing_order(problem: Problem, start: Mask, wanted: Mask, runner: Runner)
     def lag(order: list[int]) -> float:
         """The area above the curve of buses against cost."""
         unseen = problem.normal_grid.bus_count - observed_counts(problem, start, order, runner)
-        return float(
-            unseen[:-1] @ [change.cost for change in StageBudgets(problem, start).take(order)]
-        )
+        costs = [change.cost for change in StageBudgets(problem, start).take(order)]
+        return float(unseen[:-1] @ costs)
 
     return min(orders, key=lag) if len(orders) > 1 else orders[0]
 
@@ -109,11 +108,8 @@ class _Graph:
         A link that reaches more nodes than it has rows observes none of them yet. So it is the
         last resort, and a link inside the area, which may make up for it, comes at once.
         """
-        budgets, items, weight = (
-            StageBudgets(self.problem, self.start),
-            len(self.start),
-            self.weight.tolist(),
-        )
+        budgets, items = StageBudgets(self.problem, self.start), len(self.start)
+        weight = self.weight.tolist()
         missing = self.pins.lengths().tolist()
         gain = self.pins.sums(self.weight[self.pins.item]).tolist()
         reached, taken, turn = set[int](), set[int](), itertools.count()

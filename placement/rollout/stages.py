@@ -9,9 +9,9 @@ from ckt_core import OutOfTimeError, Runner
 from placement.auditing.outcomes import bus_ids
 from placement.auditing.strength import Strength, strength
 from placement.model.problem import Problem
-from placement.planning.rollout.coverage import observed_buses
-from placement.planning.rollout.steps import flow_if_observable
 from placement.results import Stage, Step
+from placement.rollout.coverage import observed_buses
+from placement.rollout.steps import flow_if_observable
 
 
 def stages(

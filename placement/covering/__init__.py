@@ -1,0 +1,1 @@
+"""Integer programs over cuts, solved with HiGHS. They know nothing of grids or meters."""
