@@ -11,7 +11,7 @@ from ckt_core.precision.covariance import Covariance
 from ckt_core.precision.weakness import PYTHON_WORK, OnOffer, Weakness, mixed
 from ckt_core.precision.whitening import Whitening
 
-READINGS = 48  # of the absent items that are looked at for one weakness
+READINGS = 32  # of the absent items that are looked at for one weakness
 MARGIN = 1e-3  # of a variance, so that a certificate agrees
 TIES = 1e-2  # the weight of what an item does beyond the need
 
@@ -31,7 +31,7 @@ class Deficits:
         chosen = softened(chosen) if any(each.outage >= 0 for each in found) else chosen
         whitening, self._of = Whitening(chosen, offer.table), dict[int, list[_Deficit]]()
         for weakness, order in offer.ranked(found, chosen):
-            absent = order[~x[order]]
+            absent = order[~x[order]][:READINGS]
             near = absent[: np.searchsorted(np.cumsum(offer.size[absent]), READINGS) + 1]
             entries = offer.entries(weakness, near, chosen)
             c, waivers = mixed(entries, chosen, whitening)[0], ints(weakness.waivers)
@@ -42,7 +42,7 @@ class Deficits:
 
     def gain(self, item: int) -> float:
         """How many violations an item would end, counting shares."""
-        return sum(each.share.get(item, 0.0) for each in self._of.get(item, ()))
+        return sum([each.share.get(item, 0.0) for each in self._of.get(item, ())])
 
     def add(self, item: int) -> None:
         for each in self._of.pop(item, ()):
@@ -65,10 +65,11 @@ class _Deficit:
         self.share = self._shares()
 
     def add(self, item: int) -> None:
-        c = self._c
-        for j in (1 + np.flatnonzero(self._item_of == item)).tolist() if self.share else ():
-            c -= np.outer(c[j], c[j] / (1 + abs(c[j, j])))
-        self.share = self._shares() if self.share and item not in self._waivers else {}
+        if self.share:
+            c = self._c
+            for j in (1 + np.flatnonzero(self._item_of == item)).tolist():
+                c -= np.outer(c[j], c[j] / (1 + abs(c[j, j])))
+            self.share = {} if item in self._waivers else self._shares()
 
     @property
     def _left(self) -> float:
@@ -82,5 +83,5 @@ class _Deficit:
         fall = (c[0, 1:] ** 2 / (1 + abs(c.diagonal()[1:])) / c[0, 0]).clip(max=1 - 1e-12)
         gain = np.log1p(np.bincount(self._which, fall / (1 - fall), len(self._items)))
         share = np.minimum(gain, left) / self._first * (1 + TIES * gain / (gain + left))
-        own = dict(zip(self._items.tolist(), np.nan_to_num(share).tolist(), strict=True))
+        own = dict(zip(self._items.tolist(), np.fmax(share, 0).tolist(), strict=True))
         return own | dict.fromkeys(self._waivers, left / self._first)

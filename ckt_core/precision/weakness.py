@@ -83,10 +83,13 @@ class OnOffer:
             pattern = squares / max(float(np.linalg.norm(squares)), 1e-300)
             tops, theirs = known.get(weakness[2:], (zeros(0, width), np.zeros((0, width))))
             if not (np.einsum("ij,ij->i", pattern[tops], theirs) > ALIKE).any():
-                top = (order := np.argsort(-squares, kind="stable"))[:width]
+                top = (order := _largest_first(pattern))[:width]
                 known[weakness[2:]] = np.vstack((tops, top)), np.vstack((theirs, pattern[top]))
-                changed = np.setdiff1d(self.item_of[self._seeing(weakness.outage)], [-1])
-                yield weakness, np.append(changed, items[order][~np.isin(items[order], changed)])
+                order = items[order]
+                if weakness.outage >= 0:  # it changes what some items read, so those go first
+                    changed = np.setdiff1d(self.item_of[self._seeing(weakness.outage)], [-1])
+                    order = np.append(changed, order[~np.isin(order, changed)])
+                yield weakness, order
 
     def _after(self, readings: Ints, outage: int) -> tuple[Ints, Ints]:
         """The `readings` that read anything under an outage, and the row that each then reads."""
@@ -98,14 +101,15 @@ class OnOffer:
         return readings[rows >= 0], rows[rows >= 0]
 
     def _seeing(self, outage: int) -> Ints:
-        changed = self.model.quantities.outages.changed.at(outage) if outage >= 0 else zeros(0)
-        return self._at.take(changed).item
+        if outage < 0:
+            return zeros(0)
+        return self._at.take(self.model.quantities.outages.changed.at(outage)).item
 
     def _loss(self, weakness: Weakness, covariance: Covariance) -> Entries:
         """The quantity, what the loss takes of the readings of `covariance`, and what it brings."""
         quantity, _, lost, outage, *_ = weakness
-        seeing, scale = self._seeing(outage), covariance.readings.scale
-        taken = ints([r for r in sorted({*lost, *seeing.tolist()}) if covariance.is_used[r]])
+        seeing, scale = self._seeing(outage).tolist(), covariance.readings.scale
+        taken = ints([r for r in sorted({*lost, *seeing}) if covariance.is_used[r]])
         brought, successors = self._after(ints([r for r in taken if r not in lost]), outage)
         rows = [ints([quantity]), covariance.quantity[taken], successors]
         scales = [np.ones(1), scale[taken], scale[brought]]
@@ -141,12 +145,20 @@ class OnOffer:
                 yield np.add.reduceat(squares, start[items])
 
 
+def _largest_first(values: Floats) -> Ints:
+    """The order of numbers that are not negative, in single precision and with ties by position.
+    Sorting whole keys is many times quicker than a stable `argsort`."""
+    keys = -values.astype(np.float32).view(np.int32).astype(np.int64) << 32 | np.arange(len(values))
+    return np.sort(keys) & 0xFFFFFFFF
+
+
 def mixed(entries: Entries, chosen: Covariance, whitening: Whitening) -> tuple[Floats, Floats]:
     """The covariances of the other entries after the loss, and for each a column: how much of the
     error of each reading of the loss is then mixed into its own."""
     rows, scale, role = entries
     kept = int(np.count_nonzero(role >= LIMITED))
-    c = np.nan_to_num(whitening.among(rows, scale)) * (1 - max(chosen.error, 1e-9))
+    c = whitening.among(rows, scale) * (1 - max(chosen.error, 1e-9))
+    c[~np.isfinite(c)] = 0
     pivots = np.diag(np.where(role[kept:] == LOST, 1.0, -1.0)) - c[kept:, kept:]
     mix = np.linalg.lstsq(pivots, c[kept:, :kept], rcond=0)[0]
     return c[:kept, :kept] + c[:kept, kept:] @ mix, mix

@@ -24,7 +24,8 @@ SAME = 1e-4  # the share by which two deviations may differ and still count as e
 CLOSE = 1.015  # the least gain in deviation that is worth a sweep
 FEW_ITEMS, FEW_SHARE = 30, 0.1  # of those on offer, up to which swaps do better than sweeps
 BATCHES = 12  # what is left to buy in bulk, over what is bought at once
-TRIES, CERTIFICATES = 6, 40  # limits; and the least effort of the covers for one
+TRIES, PROOFS = 6, 4  # limits, for the sweeps and for the covers
+CERTIFICATES = 40  # the least effort of the covers for one limit
 # In steps of about a nanosecond:
 SWAPPING, SWAPPING_PER_ITEM = 2e9, 1e8  # at the most, and for each item that is bought
 SWEEPING, COVERING = 8e9, 3e8  # for all the limits, and for one
@@ -145,14 +146,14 @@ class _Search:
                 tight, dear = limit, task.cost
 
     def _by_covers(self, work: float) -> None:
-        """Try to prove that nothing beats the best choice. If the `work` does not suffice, halve
-        the way down to the bound until it does."""
-        highest, tries = math.inf, TRIES if math.isfinite(work) else math.inf
-        runner = self.task.runner
+        """Try to prove that nothing beats the best choice. If the `work` does not suffice, aim
+        lower: the cost that is proved for a limit goes about as 1 over its square."""
+        aim = highest = math.inf
+        tries, runner = PROOFS if math.isfinite(work) else math.inf, self.task.runner
+        paid = self.problem.cost(self.task.pool.forced)
         while tries and not (self.is_settled or runner.stopped) and self.deviation < math.inf:
             top = self.deviation * (1 - SAME)
-            limit = top if highest == math.inf else (self.bound + min(highest, top)) / 2
-            if (task := self._task_for(limit, 1 / min(tries, 2))) is None:
+            if (task := self._task_for(limit := min(aim, top), 1 / min(tries, 2))) is None:
                 return
             task.ceiling = self.objective.ceiling
             by_hitting_sets(task, task.effort(work))
@@ -168,7 +169,9 @@ class _Search:
                 return
             else:
                 highest = limit
-            tries -= 1
+            aim = limit * math.sqrt(max(task.bound - paid, 0) / max(task.ceiling - paid, 1e-9))
+            room, tries = 0.15 * (highest - self.bound), tries - 1
+            aim = min(max(aim / CLOSE, self.bound + room), highest - room)
 
     def _task_for(self, limit: float, share: float) -> Task | None:
         """The cheapest design within a limit, in this share of the time that is left. It is None

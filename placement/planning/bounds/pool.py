@@ -171,19 +171,14 @@ class CutPool:
             if self.limits and (added := self.limits.additions(choice, found, runner)):
                 return added
             cuts = self._against(choice, certificate, runner)
-        return self.mended(cuts, choice, favour)
-
-    def mended(self, cuts: Sequence[Row], choice: Mask, favour: Floats | None = None) -> list[int]:
-        """The items to add, the best first, so that the cuts hold.
-
-        Raises:
-            UnreachableError: no item helps.
-        """
-        state = Shortfalls(cuts, choice)
-        added = list(greedy_cover(self.problem, state, choice, self.movable, favour))
-        if not added and (state.short > 0).any():
+        if not (added := self.mended(cuts, choice, favour)):
             raise UnreachableError
         return added
+
+    def mended(self, cuts: Sequence[Row], choice: Mask, favour: Floats | None = None) -> list[int]:
+        """The items to add, the best first, so that the cuts hold as far as they can."""
+        state = Shortfalls(cuts, choice)
+        return list(greedy_cover(self.problem, state, choice, self.movable, favour))
 
     def broken_near(self, x: Floats | Mask, choice: Mask, runner: Runner) -> list[Row]:
         """Cuts that `x` breaks, from what a choice that is close to it fails. It may miss some.

@@ -47,12 +47,14 @@ class Blocks:
                 return reach
             states *= 2
 
-    def touched(self, reach: Reach, central: bool) -> Mask:
-        """The items with a reading in it, or well inside it."""
-        found = np.zeros(self._items.size, bool)
+    def touched(self, reach: Reach) -> tuple[Mask, Mask]:
+        """The items with a reading in it, and those that its block may change."""
+        near, central, outside = np.zeros((3, self._items.size), bool)
         for each, readings, masks in zip(self._estimations, self._readings, reach, strict=True):
-            found |= readings.sums(masks[central][each.model.quantity[readings.item]]) > 0
-        return found
+            quantity, item = each.model.quantity[readings.item], readings.owners()
+            is_near, is_central = (mask[quantity] for mask in masks)
+            near[item[is_near]] = central[item[is_central]] = outside[item[~is_near]] = True
+        return near, central & ~outside
 
     def block(self, covariances: Sequence[Covariance], reach: Reach) -> LocalBlock:
         leverages = self._judge.leverage.values()

@@ -57,7 +57,8 @@ class Cost(Objective):
     def __init__(self, pool: CutPool) -> None:
         super().__init__(pool)
         prices = self.problem.marginal_price(self.problem.fixed)[pool.movable]
-        self.temperature = 0.1 * float(prices[prices > 0].min()) if prices.any() else 0.0
+        share = 0.25 if pool.limits else 0.1
+        self.temperature = share * float(prices[prices > 0].min()) if prices.any() else 0.0
 
     def score(self, choice: Mask) -> Score:
         return Score(*[self.problem.cost(choice)] * 2)

@@ -14,14 +14,17 @@ from placement.planning.search.effort import Effort
 from placement.planning.search.task import Task
 
 MOVES_PER_ITEM = 6  # in one visit to a block
-PLENTY, LEAST_PLENTY = 100, 0.25  # moves for each item in all; and the least share that counts
-MOST_AT_ONCE = 8  # blocks, however many threads there are
+PLENTY = 100  # moves for each item in all
+LEAST_PLENTY = 0.25, 0.6  # the least share of that which counts: for one block, and for several
+MOST_AT_ONCE = 16  # blocks, however many threads there are
 BLOCK_WORK = 3e6  # of setting one up, for each linear model
+
+_Visit = tuple[Reach, Mask, int, int]  # a block, the items that it may change, moves and seed
 
 
 class Sweep(Move):
-    """Anneal in local blocks until every item has been in one. Blocks that lie apart are done side
-    by side. A block does not see far, so the whole is then certified and topped up."""
+    """Anneal in local blocks until every item has been in one. Several are done side by side. A
+    block does not see far, so the whole is then certified and topped up."""
 
     anneals = True
 
@@ -47,23 +50,24 @@ class Sweep(Move):
         waiting &= (exchange | self.choice) & (True if only is None else only)
         hottest = task.objective.temperature
         while waiting.any() and not effort.runner.stopped and not (exchange and effort.spent):
-            covariances, plenty = self.blocks.covariances(self.choice), self._plenty
+            covariances, batch = self.blocks.covariances(self.choice), self._batch(waiting)
+            plenty = max(self._plenty, LEAST_PLENTY[len(batch) > 1])
             temperature = min(temperature, hottest * (1 - effort.progress))
             visits = []
-            for item, reach, inside in self._apart(waiting):
-                wanted = math.ceil(MOVES_PER_ITEM * plenty * inside.sum()) * exchange
+            for reach, own in batch:
+                wanted = math.ceil(MOVES_PER_ITEM * plenty * own.sum()) * exchange
                 moves = int(min(wanted, effort.moves - effort.moved))
-                visits.append((reach, moves, int(task.rng.integers(2**32))))
-                effort.moved, waiting[item] = effort.moved + moves, False
-            visit = partial(self._visit, covariances, temperature * plenty)
+                visits.append((reach, own, moves, int(task.rng.integers(2**32))))
+                effort.moved += moves
+            visit = partial(self._visit, covariances, temperature)
             for items, chosen, work in task.runner.quiet().map("", visit, visits):
-                self.choice[items], waiting[items] = chosen, False
+                self.choice[items] = chosen
                 task.spend(work + BLOCK_WORK * len(covariances))
             task.spend(sum(each.quantities.work for each in covariances))
             task.runner.report(self.label, int(100 * effort.progress), 100)
             if not task.problem.is_observable(self.choice):
-                for own in task.pool.subproblems:
-                    self.choice = own.filled_up(self.choice)
+                for cuts in task.pool.subproblems:
+                    self.choice = cuts.filled_up(self.choice)
 
     def top_up(self) -> bool:
         """Add what the whole grid needs. Returns whether that was anything."""
@@ -76,33 +80,31 @@ class Sweep(Move):
 
     @property
     def _plenty(self) -> float:
-        """1 if the whole search has moves enough. With few, visits are short and cool."""
+        """1 if the whole search has moves enough. With few, visits are short. Among several
+        blocks they stay longer, since each sweep then ends in a repair."""
         expected = self.effort.moved / max(self.effort.progress, 1e-9) / self._movable.sum()
-        return float(min(max(expected / PLENTY, LEAST_PLENTY), 1))
+        return float(min(expected / PLENTY, 1))
 
-    def _apart(self, waiting: Mask) -> list[tuple[int, Reach, Mask]]:
-        """Blocks around items that wait, none of which holds an item that another may change."""
-        found, free = list[tuple[int, Reach, Mask]](), waiting.copy()
-        held, changing = np.zeros((2, len(free)), bool)
-        for _ in range(3 * MOST_AT_ONCE):
-            if not free.any() or len(found) == MOST_AT_ONCE:
-                break
-            item = int(self.task.rng.choice(np.flatnonzero(free)))
-            reach, free[item] = self.blocks.reach(item), False
-            near, inside = (self.blocks.touched(reach, central) for central in (False, True))
-            if not ((near & changing) | (inside & held)).any():
-                found.append((item, reach, inside))
-                held, changing, free = held | near, changing | inside, free & ~near
-        return found
+    def _batch(self, waiting: Mask) -> list[tuple[Reach, Mask]]:
+        """Blocks around items that wait, each outside the others, and the items that each may
+        change. Those wait no longer. The largest come first."""
+        batch, centres, free = list[tuple[Reach, Mask]](), waiting.copy(), self._movable.copy()
+        while centres.any() and len(batch) < MOST_AT_ONCE:
+            item = int(self.task.rng.choice(np.flatnonzero(centres)))
+            near, inside = self.blocks.touched(reach := self.blocks.reach(item))
+            batch.append((reach, inside & free))
+            waiting[inside & free] = free[inside] = centres[near] = False
+            waiting[item] = centres[item] = False
+        return sorted(batch, key=lambda each: -each[1].sum())
 
     def _visit(
-        self, covariances: list[Covariance], temperature: float, visit: tuple[Reach, int, int]
+        self, covariances: list[Covariance], temperature: float, visit: _Visit
     ) -> tuple[Mask, Mask, int]:
-        reach, moves, seed = visit
+        reach, own, moves, seed = visit
         block, runner = self.blocks.block(covariances, reach), self.effort.runner.quiet()
-        best = block.anneal(self._offer, self.choice, moves, temperature, seed, runner)
-        inside = np.isin(np.arange(len(best)), block.items)
-        return inside, best[inside], block.work
+        offer = self._offer._replace(free=own)
+        best = block.anneal(offer, self.choice, moves, temperature, seed, runner)
+        return own, best[own], block.work
 
 
 def thin_in_blocks(task: Task, only: Mask | None = None) -> None:

@@ -39,7 +39,9 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
             return
         if solver.is_hard and MORE_NODES * (task.work - before) < effort.work - effort.used:
             solver.nodes = min(MORE_NODES * solver.nodes, 2**30)
-        known, holds, before = len(solver.cuts), not solver.cut_off(x), task.work
+        known, holds = len(solver.cuts), not solver.cut_off(x)
+        effort.work += (task.work - before) * (only_bound and known == len(cover.cuts))
+        before = task.work
         if holds or before >= due or (effort.spent and is_first):
             x = x if holds else solver.mended(x) if is_first else solver.joined(best, x)
             _design_from(task, solver, x)

@@ -15,7 +15,7 @@ from placement.results import Stop
 
 LARGE = 2_000  # items, beyond which only the most promising constructions are tried
 # The usual effort, in steps of about a nanosecond: for each item, and at the least and the most.
-EXCHANGING, SWEEPING = (1e7, 0.0, 1.5e9), (1e7, 5e9, 2e10)
+EXCHANGING, SWEEPING = (1e7, 0.0, 1.5e9), (1e7, 5e9, 2.5e10)
 
 
 def local_search(task: Task) -> Stop:
