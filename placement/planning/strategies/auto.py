@@ -22,6 +22,8 @@ def auto(task: Task) -> Stop:
     if pool.limits and not pool.is_expansion and items > FEW:
         if task.timed:
             improve(task, math.inf)
-    elif timed or items <= LARGE:
-        prove(task, math.inf if timed else PROOF_WORK)
+    elif timed:
+        prove(task, math.inf)
+    elif items <= LARGE and not (pool.limits and pool.is_expansion):  # whose covers are done
+        prove(task, PROOF_WORK)
     return Stop.ITERATIONS

@@ -37,8 +37,9 @@ def by_hitting_sets(task: Task, effort: Effort) -> None:
         task.note_bound(solver_bound(problem, bound))
         if x is None or task.over or (effort.spent and not is_first):
             return
-        if solver.is_hard and MORE_NODES * (task.work - before) < effort.work - effort.used:
-            solver.nodes = min(MORE_NODES * solver.nodes, 2**30)
+        if solver.is_hard:  # one long solve proves more than several short ones
+            affordable = (effort.work - effort.used) / max(task.work - before, 1)
+            solver.nodes = min(int(solver.nodes * min(max(affordable, 1), MORE_NODES)), 2**30)
         known, holds = len(solver.cuts), not solver.cut_off(x)
         effort.work += (task.work - before) * (only_bound and known == len(cover.cuts))
         before = task.work

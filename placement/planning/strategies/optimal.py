@@ -22,7 +22,7 @@ from placement.planning.strategies.territory import by_parts
 from placement.results import Stop
 
 # In steps of about a nanosecond:
-COVERING = 2.5e10  # for an expansion
+COVERING = 2.7e10  # for an expansion
 CALL_WORK, ITERATION_WORK = 20_000, 150  # for each item, of a call for cuts and of a simplex step
 CUTS_PER_CALL = 20  # they take about as long as the call itself
 FIRST_SHARE, NARROW = 0.1, 0.15  # of that effort; and the gap that is then left to the covers
