@@ -54,6 +54,11 @@ def design_rows(questions: list[Any], iterations: int | None) -> Iterator[str]:
             f"{figures.flow_after_loss:.2g} | {share:.0%} | {design.cost:,g} | "
             f"{design.lower_bound:,g} | {design.seconds:.0f} |"
         )
+    alone, both = (
+        placement.design(design.scenario, iterations=iterations, runner=Runner(jobs)).seconds
+        for jobs in (1, 2)
+    )
+    yield f"\nThe last design is {alone / both:.2f} times as fast on two threads as on one."
 
 
 def dense_worst_flow(scenario: placement.Scenario) -> float:
