@@ -134,24 +134,23 @@ class Corrections:
     def violations(self, enough: int) -> Outcome:
         """The least losses that take each quantity past its limit. It may stop at `enough`.
 
-        Outages that it cannot follow are tried again with ever softer exact equations, which only
-        overstate. They are those of very short branches, and a factor for each would take far
-        longer than all the rest.
+        Outages that it cannot follow are tried again with ever softer exact equations. They are
+        those of very short branches, and a factor for each would take far longer than all the rest.
+        Softer equations overstate, so they only clear losses: what fails there is set aside.
         """
-        first, whole = self._violations(enough), self.whole
-        lone = {each for each in first.set_aside if each == Breach(outage=each.outage)}
+        found, set_aside, complete, work = self._violations(enough)
+        whole, lone = self.whole, {each for each in set_aside if each == Breach(outage=each.outage)}
         can_soften = whole.stiffness > SOFTER and not whole.model.sigma[whole.used].all()
-        if can_soften and len(lone) > SOFTER and first.complete:
+        if can_soften and len(lone) > SOFTER and complete:
             rule = replace(self._constraint.rule, outages=tuple(sorted(o for *_, o in lone)))
             softer = _with_stiffness(whole, whole.stiffness / SOFTER)
-            second = Corrections(softer, replace(self._constraint, rule=rule), self._runner)
-            found, set_aside, complete, work = second.violations(enough)
-            first = first._replace(work=first.work + work)
-            if complete and all(each.outage != whole.outage for each in set_aside):
-                found = first.found + [each for each in found if each.loss.outage != whole.outage]
-                set_aside += (each for each in first.set_aside if each not in lone)
-                first = Outcome(found, set_aside, True, first.work)
-        return first._replace(set_aside=first.set_aside + self.apart)
+            search = Corrections(softer, replace(self._constraint, rule=rule), self._runner)
+            again = search.violations(enough)
+            left = dict.fromkeys((*(each.loss for each in again.found), *again.set_aside))
+            work += again.work
+            if again.complete and all(each.outage != whole.outage for each in left):
+                set_aside = [*(each for each in set_aside if each not in lone), *left]
+        return Outcome(found, set_aside + self.apart, complete, work)
 
     def _violations(self, enough: int) -> Outcome:
         study = self._study(self._constraint.limit, by_weakness=self.depth == 1)
