@@ -143,3 +143,13 @@ def test_no_limit_is_advised_where_a_generic_reactance_would_have_it_refused():
         return f"{result.quality.advice} {result.summary()} {result.warnings}"
 
     assert "within: {" in advice({"x": 0.1}) and "within: {" not in advice({})
+
+
+@pytest.mark.parametrize(("limit", "met"), [(0.0032, False), (0.0033, True)])
+def test_a_named_angle_meter_limits_its_angle_without_a_clock_too(limit, met):
+    """It is only on offer, so the angle at bus 3 counts against bus 1, over two flows."""
+    target = {"k": 1, "meters": ["A3"], "within": {"angle": limit}}
+    result = placement.check(question(SPUR, ["P1-2", "P2-3", "P3-4"], target, ["A3"]))
+    assert result.met is met
+    figures = [each.excess.figure for each in result.violations]
+    assert figures == pytest.approx([0.01 * math.hypot(0.2, 0.25)] * (not met))

@@ -70,7 +70,7 @@ class Estimation:
 
     def rule(self, requirement: Requirement) -> Rule | None:
         """The losses that a requirement permits; None if it asks nothing of this model."""
-        rules = (rule for each in self.subproblems for r, rule in each.rules if r is requirement)
+        rules = (rule for each in self.subproblems for r, rule in each.losses if r is requirement)
         rule = next(rules, None)
         return rule and Rule(rule.k, rule.units, rule.and_meters, rule.outages)
 
@@ -139,7 +139,7 @@ def _places(subproblem: Subproblem, requirement: Requirement | None) -> tuple[An
     metering = subproblem.metering
     rows = [row for r, rule in subproblem.rules if r is requirement for row in rule.watched]
     kind, bus, branch = metering.kind[rows], metering.bus[rows], metering.branch[rows]
-    states = [*bus[kind == Kind.ANGLE].tolist(), *subproblem.named_buses(requirement)]
+    states = subproblem.named_states(requirement)
     return bus[kind == Kind.INJECTION], branch[kind == Kind.FLOW], states
 
 
