@@ -153,3 +153,13 @@ def test_a_named_angle_meter_limits_its_angle_without_a_clock_too(limit, met):
     assert result.met is met
     figures = [each.excess.figure for each in result.violations]
     assert figures == pytest.approx([0.01 * math.hypot(0.2, 0.25)] * (not met))
+
+
+@pytest.mark.parametrize("model", ["decoupled", "ac"])
+def test_as_possible_excuses_a_whole_meter_from_detect(model):
+    """Nothing can check the active flow. That a candidate could check the reactive one does not
+    make an error in the meter show."""
+    target = {"k": "as-possible", "cap": 1, "detect": 10}
+    meters = ["S1-2", "V1", ("V1", {"name": "second"})]
+    result = placement.check(question(SPUR[:1], meters, target, ["Q2-1"], model=model))
+    assert result.met and [each.excess.at for each in result.shortfalls] == ["S1-2"]

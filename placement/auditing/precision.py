@@ -131,12 +131,15 @@ class PrecisionJudge:
 
     @cached_property
     def leverage(self) -> dict[Estimation, Floats]:
-        """The highest leverage that ``detect`` allows each reading."""
+        """The highest leverage that ``detect`` allows each reading. A meter that is excused for one
+        of its readings in a condition falls short there, and so is excused for all."""
         most = {each: np.full(len(each.model.meter), np.inf) for each in self.problem.estimations}
-        for estimation in most:
-            for requirement in self._detects:
+        for requirement in self._detects:
+            excused = [found for each in most for found in self._excused(each, requirement)]
+            for estimation, condition in ((each, each.condition) for each in most):
                 own = _leverage_for(estimation, requirement)
-                own[[each.reading for each in self._excused(estimation, requirement)]] = np.inf
+                meters = [each.meter for each in excused if each.estimation.condition is condition]
+                own[np.isin(estimation.model.meter, meters)] = np.inf
                 most[estimation] = np.minimum(most[estimation], own)
         return most
 
