@@ -27,7 +27,7 @@ BATCHES = 12  # what is left to buy in bulk, over what is bought at once
 TRIES, PROOFS = 6, 4  # limits, for the sweeps and for the covers
 CERTIFICATES = 40  # the least effort of the covers for one limit
 # In steps of about a nanosecond:
-SWAPPING, SWAPPING_PER_ITEM = 2e9, 1e8  # at the most, and for each item that is bought
+SWAPPING, PER_SWAP = 2e9, 5e5  # at the most, and for each swap that is possible
 SWEEPING, COVERING = 8e9, 3e8  # for all the limits, and for one
 
 
@@ -82,11 +82,12 @@ class _Search:
         self.bound = self.objective.deviation(task.certifier.everything, grace) or 0.0
         task.submit(task.certifier.everything)
         self._fill(self.cheapest)
-        bought = int((task.best & self.objective.movable).sum())
-        if bought > max(FEW_ITEMS, FEW_SHARE * self.objective.movable.sum()):
+        movable = self.objective.movable
+        bought, offered = int((task.best & movable).sum()), int(movable.sum())
+        if bought > max(FEW_ITEMS, FEW_SHARE * offered):
             self._by_sweeps(SWEEPING)
         else:
-            self._swap(min(SWAPPING, SWAPPING_PER_ITEM * bought), 0.5)
+            self._swap(min(SWAPPING, PER_SWAP * bought * offered), 0.5)
             self._by_covers(max(COVERING, CERTIFICATES * task.certifier.price))
         if strategy == "optimal" or (task.timed and strategy == "auto"):
             self._swap(math.inf if task.timed else 0, 0.3)
