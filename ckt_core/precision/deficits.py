@@ -21,14 +21,15 @@ class Deficits:
     do most for it. They guide a repair, and prove nothing.
 
     Args:
-        chosen: the covariance of the choice `x`.
+        chosen: the covariance of the choice `x`: intact, or under the outage of all those found.
         found: the worst must come first.
     """
 
     def __init__(
         self, offer: OnOffer, found: Sequence[Weakness], chosen: Covariance, x: Mask
     ) -> None:
-        chosen = softened(chosen) if any(each.outage >= 0 for each in found) else chosen
+        if any(each.outage != chosen.outage for each in found):
+            chosen = softened(chosen)
         whitening, self._of = Whitening(chosen, offer.table), dict[int, list[_Deficit]]()
         for weakness, order in offer.ranked(found, chosen):
             absent = order[~x[order]][:READINGS]

@@ -106,17 +106,20 @@ class OnOffer:
         return self._at.take(self.model.quantities.outages.changed.at(outage)).item
 
     def _loss(self, weakness: Weakness, covariance: Covariance) -> Entries:
-        """The quantity, what the loss takes of the readings of `covariance`, and what it brings."""
+        """The quantity, what the loss takes of the readings of `covariance`, and what it brings.
+        The covariance may be under the outage already."""
         quantity, _, lost, outage, *_ = weakness
-        seeing, scale = self._seeing(outage).tolist(), covariance.readings.scale
+        new = -1 if outage == covariance.outage else outage
+        seeing, scale = self._seeing(new).tolist(), covariance.readings.scale
         taken = ints([r for r in sorted({*lost, *seeing}) if covariance.is_used[r]])
         brought, successors = self._after(ints([r for r in taken if r not in lost]), outage)
-        rows = [ints([quantity]), covariance.quantity[taken], successors]
+        rows = [ints([quantity]), covariance.readings.quantity[taken], successors]
         scales = [np.ones(1), scale[taken], scale[brought]]
         if outage >= 0:
             changed, successor, _ = covariance.quantities.outages
             own = successor[changed.start[outage] :][: len(changed.at(outage))]
             rows[0] = np.append(own[changed.at(outage) == quantity], quantity)[:1]
+        if new >= 0:
             reference, firmness = covariance.references(ints([outage]), self.limit)
             rows, scales = [*rows, reference[reference >= 0]], [*scales, firmness[reference >= 0]]
         item = filled(sum(map(len, rows)), GAINED)

@@ -26,6 +26,7 @@ from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 
 SCALE = 1000  # of the whole weights in a count, which are rounded so that it stays valid
 MOST_LEARNED = 3000  # weak spots from one certificate
+FEW_OUTAGES = 16
 
 Key = tuple[Estimation, Constraint | None]  # None stands for ``detect``
 
@@ -63,15 +64,24 @@ class LimitCuts:
             cuts += self._spots_of(key).learn(weak, chosen, choice, runner, only_new)
         return _covers(cuts)
 
-    def additions(self, choice: Mask, found: Sequence[Imprecision], runner: Runner) -> list[int]:
-        """Items that should end the worst of what the certificate of `choice` found."""
+    def additions(self, choice: Mask, found: Sequence[Imprecision]) -> list[int]:
+        """Items that should end the worst of what the certificate of `choice` found.
+
+        A few outages each get a factor of their own. Those that are left after a first repair are
+        often the ones that corrections cannot follow.
+        """
         choice, added = choice.copy(), list[int]()
         for key, own in _worst_by_model(found).items():
             chosen = key[0].covariance(choice, observable=True)
             weak = [self._weakness(each, chosen) for each in own]
-            deficits = Deficits(self._offer(key), weak, chosen, choice)
-            added += greedy_cover(self._problem, deficits, choice, self._movable)
-            choice[added] = True
+            outages = dict.fromkeys(each.outage for each in weak)
+            for outage in outages if len(outages) <= FEW_OUTAGES else [None]:
+                if outage is not None and list(outages) != [-1]:
+                    chosen = key[0].covariance(choice, outage=outage)
+                part = [each for each in weak if outage in (None, each.outage)]
+                deficits = Deficits(self._offer(key), part, chosen, choice)
+                added += greedy_cover(self._problem, deficits, choice, self._movable)
+                choice[added] = True
         return added
 
     def by_leverage(self, own: SubproblemCuts) -> Iterator[Row]:

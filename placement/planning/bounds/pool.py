@@ -168,7 +168,7 @@ class CutPool:
             if runner.stopped:
                 raise OutOfTimeError
             found = certificate.imprecisions
-            if self.limits and (added := self.limits.additions(choice, found, runner)):
+            if self.limits and (added := self.limits.additions(choice, found)):
                 return added
             cuts = self._against(choice, certificate, runner)
         if not (added := self.mended(cuts, choice, favour)):
