@@ -348,7 +348,8 @@ class Reference:
         for name in sorted(present - safe) if "detect" in requirement else ():
             past = condition.detect(present, name) > requirement["detect"] * (1 + margin)
             if "cap" in requirement and name not in self._safest:
-                past &= condition.detect(self.all, name) <= requirement["detect"] * (1 - margin)
+                best = condition.detect(self.all, name)
+                past &= (best <= requirement["detect"] * (1 - margin)).all()
             if past.any():
                 yield Failure(condition.name, None, frozenset([name]))
 
