@@ -122,12 +122,11 @@ class PrecisionJudge:
     def _open_outages(self, constraint: Constraint, choice: Mask) -> tuple[int, ...]:
         """The outages to try. One under which the limits held for a subset of this choice is left
         out."""
-        part, still = self._tried.get(constraint, (~choice, ()))
-        return (
-            still
-            if (choice >= part).all() and constraint in self._tried
-            else constraint.rule.outages
-        )
+        if constraint in self._tried:
+            part, still = self._tried[constraint]
+            if (choice >= part).all():
+                return still
+        return constraint.rule.outages
 
     @cached_property
     def leverage(self) -> dict[Estimation, Floats]:
@@ -136,8 +135,8 @@ class PrecisionJudge:
         most = {each: np.full(len(each.model.meter), np.inf) for each in self.problem.estimations}
         for requirement in self._detects:
             excused = [found for each in most for found in self._excused(each, requirement)]
-            for estimation, condition in ((each, each.condition) for each in most):
-                own = _leverage_for(estimation, requirement)
+            for estimation in most:
+                own, condition = _leverage_for(estimation, requirement), estimation.condition
                 meters = [each.meter for each in excused if each.estimation.condition is condition]
                 own[np.isin(estimation.model.meter, meters)] = np.inf
                 most[estimation] = np.minimum(most[estimation], own)
