@@ -15,7 +15,7 @@ from placement.model.problem import Floats, Mask
 from placement.planning.bounds.pool import CutPool
 from placement.planning.search.annealing import anneal
 from placement.planning.search.deviations import WorstDeviation
-from placement.planning.search.swap import Swap
+from placement.planning.search.moves import Swap
 from placement.planning.search.sweep import Sweep
 from placement.planning.search.task import Task
 from placement.planning.strategies.hitting_sets import by_hitting_sets

@@ -13,8 +13,8 @@ from placement.model.problem import Mask, Problem
 from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.pool import CutPool, UnreachableError
 from placement.planning.search.annealing import anneal
+from placement.planning.search.moves import Swap
 from placement.planning.search.objectives import WeakMeters
-from placement.planning.search.swap import Swap
 from placement.planning.search.task import Task
 
 WORK = 6e9  # for trying every way, in steps of about a nanosecond; swaps get a quarter

@@ -20,8 +20,8 @@ from placement.planning.bounds.pool import CutPool, UnreachableError
 from placement.planning.budget import strengthen
 from placement.planning.search.annealing import anneal
 from placement.planning.search.deviations import AllRound
+from placement.planning.search.moves import Swap
 from placement.planning.search.objectives import QUICK_K
-from placement.planning.search.swap import Swap
 from placement.planning.search.task import LEAST_GRACE, Task
 from placement.planning.strategies import BY_NAME
 from placement.planning.strategies.formulations import with_channels

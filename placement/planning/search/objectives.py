@@ -27,13 +27,14 @@ class Objective(ABC):
 
     Attributes:
         temperature: at first, a move that raises the score by this much is taken one time in e.
+        movable: the items that a search for it may change.
         work: so far, as an `Effort` counts.
     """
 
     temperature = 0.0
 
     def __init__(self, pool: CutPool) -> None:
-        self.pool, self.problem, self.work = pool, pool.problem, 0
+        self.pool, self.problem, self.movable, self.work = pool, pool.problem, pool.movable, 0
 
     @abstractmethod
     def score(self, choice: Mask) -> Score:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ckt_core import Kind, OutOfTimeError
 from placement.planning.search.annealing import anneal
-from placement.planning.search.exchange import Exchange
+from placement.planning.search.moves import Exchange
 from placement.planning.search.sweep import Sweep, thin_in_blocks
 from placement.planning.search.task import Task
 from placement.planning.strategies.addition import add_greedily, grow
