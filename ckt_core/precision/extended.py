@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from decimal import Context, Decimal, localcontext
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Factor:
                 self._pivot[j] = upper[j].pop(j, Decimal()) + Decimal(prior[j]) ** 2
                 if self._pivot[j] > 0:
                     _add_square(upper, upper[j], -1 / self._pivot[j])
-        self._upper = upper
+        self._upper, self._pattern = upper, quantities.pattern
 
     def variances(self, quantities: Ints) -> Floats:
         with localcontext(DIGITS):
@@ -44,16 +45,30 @@ class Factor:
             return np.array([float(max(1 - self._variance(q) * s**2, Decimal())) for q, s in pairs])
 
     def _variance(self, quantity: int) -> Decimal:
-        row, total = self._row(int(self._live.quantity[quantity])), Decimal()
-        while row and self._live.scale[quantity]:
-            value = row.pop(j := min(row))
-            if not self._pivot[j] > 0:
-                return Decimal("Infinity")
-            factor = value / self._pivot[j]
-            total += factor * value
-            for k, entry in self._upper[j].items():
-                row[k] -= factor * entry
-        return total
+        if not self._live.scale[quantity]:
+            return Decimal()
+        row, (inverse, unknown) = self._row(int(self._live.quantity[quantity])), self._inverse
+        if not unknown.isdisjoint(row):
+            return Decimal("Infinity")
+        terms = (a * b * inverse[j][k] for j, a in row.items() for k, b in row.items())
+        return max(sum(terms, Decimal()), Decimal())
+
+    @cached_property
+    def _inverse(self) -> tuple[dict[int, Row], set[int]]:
+        """The inverse of the gain matrix on the pattern of its factor, by Takahashi's recurrence,
+        and the columns that have none. That pattern holds the pairs of columns of any quantity."""
+        inverse, unknown = defaultdict[int, Row](dict), set[int]()
+        for j, pivot in reversed(self._pivot.items()):
+            upper, own = self._upper[j], inverse[j]
+            if not pivot > 0 or not unknown.isdisjoint(upper):
+                unknown.add(j)
+                continue
+            for k in self._pattern.at(j)[1:].tolist():
+                if self._free[k] and k not in unknown:
+                    other = inverse[k]
+                    own[k] = other[j] = -sum(u * other[m] for m, u in upper.items()) / pivot
+            own[j] = (1 - sum(u * own[m] for m, u in upper.items())) / pivot
+        return inverse, unknown
 
     def _row(self, quantity: int) -> Row:
         columns, row = self._live.table.columns, defaultdict[int, Decimal](Decimal)
