@@ -65,9 +65,9 @@ class CoverSolver:
         self.is_hard = not self._parts.finished.all()
         return solution
 
-    def joined(self, best: Ints, x: Ints) -> Ints:
+    def joined(self, best: Ints | None, x: Ints) -> Ints:
         """The solution `best` with the changes towards x that save something, mended."""
-        return self.mended(_worthwhile(self.cover.cost, self.cuts, best, x))
+        return self.mended(x if best is None else _worthwhile(self.cover.cost, self.cuts, best, x))
 
     def cut_off(self, x: Ints) -> bool:
         """Give the solver the strongest of the cuts that x breaks, and say whether there are any.

@@ -57,9 +57,8 @@ class Exchange(_DraftMove):
         first, large = rng.choice(spare), rng.random() < LARGE_SHARE
         near = self._at.take(problem.buses_near(problem.bus[first], 24 if large else 10)).item
         core = near[: len(near) // 3]
-        added = np.union1d(
-            first, core[np.isin(core, spare) & (rng.random(len(core)) < 0.7 * large)]
-        )
+        drawn = core[rng.random(len(core)) < 0.7 * large]
+        added = np.union1d(first, np.intersect1d(drawn, spare))
         draft.add(added.tolist())
 
         held, fee_items = near[before[near] & ~self.task.pool.forced[near]], problem.fee_items

@@ -1,11 +1,10 @@
 """Designs from programs that are solved whole: a least basis, and covers by items or by fees."""
 
 import contextlib
-from collections.abc import Iterator
 
 from ckt_core import OutOfTimeError
-from placement.covering.highs import CLOSE, Highs
-from placement.covering.solver import SHORT, Cover, CoverSolver
+from placement.covering.highs import Highs
+from placement.covering.solver import SHORT, Cover
 from placement.model.problem import Ints
 from placement.planning.bounds.channels import Channels
 from placement.planning.bounds.costs import cheapest_basis, cost_vector, round_up, solver_bound
@@ -14,14 +13,12 @@ from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.relaxation import Relaxation
 from placement.planning.search.task import Task
 from placement.planning.strategies.addition import grow
+from placement.planning.strategies.hitting_sets import HittingSets
 
-ROUNDS = 8
-NODES_TIMES_VARIABLES = 1_000_000
-EXACT_COVER = 15_000  # variables; beyond them a cover is solved only to within LOOSE_GAP
-LOOSE_GAP = 0.01
+WORK = 3e10  # for a cover, in steps of about a nanosecond
 PART_GAP = 0.004  # for a program that is only a part of the problem
 STALLED = 0.9  # of the last round's gap
-ROUNDS_OF_CUTS = 4
+ROUNDS, ROUNDS_OF_CUTS = 8, 4
 
 
 def by_formulation(task: Task) -> bool:
@@ -75,9 +72,10 @@ def by_short_cuts(task: Task) -> None:
 
 def _by_lots(task: Task) -> None:
     task.pool.seed(0)
-    for x, bound in _rounds(task, item_cover(task.pool, task.runner), "Covering the buses"):
+    x, bound = _solved(task, item_cover(task.pool, task.runner), "Covering the buses")
+    if x is not None:
         task.submit(x > 0)
-        task.note_bound(solver_bound(task.problem, bound))
+    task.note_bound(bound)
 
 
 def _by_fees(task: Task) -> None:
@@ -87,11 +85,10 @@ def _by_fees(task: Task) -> None:
     pool.seed(0)
     if task.runner.stopped:
         return
-    paid, fees = None, 0.0
-    for x, bound in _rounds(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP):
-        paid, fees = items_paid_for(pool, x), solver_bound(problem, bound)
-        task.note_bound(round_up(problem, fees + task.basis[1]))
-    if paid is not None:
+    x, fees = _solved(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP)
+    task.note_bound(round_up(problem, fees + task.basis[1]))
+    if x is not None:
+        paid = items_paid_for(pool, x)
         task.submit(paid)
         task.submit(task.thin(paid, task.kind_by_kind(paid)))
     if not task.over:
@@ -106,32 +103,19 @@ def with_channels(task: Task) -> Task:
     if task.runner.stopped:
         return task
     channels, runner = Channels(task.pool), task.runner
-    rounds = list(_rounds(task, channels.cover(runner), "Wiring PMUs"))
-    if not rounds:
+    x, bound = _solved(task, channels.cover(runner), "Wiring PMUs")
+    if x is None:
         return task
-    certifier, choice = channels.wired(rounds[-1][0], runner)
+    certifier, choice = channels.wired(x, runner)
     wired = Task(CutPool(certifier), runner, task.iterations, task.grace)
-    wired.bound = max(wired.bound, solver_bound(task.problem, rounds[-1][1]))
+    wired.bound = max(wired.bound, bound)
     if task.problem.scenario.strategy in ("auto", "optimal"):
         wired.submit(choice)
     return wired
 
 
-def _rounds(task: Task, cover: Cover, label: str, gap: float = 0.0) -> Iterator[tuple[Ints, float]]:
-    """Solutions and bounds, until the `gap` is proved. A program too hard for its nodes is not
-    solved again for the last two percent."""
-    size, best = int((cover.lower < cover.upper).sum()), None
-    gap = max(gap, LOOSE_GAP * (size > EXACT_COVER))
-    nodes = NODES_TIMES_VARIABLES // max(size, 1000)
-    solver = CoverSolver(cover, task.runner, nodes, gap, task.spend)
-    for _ in range(0 if task.runner.stopped else ROUNDS):
-        task.runner.report(label, 0, 0)
-        known, (x, bound) = len(solver.cuts), solver.relax(best)
-        if x is None:
-            return
-        x = solver.mended(x) if best is None else solver.joined(best, x)
-        best = x if best is None else best if task.runner.stopped else solver.joined(best, x)
-        yield best, bound
-        enough = (1 - (2 * CLOSE if solver.is_hard else gap)) * (cover.cost @ best)
-        if len(solver.cuts) == known or bound >= enough - 1e-6 or task.runner.stopped:
-            return
+def _solved(task: Task, cover: Cover, label: str, gap: float = 0.0) -> tuple[Ints | None, float]:
+    """The best solution that is found, and a bound on its cost."""
+    search = HittingSets(task, cover, task.effort(WORK), gap)
+    search.solve(label)
+    return search.best, solver_bound(task.problem, search.bound)
