@@ -18,6 +18,6 @@ def pytest_itemcollected(item):
 @pytest.fixture(autouse=True)
 def short_searches(monkeypatch):
     monkeypatch.setattr("placement.planning.best.SWAPPING", 1e8)
-    monkeypatch.setattr("placement.planning.plans.POLISHING", 8e7)
+    monkeypatch.setattr("placement.planning.cheapest.POLISHING", 8e7)
     monkeypatch.setattr("placement.planning.strategies.local_search.SWEEPING", (0, 5e7, 5e7))
     monkeypatch.setattr("placement.planning.strategies.optimal.COVERING", 1e9)

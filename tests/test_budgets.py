@@ -14,7 +14,7 @@ from random_scenarios import FEATURES, Oracle, random_scenario
 
 import placement
 from placement.cli import main
-from placement.planning import plans
+from placement.planning import budget
 from placement.scenario import Within
 
 CASES = int(os.environ.get("PROPERTY_CASES", 60)) // 30
@@ -149,13 +149,13 @@ def test_a_large_budget_is_spent_in_bulk(monkeypatch):
 
 
 def test_a_budget_for_a_high_k_designs_only_the_highest_that_counting_leaves(monkeypatch):
-    designed, run = [], plans._run
+    designed, run = [], budget.cheapest
 
     def spy(certifier, *others):
         designed.append(certifier.problem.scenario.target[0].k)
         return run(certifier, *others)
 
-    monkeypatch.setattr(plans, "_run", spy)
+    monkeypatch.setattr(budget, "cheapest", spy)
     network = {"branches": [{"from": 1, "to": 2, "x": 0.1}]}
     design = placement.design({"network": network, "meters": "none", "copies": 3, "budget": 6})
     assert (design.k, designed) == (6, [1, 6])

@@ -178,7 +178,7 @@ def test_the_more_precise_of_equal_designs(case, pmus, monkeypatch):
     monkeypatch.undo()  # the whole effort
     scenario = {"network": case, "meters": "none", "candidates": "pmus", "zero_injection": "auto"}
     design = placement.design(scenario, k=1)
-    monkeypatch.setattr("placement.planning.plans.POLISHING", 0)
+    monkeypatch.setattr("placement.planning.cheapest.POLISHING", 0)
     first = placement.design(scenario, k=1)
     assert design.cost == first.cost == pmus
     assert design.quality.mean < first.quality.mean and design.quality.worst <= first.quality.worst

@@ -14,7 +14,7 @@ from random_scenarios import FEATURES, random_scenario
 import placement
 from ckt_core import Runner, merges
 from placement.planning import designs
-from placement.planning.plans import certifier_for, make_plan
+from placement.planning.plans import certifier_for
 
 CASES = int(os.environ.get("PROPERTY_CASES", 60))
 
@@ -148,7 +148,7 @@ def test_without_time_to_describe_it_a_design_is_whole_and_says_so(monkeypatch):
     monkeypatch.setattr(designs, "LEAST_GRACE", 0)
     scenario = placement.load_scenario({"network": "case14", "meters": "none", "stages": [9, 9]})
     certifier = certifier_for(scenario, Runner())
-    plan = make_plan(certifier, Runner())
+    plan = designs.make_plan(certifier, Runner())
     design = designs.finish(scenario, certifier, plan, Runner().limited(0), 0)
     assert design.met and design.k == 2 and len(design.added) == design.steps[-1].spent == 14
     assert design.quality is None and "Time ran out" in design.notes[-1]

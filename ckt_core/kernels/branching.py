@@ -163,7 +163,7 @@ def _must_stop(tree: Tree, last_node: int, options: int) -> bool:
 def search_meters(
     checks: Checks,
     weight: Ints,
-    floor: Ints,
+    lower: Ints,
     roots: Ints,
     limit: int,
     first_only: bool,
@@ -176,8 +176,8 @@ def search_meters(
 ) -> None:
     """From each root, list blind sets of weight up to `limit`, within `budget` nodes a root.
 
-    They include every critical tuple that holds the root and no meter whose `floor` exceeds
-    `limit`. A root that is exhausted has its floor raised, so later roots leave it out.
+    They include every critical tuple that holds the root and no meter whose `lower` bound exceeds
+    `limit`. A root that is exhausted has that bound raised, so later roots leave it out.
     """
     for job in range(len(roots)):
         _plant(tree, roots[job])
@@ -196,7 +196,7 @@ def search_meters(
                 end = STOPPED
                 continue
             size = _meter_options(
-                checks, weight, floor, limit, room, depth + 1, loss, tree, packing
+                checks, weight, lower, limit, room, depth + 1, loss, tree, packing
             )
             if size > 0:
                 depth += 1
@@ -205,7 +205,7 @@ def search_meters(
                 end = STOPPED if not _report(tree, depth + 1, out) else FOUND if first_only else end
         ended[job] = end
         if end == EXHAUSTED:
-            floor[roots[job]] = limit + 1
+            lower[roots[job]] = limit + 1
 
 
 @inner
@@ -220,7 +220,7 @@ def _hit(checks: Checks, packing: Packing, weight: Ints, meter: int, sign: int) 
 def _meter_options(
     checks: Checks,
     weight: Ints,
-    floor: Ints,
+    lower: Ints,
     limit: int,
     room: int,
     count: int,
@@ -246,7 +246,7 @@ def _meter_options(
     while claimed < lonely and room >= 0:
         check, claim = packing.lonely[claimed], NEVER
         for meter in column[start[check] : start[check + 1]]:
-            if floor[meter] <= limit and not tree.barred[meter]:
+            if lower[meter] <= limit and not tree.barred[meter]:
                 claim = min(claim, left[meter])
         for meter in column[start[check] : start[check + 1]]:
             left[meter] -= claim
@@ -255,7 +255,7 @@ def _meter_options(
     for check in packing.lonely[: lonely if room >= 0 else 0]:
         meters, size = column[start[check] : start[check + 1]], 0
         for meter in meters:
-            size += floor[meter] <= limit and not tree.barred[meter] and left[meter] <= room
+            size += lower[meter] <= limit and not tree.barred[meter] and left[meter] <= room
         if size < fewest:
             best, fewest = meters, size
     if lonely == 0:
@@ -265,7 +265,7 @@ def _meter_options(
         best = loss.support[:size]
     first, size = tree.first[count], 0
     for meter in best:
-        if floor[meter] <= limit and not tree.barred[meter] and left[meter] <= room:
+        if lower[meter] <= limit and not tree.barred[meter] and left[meter] <= room:
             tree.option[first + size] = meter
             size += 1
     for check in packing.lonely[:claimed]:

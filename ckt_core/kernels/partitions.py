@@ -60,7 +60,7 @@ class Solver(NamedTuple):
 
 
 class Question(NamedTuple):
-    floor: int  # any bound at or below this will do
+    enough: int  # any bound at or below this will do
     cap: int  # values above this are reported as this
     cut_only: bool  # only two-part partitions count
     every_crossing: bool  # otherwise list just the hyperedges that leave one part
@@ -206,13 +206,13 @@ def _pair_index(solver: Solver, s: int, t: int, question: Question) -> int:
     o, found = solver.whole, solver.found
     upper, small_side = _least_cut(o, found, s, t, question.cap)
     end_query(o.heads, o.heads.home)
-    if question.cut_only or upper <= question.floor:
+    if question.cut_only or upper <= question.enough:
         return upper
     if small_side == FORWARD:
         s, t = t, s
     move_root(o, s)
     flow, budget, turned = 0, FIRST_BUDGET, False
-    while flow < upper and upper > question.floor:
+    while flow < upper and upper > question.enough:
         flow, settled = raise_flow(o, s, t, flow, upper, budget)
         if settled:
             upper = flow
@@ -267,7 +267,7 @@ def solve_pairs(
             cap = record.value[source]
         value = cap
         if source == i or not question.every_crossing:
-            asked = Question(question.floor, cap, question.cut_only, question.every_crossing)
+            asked = Question(question.enough, cap, question.cut_only, question.every_crossing)
             value = _pair_index(solver, s, t, asked)
         if value < cap:
             source, record.parts[i] = i, found.tally[PARTS]

@@ -43,15 +43,15 @@ class MeterSearch(Quantities):
         super().__init__(metering)
         self.checks = metering.equations.eliminate(self.first, track=True).checks()
 
-    def floors(self, bounds: Bounds) -> Ints:
+    def lower_bounds(self, bounds: Bounds) -> Ints:
         """For each quantity, a lower bound on the size of the tuples that hold it."""
-        floor = zeros(len(self.first))
-        np.maximum.at(floor, self.of_meter, np.where(bounds.lower > 0, bounds.lower, NEVER))
-        return floor
+        lower = zeros(len(self.first))
+        np.maximum.at(lower, self.of_meter, np.where(bounds.lower > 0, bounds.lower, NEVER))
+        return lower
 
     def sweep(
         self,
-        floor: Ints,
+        lower: Ints,
         roots: Ints,
         limit: int,
         budget: int,
@@ -60,14 +60,14 @@ class MeterSearch(Quantities):
     ) -> Sweep:
         """`sweep_checks` on all the quantities, for as long as the runner allows."""
         halt = ints([runner.stopped])
-        question = self.checks, self.weight, floor.copy(), roots, limit, budget
+        question = self.checks, self.weight, lower.copy(), roots, limit, budget
         return runner.supervise(lambda: sweep_checks(*question, halt, room), lambda: halt.fill(1))
 
 
 def sweep_checks(
     checks: Checks,
     weight: Ints,
-    floor: Ints,
+    lower: Ints,
     roots: Ints,
     limit: int,
     budget: int,
@@ -83,7 +83,7 @@ def sweep_checks(
     sets = len(roots) if room is None else room
     out = Lists(zeros(sets + 1), np.empty(sets * (limit + 1), np.int64))
     branching.search_meters(
-        checks, weight, floor, roots, limit, room is None, budget, loss, tree, packing, ended, out
+        checks, weight, lower, roots, limit, room is None, budget, loss, tree, packing, ended, out
     )
     start = out.start[: tree.tally[SETS] + 1]
     return Sweep(ended, Lists(start, out.item[: start[-1]]), int(tree.tally[NODES]))
@@ -102,15 +102,15 @@ def close_by_search(bounds: Bounds, meters: Ints, budget: int, runner: Runner) -
         return
     search = MeterSearch(bounds.metering)
     while len(meters := bounds.unsettled(meters)) and not runner.stopped:
-        floor = search.floors(bounds)
+        lower = search.lower_bounds(bounds)
         roots = np.unique(search.of_meter[meters])
-        size = int(floor[roots].min())
+        size = int(lower[roots].min())
         if size >= MAX_LENGTH:
             return
-        roots = roots[floor[roots] == size]
+        roots = roots[lower[roots] == size]
         sweeps = runner.map(
             f"Searching for tuples of {size}",
-            partial(search.sweep, floor, limit=size, budget=budget, runner=runner),
+            partial(search.sweep, lower, limit=size, budget=budget, runner=runner),
             split(roots),
         )
         ended = np.concatenate([sweep.ended for sweep in sweeps])

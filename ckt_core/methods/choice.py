@@ -59,7 +59,7 @@ def indices(
         _search(bounds, bounds.lacking(asked), runner)
         return bounds.result(asked, structural=True)
 
-    apply_structural(bounds, bounds.unsettled(asked), runner, floor=3)
+    apply_structural(bounds, bounds.unsettled(asked), runner, enough=3)
     if method == "auto":
         # One meter's new tuple can undercut the structural index of another.
         fresh = np.ones(len(asked), bool)

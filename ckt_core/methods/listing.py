@@ -101,14 +101,14 @@ class _Forecast:
             raise TooManyTuplesError(listed, steps, size - (tuples >= MAX_TUPLES))
 
 
-def _refuse_early(search: MeterSearch, floor: Ints, max_size: int, runner: Runner) -> None:
+def _refuse_early(search: MeterSearch, lower: Ints, max_size: int, runner: Runner) -> None:
     """Forecast from a sample of the roots, size by size, for as long as that is quick."""
     forecast = _Forecast(max_size)
     for size in range(3, max_size + 1):
-        roots = np.flatnonzero(floor <= size)
+        roots = np.flatnonzero(lower <= size)
         sample = roots[len(roots) // (2 * SAMPLE) :: max(len(roots) // SAMPLE, 1)]
         sweeps = [
-            _sweep_from(search, floor, root, size, SAMPLE_NODES, SAMPLE_NODES, runner)
+            _sweep_from(search, lower, root, size, SAMPLE_NODES, SAMPLE_NODES, runner)
             for root in sample[:, None]
         ]
         scale = len(roots) / max(len(sample), 1)
@@ -141,11 +141,11 @@ def meter_tuples(
     if not ((bounds.lower > 0) & (bounds.lower <= max_size)).any():
         return TupleList(found, True)
     search, forecast = MeterSearch(metering), _Forecast(max_size)
-    floor = search.floors(bounds)
+    lower = search.lower_bounds(bounds)
     if not enough and max_size > 3:
-        _refuse_early(search, floor, max_size, runner)
+        _refuse_early(search, lower, max_size, runner)
     for size in range(3, max_size + 1):
-        sweeps = _sweep_all(search, floor, size, room, runner)
+        sweeps = _sweep_all(search, lower, size, room, runner)
         found += _tuples_of_size(metering, search, Lists.joined([s.sets for s in sweeps]), size)
         complete = all((s.ended == EXHAUSTED).all() for s in sweeps) and size <= MAX_LENGTH
         if not enough and not runner.stopped:
@@ -160,21 +160,21 @@ def _costly(found: list[tuple[int, ...]], sweeps: list[Sweep], room: int) -> boo
 
 
 def _sweep_all(
-    search: MeterSearch, floor: Ints, size: int, room: int, runner: Runner
+    search: MeterSearch, lower: Ints, size: int, room: int, runner: Runner
 ) -> list[Sweep]:
     return runner.map(
         f"Listing tuples of {size}",
-        lambda roots: _sweep_from(search, floor, roots, size, branching.NEVER, room, runner),
-        split(np.flatnonzero(floor <= size)),
+        lambda roots: _sweep_from(search, lower, roots, size, branching.NEVER, room, runner),
+        split(np.flatnonzero(lower <= size)),
     )
 
 
 def _sweep_from(
-    search: MeterSearch, floor: Ints, roots: Ints, size: int, budget: int, room: int, runner: Runner
+    search: MeterSearch, lower: Ints, roots: Ints, size: int, budget: int, room: int, runner: Runner
 ) -> Sweep:
     """Each tuple is found from its first quantity, so earlier ones are left out."""
-    later = np.where(np.arange(len(floor)) < roots[:1].sum(), size + 1, floor)
-    return search.sweep(later, roots, size, budget, runner, room + len(floor))
+    later = np.where(np.arange(len(lower)) < roots[:1].sum(), size + 1, lower)
+    return search.sweep(later, roots, size, budget, runner, room + len(lower))
 
 
 def _tuples_of_size(

@@ -12,11 +12,11 @@ from ckt_core.observability.signatures import MAX_LENGTH
 from ckt_core.running.runner import Runner
 
 
-def apply_structural(bounds: Bounds, meters: Ints, runner: Runner, floor: int = 1) -> None:
+def apply_structural(bounds: Bounds, meters: Ints, runner: Runner, enough: int = 1) -> None:
     """Give `meters` their structural index, and the tuples that its partitions hold.
 
     With a protected or repeated injection the index is a lower bound, and the tuple may be larger.
-    A pair is not refined once it is known to be at or below `floor`.
+    A pair is not refined once it is known to be at or below `enough`.
     """
     metering = bounds.metering
     meters = meters[metering.equations.exposed[meters]]
@@ -29,7 +29,7 @@ def apply_structural(bounds: Bounds, meters: Ints, runner: Runner, floor: int = 
         else graph.oriented(present, metering.equations.factors.basis)
     )
     spare = _spare_copies(metering)
-    question = Question(1 if spare.any() else floor, UNKNOWN, cut_only, False)
+    question = Question(1 if spare.any() else enough, UNKNOWN, cut_only, False)
     answers, pair = _solve(graph, head, meters, question, runner)
     bounds.structural[meters] = answers.value[pair] + spare[meters]
     bounds.offer(meters, answers.crossing, pair)

@@ -181,8 +181,8 @@ class LocalIndex:
         near, twin = near[present[near]], self.metering.equations.twin
         first, weight = np.unique(twin[near], return_counts=True)
         protected = near[self.metering.protected[near] & (near != meter)]
-        floor, root = NEVER * np.isin(first, twin[protected]), np.searchsorted(first, twin[[meter]])
-        if floor[root[0]]:
+        lower, root = NEVER * np.isin(first, twin[protected]), np.searchsorted(first, twin[[meter]])
+        if lower[root[0]]:
             return EXHAUSTED
         checks = self.windows.checks(window, first, self.metering.outage, fixed)
-        return int(sweep_checks(checks, weight, floor, root, k, self.max_nodes, zeros(1)).ended[0])
+        return int(sweep_checks(checks, weight, lower, root, k, self.max_nodes, zeros(1)).ended[0])

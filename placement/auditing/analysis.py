@@ -50,12 +50,12 @@ def analyze(
     of_parts.append(tuple(MeterIndex(meter, None, None, "actual", (), 0) for meter in currents))
     found = of_parts[0] if len(subproblems) == 1 else _joined(of_parts)
 
-    floor, notes, stop = _least(each.lower_bound for each in found), [], Stop.DONE
+    proved, notes, stop = _least(each.lower_bound for each in found), [], Stop.DONE
     if len(asked) < len(meters):  # of the others, only tuples of one and two are known
         small = (
             ckt_core.breaches(h.metering, ckt_core.Rule(3), enough=1).found for h in subproblems
         )
-        floor = min(len(each[0].meters) if each else 3 for each in small)
+        proved = min(len(each[0].meters) if each else 3 for each in small)
         notes.append("k and importance count only the meters that were asked about.")
     searches = method in ("auto", "structural")
     bounds_only = sum(each.proved == "bound" for each in found) if searches else 0
@@ -70,7 +70,7 @@ def analyze(
         warnings=tuple(dict.fromkeys(warnings)),
         notes=tuple(notes),
         k=_least(each.index for each in found),
-        k_lower_bound=floor,
+        k_lower_bound=proved,
         meters=found,
         bad_data=GrossErrors(scenario, asked),
     )

@@ -6,19 +6,24 @@ budget: a design that does is a better set, and a bound that does not proves the
 
 import contextlib
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ckt_core import OutOfTimeError, Row, Runner
+from placement.auditing.certificate import Certifier
+from placement.auditing.outcomes import halted
 from placement.model.problem import Floats, Mask
 from placement.planning.bounds.pool import CutPool
+from placement.planning.budget import fits, made_to_fit, unaffordable
+from placement.planning.cheapest import cheapest
+from placement.planning.plans import Plan, certifier_for, plan_of
 from placement.planning.search.annealing import anneal
 from placement.planning.search.deviations import WorstDeviation
 from placement.planning.search.moves import Swap
 from placement.planning.search.sweep import Sweep
 from placement.planning.search.task import Task
 from placement.planning.strategies.hitting_sets import by_hitting_sets
+from placement.results import Stop
 
 SAME = 1e-4  # the share by which two deviations may differ and still count as equal
 CLOSE = 1.015  # the least gain in deviation that is worth a sweep
@@ -31,24 +36,27 @@ SWAPPING, PER_SWAP = 2e9, 5e5  # at the most, and for each swap that is possible
 SWEEPING, COVERING = 8e9, 3e8  # for all the limits, and for one
 
 
-class Outcome(NamedTuple):
-    """The best choice's deviation, and a lower bound on that of any choice within the budget. Each
-    is None if it is not proved."""
-
-    deviation: float | None
-    bound: float | None
-
-
-def most_precise(task: Task, budget: float) -> Outcome:
-    """Make the task's best choice, which fits the budget, the most precise that is found."""
+def plan_for_best(
+    certifier: Certifier, budget: float, runner: Runner, iterations: int | None
+) -> Plan:
+    """Start from the cheapest design for the rest of the target."""
+    scenario = certifier.problem.scenario
+    task, stop = cheapest(certifier, runner.limited(runner.remaining / 3), iterations)
+    if (task is None or not fits(task, budget)) and stop == Stop.TIME_LIMIT:
+        task, stop = cheapest(certifier_for(scenario, runner), runner, iterations)
+    if task is None or not made_to_fit(task, budget):
+        return unaffordable(task, scenario.target[0].k, stop, budget)
+    task.runner = runner
     search = _Search(task, budget)
     with contextlib.suppress(OutOfTimeError):
         search.run()
-    deviation = search.objective.deviation(task.best, Runner(task.runner.jobs).limited(task.grace))
-    if task.problem.has_sites:  # a design may wire PMUs that are not among the items
-        return Outcome(deviation, None)
-    bound = deviation if search.is_settled else min(search.bound, deviation or math.inf)
-    return Outcome(deviation, bound)
+    deviation = search.objective.deviation(task.best, Runner(runner.jobs).limited(task.grace))
+    least = None  # a design may wire PMUs that are not among the items
+    if not task.problem.has_sites:
+        least = deviation if search.is_settled else min(search.bound, deviation or math.inf)
+    is_proved = least is not None and least == deviation and not runner.interrupted
+    stop = Stop.OPTIMAL if is_proved else halted(runner) if runner.stopped else Stop.ITERATIONS
+    return plan_of(scenario, task, stop)._replace(deviation=deviation, least_deviation=least)
 
 
 class _Search:

@@ -10,8 +10,8 @@ from ckt_core import Runner
 from placement.auditing.outcomes import halted
 from placement.model.figures import figure
 from placement.model.problem import Problem
-from placement.planning.designs import finish, require_budget
-from placement.planning.plans import Plan, certifier_for, make_plan, with_k
+from placement.planning.designs import finish, make_plan, require_budget
+from placement.planning.plans import Plan, certifier_for, with_k
 from placement.results import Comparison, ComparisonKind, Stop
 from placement.scenario import STRATEGIES, Scenario, Within
 

@@ -22,7 +22,10 @@ from placement.auditing.substations import substations
 from placement.errors import Fault, InputError
 from placement.model.meters import units_of
 from placement.model.problem import Mask, Problem, asks_for_precision
-from placement.planning.plans import Plan, as_planned, certifier_for, make_plan
+from placement.planning.best import plan_for_best
+from placement.planning.budget import plan_for_k
+from placement.planning.cheapest import cheapest
+from placement.planning.plans import Plan, as_planned, certifier_for, plan_of
 from placement.results import Best, Design, Shortfall, Stop
 from placement.rollout.stages import stages
 from placement.rollout.steps import roll_out
@@ -32,6 +35,7 @@ LISTED_OBSTACLES = 50
 SHORTFALLS_PER_BATCH = 200
 # The time to describe a design, even past the time limit: in seconds, and as a share of that limit.
 LEAST_GRACE, GRACE_SHARE = 1.5, 0.05
+CLOSING_PER_BUS, CLOSING_PER_METER = 4e-4, 1e-4  # the seconds that it usually takes
 
 
 def design(scenario: Scenario, runner: Runner, iterations: int | None) -> Design:
@@ -46,6 +50,18 @@ def require_budget(scenario: Scenario) -> None:
         mend = f"Add a budget, or give a limit in its place, such as within: {{{best}: 0.03}}."
         message = f"'within: {{{best}: best}}' needs a budget: every meter more is more precise."
         raise InputError(Fault(message, mend, scenario.name))
+
+
+def make_plan(certifier: Certifier, runner: Runner, iterations: int | None = None) -> Plan:
+    """Run the scenario's strategy, ending early enough to leave time for the steps and figures."""
+    problem, scenario = certifier.problem, certifier.problem.scenario
+    closing = CLOSING_PER_BUS * problem.grid.bus_count * len(problem.subproblems)
+    closing += CLOSING_PER_METER * len(problem.meters)
+    runner = runner.limited(runner.remaining - min(closing, runner.remaining / 5))
+    if scenario.budget is None:
+        return plan_of(scenario, *cheapest(certifier, runner, iterations))
+    spend = plan_for_best if scenario.target[0].best else plan_for_k
+    return spend(certifier, scenario.budget, runner, iterations)
 
 
 def finish(
@@ -152,6 +168,10 @@ def _certified_k(certifier: Certifier) -> int:
 
 
 def _notes(scenario: Scenario, problem: Problem) -> Iterator[str]:
+    both = {meter.unit for meter in scenario.meters} & {m.unit for m in scenario.candidates}
+    for name in (name for name, unit in scenario.units.items() if unit.whole and name in both):
+        lots = "its installed meters are one lot, and its candidates another"
+        yield f"Unit {name} is whole but partly installed: {lots}."
     if any(meter.protected and meter.removable for meter in scenario.meters):
         yield "Removable meters that are protected stay. A set without them may cost less."
     if problem.clock and not any(meter.kind == "angle" for meter in scenario.meters):

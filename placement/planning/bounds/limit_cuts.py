@@ -72,14 +72,14 @@ class LimitCuts:
         """
         choice, added = choice.copy(), list[int]()
         for key, own in _worst_by_model(found).items():
-            chosen = key[0].covariance(choice, observable=True)
-            weak = [self._weakness(each, chosen) for each in own]
-            outages = dict.fromkeys(each.outage for each in weak)
-            for outage in outages if len(outages) <= FEW_OUTAGES else [None]:
-                if outage is not None and list(outages) != [-1]:
-                    chosen = key[0].covariance(choice, outage=outage)
-                part = [each for each in weak if outage in (None, each.outage)]
-                deficits = Deficits(self._offer(key), part, chosen, choice)
+            groups: dict[int, list[Imprecision]] = {}
+            for each in own:
+                outage = each.violation.loss.outage if isinstance(each, PastLimit) else -1
+                groups.setdefault(outage, []).append(each)
+            for outage, part in groups.items() if len(groups) <= FEW_OUTAGES else [(-1, own)]:
+                chosen = key[0].covariance(choice, outage=outage, observable=outage < 0)
+                weak = [self._weakness(each, chosen) for each in part]
+                deficits = Deficits(self._offer(key), weak, chosen, choice)
                 added += greedy_cover(self._problem, deficits, choice, self._movable)
                 choice[added] = True
         return added

@@ -56,7 +56,7 @@ class HittingSets:
         """A program that is too hard for its nodes is not solved again for the last percents."""
         cost = math.inf if self.best is None else self.solver.cover.cost @ self.best
         gap = 2 * CLOSE if self.solver.is_hard else self.solver.gap
-        return self.effort.runner.stopped or self.bound >= (1 - gap) * cost - 1e-6
+        return self.effort.runner.stopped or self.bound >= (1 - gap) * float(cost) - 1e-6
 
     def _take(self, x: Ints) -> None:
         if self.best is None or not self.effort.runner.stopped:

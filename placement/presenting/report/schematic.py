@@ -110,7 +110,7 @@ def _untangled(points: Points, ends: Ints) -> Points:
     cell = offsets[:, None] + 1j * offsets
     kernel = fft.fft2((cell / np.maximum(np.abs(cell), 2) ** 3).astype(np.complex64))
     momentum = np.zeros_like(points)
-    for heat in np.linspace(1, 0, FORCE_STEPS):
+    for temperature in np.linspace(1, 0, FORCE_STEPS):
         width = max(np.ptp(points.real), np.ptp(points.imag)) / (MESH - 1)
         x, y = (np.rint((v - v.min()) / width).astype(int) for v in (points.real, points.imag))
         crowd = np.zeros(kernel.shape, np.float32)
@@ -121,7 +121,7 @@ def _untangled(points: Points, ends: Ints) -> Points:
         np.add.at(force, b, -push)
         np.add.at(force, ends[0], points[ends[1]] - points[ends[0]])
         momentum = 0.7 * momentum + 0.3 * force / (np.abs(force) + 1e-9)
-        points = points + momentum * typical_length(points, ends) * (0.6 * heat**2 + 0.01)
+        points = points + momentum * typical_length(points, ends) * (0.6 * temperature**2 + 0.01)
     return points
 
 

@@ -86,11 +86,11 @@ class Survey:
         """By meter name. Empty unless `by_index`, and if the set is unobservable."""
         if not self.by_index:
             return {}
-        rows, (floor, proof) = by_name(self.after), self._certified()
+        rows, (least, proof) = by_name(self.after), self._certified()
         for name, row in rows.items():
-            if row.lower_bound and row.lower_bound < floor:
-                proved = proof if row.index == floor else row.proved
-                rows[name] = replace(row, lower_bound=floor, proved=proved)
+            if row.lower_bound and row.lower_bound < least:
+                proved = proof if row.index == least else row.proved
+                rows[name] = replace(row, lower_bound=least, proved=proved)
         return rows
 
     def _certified(self) -> tuple[int, Proof]:
