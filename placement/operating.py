@@ -6,16 +6,12 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
+from placement.arrays import Floats, Ints, Mask
 from placement.electrical import OperatingPoint, electrical, operating_point
 from placement.errors import Fault, InputError
 from placement.network import Ignored, Network
 from placement.scenario import Condition, Meter, Requirement, Scenario
-
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-Floats = NDArray[np.float64]
 
 LEAST_READING = 0.1  # of the median bus's power, for a meter whose error is a share alone
 

@@ -213,3 +213,8 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "old")
     with pytest.raises(InputError, match="Cannot write"):
         write_atomically(tmp_path / "no" / "folder.txt", "text")
+
+
+def test_a_list_among_mappings_is_named_as_an_entry():
+    with pytest.raises(InputError, match="Each entry of 'branches' must be a mapping"):
+        load_scenario({"network": {"branches": [[1, 2, 0.1]]}})

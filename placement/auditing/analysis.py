@@ -10,11 +10,11 @@ import numpy as np
 
 import ckt_core
 from ckt_core import Runner
+from placement.arrays import Ints
 from placement.auditing.gross_errors import GrossErrors
 from placement.auditing.lookup import named_rows
 from placement.auditing.outcomes import halted, islands
 from placement.model.meters import State, installed
-from placement.model.problem import Ints
 from placement.results import Analysis, MeterIndex, Stop
 from placement.scenario import Meter, Method, Scenario
 

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ckt_core import Constraint, Rule, Runner
+from placement.arrays import Mask
 from placement.auditing.observability import ExactJudge, Failure, Failures
 from placement.auditing.precision import Imprecision, PrecisionConstraint, PrecisionJudge
-from placement.model.problem import Mask, Problem
+from placement.model.problem import Problem
 from placement.scenario import Requirement
 
 EXACT_WORK, EXACT_WORK_PER_ROW = 1_000_000, 3_000  # of a rule, in steps of about a nanosecond

@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from ckt_core import Metering, Runner, blind_spot
+from placement.arrays import Floats, Ints, Mask
 from placement.auditing.observability import Failure
 from placement.auditing.outcomes import bus_ids
 from placement.electrical import electrical
-from placement.model.problem import Floats, Ints, Mask, Subproblem
+from placement.model.problem import Subproblem
 from placement.results import Buses
 from placement.scenario import Condition
 

@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ckt_core import Breach, Rule, Runner, breaches
-from placement.model.problem import Mask, Subproblem
+from placement.arrays import Mask
+from placement.model.problem import Subproblem
 from placement.scenario import Requirement
 
 ENOUGH = 10_000  # violations of one requirement, after which the search for more may stop

@@ -18,8 +18,9 @@ from ckt_core import (
     bad_data,
     limit_violations,
 )
+from placement.arrays import Floats, Mask
 from placement.auditing.observability import Failure
-from placement.model.problem import Estimation, Floats, Mask, Problem
+from placement.model.problem import Estimation, Problem
 from placement.scenario import FLAGGED, Requirement
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ckt_core import Breach, Covariance, Rule, Runner, bad_data
+from placement.arrays import Floats, Mask
 from placement.auditing.advice import with_advice
 from placement.auditing.certificate import Certifier
 from placement.auditing.observability import Failure
 from placement.auditing.outcomes import outage_name
 from placement.auditing.worst_cases import Worst, affordable, intact, worst_cases
 from placement.model.meters import as_installed, rows_by_name
-from placement.model.problem import Estimation, Floats, Mask, Problem
+from placement.model.problem import Estimation, Problem
 from placement.results import Names, Quality
 from placement.scenario import FLAGGED, Estimate, Scenario
 

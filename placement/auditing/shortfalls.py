@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckt_core import Kind, Metering, Rule, blind_spot
+from placement.arrays import Ints
 from placement.auditing.observability import Failure
 from placement.auditing.outcomes import bus_ids, outage_name
 from placement.model.meters import State
-from placement.model.problem import Ints, Problem, Subproblem
+from placement.model.problem import Problem, Subproblem
 from placement.results import Shortfall
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import Breach, Guard, Lists, Metering, OutOfTimeError, Rule, Runner, breaches
-from placement.model.problem import Mask, Problem
+from placement.arrays import Mask
+from placement.model.problem import Problem
 
 MAX_K = 12
 LISTED_SET = 60  # meters, up to which every loss one step beyond k is listed

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from placement.arrays import Mask
 from placement.auditing.outcomes import bus_ids
 from placement.auditing.quality import estimates, figures_by_place
-from placement.model.problem import Mask, Problem
+from placement.model.problem import Problem
 from placement.model.substations import Part, owners, parts_of
 from placement.results import Step, Substation
 

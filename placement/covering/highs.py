@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ckt_core import Lists, OutOfTimeError, Row, Runner
+from placement.arrays import Floats, Ints, Mask
 from placement.covering.matrix import as_matrix
-from placement.model.problem import Floats, Ints, Mask
 
 CLOSE = 0.01
 RUN_WORK = 3_000_000

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckt_core import Lists, Row
-from placement.model.problem import Ints, Mask
+from placement.arrays import Ints, Mask
 
 Matrix = tuple[Lists, Ints, Ints]
 

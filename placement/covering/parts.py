@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ckt_core import Lists, Row, Runner, hitting_set
+from placement.arrays import Floats, Ints
 from placement.covering.highs import Highs, Solution
 from placement.covering.matrix import Matrix, as_matrix, components
-from placement.model.problem import Floats, Ints
 
 
 class Parts:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import OutOfTimeError, Row, Runner
+from placement.arrays import Floats, Ints
 from placement.covering.highs import Solution
 from placement.covering.matrix import as_matrix, broken_among, components
 from placement.covering.parts import Parts
-from placement.model.problem import Floats, Ints
 
 MENDING_NODES = 1
 ALIKE = 0.8  # the share of a cover that others hold already, from which it adds little

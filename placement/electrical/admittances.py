@@ -4,15 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ckt_core import Circuit
+from placement.arrays import Complexes
 from placement.network import Branch, Network
-
-Complexes = NDArray[np.complex128]
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 USUAL_REACTANCE = 0.1
 _UNKNOWN, _VAST = complex(0, np.nan), 1e100

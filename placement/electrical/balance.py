@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ckt_core import Circuit
-from placement.electrical.admittances import Complexes, Floats, Ints, Mask
+from placement.arrays import Complexes, Floats, Ints, Mask
 from placement.electrical.model import Electrical, electrical
 from placement.network import Appliance, Network
 

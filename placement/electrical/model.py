@@ -8,14 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ckt_core import Circuit, Grid
-from placement.electrical.admittances import (
-    Complexes,
-    Floats,
-    Mask,
-    circuit_of,
-    grid_branches,
-    series_impedances,
-)
+from placement.arrays import Complexes, Floats, Mask
+from placement.electrical.admittances import circuit_of, grid_branches, series_impedances
 from placement.network import Appliance, Case, Network
 
 Placed = tuple[int, Appliance]

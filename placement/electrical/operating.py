@@ -6,7 +6,8 @@ import numpy as np
 
 import ckt_core
 from ckt_core import Circuit
-from placement.electrical.admittances import USUAL_REACTANCE, Complexes, Mask
+from placement.arrays import Complexes, Mask
+from placement.electrical.admittances import USUAL_REACTANCE
 from placement.electrical.balance import solved_state
 from placement.electrical.model import Electrical, electrical
 from placement.network import Network

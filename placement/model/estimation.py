@@ -19,8 +19,9 @@ from ckt_core import (
     Rule,
     Sensors,
 )
+from placement.arrays import Floats, Mask
 from placement.electrical import electrical
-from placement.model.items import Floats, Items, Mask
+from placement.model.items import Items
 from placement.model.meters import State, free_rows
 from placement.model.subproblem import Subproblem
 from placement.operating import accuracies, placed, point_of, reading_sizes

@@ -7,16 +7,12 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ckt_core import Breach, Lists
+from placement.arrays import Floats, Ints, Mask
 from placement.model.hardening import twins_of
 from placement.model.meters import failing_units, place_of, units_of
 from placement.scenario import Losses, Meter, Scenario
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 
 class Items:

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from placement.arrays import Floats, Mask
 from placement.model.estimation import Estimation, estimations_of
-from placement.model.items import Floats, Ints, Items, Mask
+from placement.model.items import Items
 from placement.model.meters import State, free_rows, states
 from placement.model.subproblem import Subproblem
 from placement.scenario import Condition, Meter, Scenario
 
-__all__ = ["Estimation", "Floats", "Ints", "Mask", "Problem", "Subproblem", "asks_for_precision"]
+__all__ = ["Estimation", "Problem", "Subproblem", "asks_for_precision"]
 
 
 def asks_for_precision(scenario: Scenario) -> bool:

@@ -5,7 +5,8 @@ from itertools import chain
 import numpy as np
 
 from ckt_core import Kind, Metering, Rule
-from placement.model.items import Items, Mask
+from placement.arrays import Mask
+from placement.model.items import Items
 from placement.model.meters import KINDS, Place, State, metering_at, tells
 from placement.operating import placed, renumbered
 from placement.scenario import Condition, Requirement

@@ -10,8 +10,8 @@ import numpy as np
 import rustworkx as rx
 
 from ckt_core import Lists
+from placement.arrays import Ints, Mask
 from placement.electrical import part_of
-from placement.model.items import Ints, Mask
 from placement.network import Bus, Network
 from placement.operating import renumbered, restricted
 from placement.scenario import Meter, Scenario

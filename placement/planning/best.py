@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from ckt_core import OutOfTimeError, Row, Runner
+from placement.arrays import Floats, Mask
 from placement.auditing.certificate import Certifier
 from placement.auditing.outcomes import halted
-from placement.model.problem import Floats, Mask
 from placement.planning.bounds.pool import CutPool
 from placement.planning.budget import fits, made_to_fit, unaffordable
 from placement.planning.cheapest import cheapest

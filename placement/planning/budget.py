@@ -7,11 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ckt_core import OutOfTimeError, Runner
+from placement.arrays import Mask
 from placement.auditing.certificate import Certifier
 from placement.auditing.outcomes import halted
 from placement.auditing.strength import MAX_K
 from placement.covering.matrix import as_matrix
-from placement.model.problem import Mask, Problem
+from placement.model.problem import Problem
 from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.pool import CutPool, UnreachableError
 from placement.planning.cheapest import cheapest

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ckt_core import OutOfTimeError, Runner
+from placement.arrays import Mask
 from placement.auditing import limit_violations
 from placement.auditing.advice import quality_warnings
 from placement.auditing.certificate import Certifier
@@ -21,7 +22,7 @@ from placement.auditing.strength import Strength, strength
 from placement.auditing.substations import substations
 from placement.errors import Fault, InputError
 from placement.model.meters import units_of
-from placement.model.problem import Mask, Problem, asks_for_precision
+from placement.model.problem import Problem, asks_for_precision
 from placement.planning.best import plan_for_best
 from placement.planning.budget import plan_for_k
 from placement.planning.cheapest import cheapest

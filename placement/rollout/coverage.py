@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckt_core import Runner, merges
-from placement.model.problem import Ints, Mask, Problem, Subproblem
+from placement.arrays import Ints, Mask
+from placement.model.problem import Problem, Subproblem
 
 
 def island_labels(subproblem: Subproblem, choice: Mask) -> Ints:

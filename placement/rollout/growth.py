@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ckt_core import Lists, OutOfTimeError, Runner, Separator
-from placement.model.problem import Ints, Mask, Problem, Subproblem
+from placement.arrays import Ints, Mask
+from placement.model.problem import Problem, Subproblem
 from placement.operating import renumbered
 from placement.rollout.coverage import island_labels, observed_counts
 from placement.rollout.stage_budgets import StageBudgets

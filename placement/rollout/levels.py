@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import Breach, Rule, Runner, breaches
+from placement.arrays import Mask
 from placement.auditing.strength import MAX_K
-from placement.model.problem import Mask, Problem, Subproblem
+from placement.model.problem import Problem, Subproblem
 
 SEARCH_PRICE, PLACES_PRICE = 20, 5  # as multiples of reading tuples off signatures
 

@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from placement.model.problem import Mask, Problem
+from placement.arrays import Mask
+from placement.model.problem import Problem
 
 
 class Change(NamedTuple):

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ckt_core import Breach, Covariance, OutOfTimeError, Runner
+from placement.arrays import Mask
 from placement.auditing.outcomes import outage_name
 from placement.auditing.worst_cases import intact
 from placement.model.estimation import ESTIMATES
 from placement.model.figures import figure
-from placement.model.problem import Estimation, Mask, Problem, asks_for_precision
+from placement.model.problem import Estimation, Problem, asks_for_precision
 from placement.results import Step
 from placement.rollout.coverage import observed_counts
 from placement.rollout.growth import needed_items, observing_order

@@ -249,7 +249,14 @@ class Many(Shape):
         if node.value is None:
             return None
         items = node.value if isinstance(node.value, list) else [node]
-        return [read for item in items if (read := self.item.read(item, key, log))]
+        return [read for item in items if (read := self._entry(item, key, log))]
+
+    def _entry(self, node: Node, key: str, log: Log) -> Node | None:
+        if isinstance(node.value, list) and self.item.holds is dict:
+            message = f"Each entry of {quoted(key)} must be a mapping, but this one is a list."
+            log.fault(node, message, "Give each value its key, as in {key: value}.")
+            return None
+        return self.item.read(node, key, log)
 
     def schema(self) -> Schema:
         return {"anyOf": [self.item.schema(), {"type": "array", "items": self.item.schema()}]}

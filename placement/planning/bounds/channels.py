@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import Lists, Row, Runner
+from placement.arrays import Ints, Mask
 from placement.auditing.certificate import Certifier
 from placement.covering.solver import Cover
 from placement.files.common.names import Names
 from placement.files.scenarios.presets import device_name
-from placement.model.problem import Ints, Mask, Problem
+from placement.model.problem import Problem
 from placement.planning.bounds.costs import cost_vector, fee_links, with_fees
 from placement.planning.bounds.covers import distinct, simplest_broken
 from placement.planning.bounds.demands import Demands

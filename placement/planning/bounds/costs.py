@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from ckt_core import Kind, Row
-from placement.model.problem import Floats, Ints, Mask, Problem
+from placement.arrays import Floats, Ints, Mask
+from placement.model.problem import Problem
 from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 

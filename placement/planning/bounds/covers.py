@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ckt_core import Row, Runner
+from placement.arrays import Ints, Mask
 from placement.covering.matrix import broken_among
 from placement.covering.solver import Cover
-from placement.model.problem import Ints, Mask
 from placement.planning.bounds.costs import (
     cost_vector,
     fee_links,

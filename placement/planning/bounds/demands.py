@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import Lists, Row
-from placement.model.problem import Ints, Mask
+from placement.arrays import Ints, Mask
 
 
 class Demands(NamedTuple):

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ckt_core import Deficits, Lists, Row
+from placement.arrays import Floats, Mask
 from placement.covering.matrix import as_matrix
-from placement.model.problem import Floats, Mask, Problem
+from placement.model.problem import Problem
 
 
 class Shortfalls:

@@ -18,9 +18,10 @@ from ckt_core import (
     Weakness,
     WeakSpots,
 )
+from placement.arrays import Floats, Ints, Mask
 from placement.auditing.certificate import Certifier
 from placement.auditing.precision import Imprecision, PastLimit
-from placement.model.problem import Estimation, Floats, Ints, Mask
+from placement.model.problem import Estimation
 from placement.planning.bounds.greedy_cover import greedy_cover
 from placement.planning.bounds.subproblem_cuts import SubproblemCuts
 

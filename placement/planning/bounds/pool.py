@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from ckt_core import OutOfTimeError, Row, Runner
+from placement.arrays import Floats, Mask
 from placement.auditing.certificate import Certificate, Certifier
 from placement.auditing.observability import Failure
-from placement.model.problem import Floats, Mask
 from placement.planning.bounds.demands import Demands
 from placement.planning.bounds.greedy_cover import Shortfalls, greedy_cover
 from placement.planning.bounds.limit_cuts import LimitCuts

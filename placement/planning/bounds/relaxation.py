@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ckt_core import Row, Runner
+from placement.arrays import Floats
 from placement.covering.highs import Highs
 from placement.covering.matrix import as_matrix
-from placement.model.problem import Floats
 from placement.planning.bounds.costs import cost_unit, cost_vector, fee_links, round_up, with_fees
 from placement.planning.bounds.covers import FeeCuts
 from placement.planning.bounds.pool import CutPool

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from ckt_core import Breach, Cut, Kind, Lists, Row, Rule, Runner, Separator
+from placement.arrays import Floats, Ints, Mask
 from placement.auditing.observability import ExactJudge, Failure
 from placement.covering.matrix import end_to_end
-from placement.model.problem import Floats, Ints, Mask, Problem
+from placement.model.problem import Problem
 from placement.planning.bounds.demands import Demands
 from placement.scenario import Requirement
 

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 
 from ckt_core import OutOfTimeError
-from placement.model.problem import Mask
+from placement.arrays import Mask
 from placement.planning.search.effort import Effort
 from placement.planning.search.task import Task
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ckt_core import Constraint, Covariance, LocalBlock, Neighbourhood
-from placement.model.problem import Estimation, Mask
+from placement.arrays import Mask
+from placement.model.problem import Estimation
 from placement.operating import renumbered
 from placement.planning.bounds.pool import CutPool
 from placement.scenario import Within

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import Covariance, Lists, Runner
+from placement.arrays import Floats, Ints, Mask
 from placement.auditing.worst_cases import Worst, worst_cases
-from placement.model.problem import Estimation, Floats, Ints, Mask
+from placement.model.problem import Estimation
 from placement.planning.bounds.pool import CutPool
 from placement.planning.search.objectives import Score, WithinBudget
 from placement.scenario import Estimate

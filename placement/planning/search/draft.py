@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckt_core import Guard, LocalBlock
-from placement.model.problem import Mask, Subproblem
+from placement.arrays import Mask
+from placement.model.problem import Subproblem
 from placement.planning.bounds.greedy_cover import Shortfalls
 from placement.planning.bounds.pool import CutPool
 from placement.planning.search.blocks import Blocks

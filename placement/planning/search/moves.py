@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from ckt_core import Lists
-from placement.model.problem import Ints, Mask
+from placement.arrays import Ints, Mask
 from placement.planning.search.annealing import Move
 from placement.planning.search.draft import Draft
 from placement.planning.search.effort import Effort

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ckt_core import Runner
+from placement.arrays import Ints, Mask
 from placement.auditing.strength import strength
-from placement.model.problem import Ints, Mask
 from placement.planning.bounds.pool import CutPool
 
 QUICK_K = 3  # up to which signatures count the weak meters, outages and all

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ckt_core import Covariance, Offer, OutOfTimeError
-from placement.model.problem import Mask
+from placement.arrays import Mask
 from placement.planning.search.annealing import Move
 from placement.planning.search.blocks import Blocks, Reach
 from placement.planning.search.effort import Effort

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ckt_core import Kind, OutOfTimeError, Runner
-from placement.model.problem import Mask
+from placement.arrays import Mask
 from placement.planning.bounds.costs import cheapest_basis, round_up
 from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.relaxation import Relaxation

@@ -3,7 +3,7 @@
 import contextlib
 
 from ckt_core import OutOfTimeError
-from placement.model.problem import Floats, Mask
+from placement.arrays import Floats, Mask
 from placement.planning.search.task import Task
 from placement.results import Stop
 

@@ -3,9 +3,9 @@
 import contextlib
 
 from ckt_core import OutOfTimeError
+from placement.arrays import Ints
 from placement.covering.highs import Highs
 from placement.covering.solver import SHORT, Cover
-from placement.model.problem import Ints
 from placement.planning.bounds.channels import Channels
 from placement.planning.bounds.costs import cheapest_basis, cost_vector, round_up, solver_bound
 from placement.planning.bounds.covers import fee_cover, item_cover, items_paid_for

@@ -4,9 +4,9 @@ import contextlib
 import math
 
 from ckt_core import OutOfTimeError
+from placement.arrays import Ints
 from placement.covering.highs import CLOSE
 from placement.covering.solver import Cover, CoverSolver
-from placement.model.problem import Ints
 from placement.planning.bounds.costs import solver_bound, variables
 from placement.planning.bounds.covers import item_cover
 from placement.planning.search.effort import Effort

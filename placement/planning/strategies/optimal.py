@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ckt_core import Program, Row, branch_and_cut
-from placement.model.problem import Floats, Mask
+from placement.arrays import Floats, Mask
 from placement.planning.bounds.costs import cost_vector, fee_links, solver_bound, with_fees
 from placement.planning.bounds.covers import FeeCuts
 from placement.planning.bounds.relaxation import ROUNDINGS, tightener

@@ -5,7 +5,8 @@ from functools import lru_cache
 import numpy as np
 
 from ckt_core import Grid, Kind, Metering, indices
-from placement.model.problem import Floats, Mask, Subproblem
+from placement.arrays import Floats, Mask
+from placement.model.problem import Subproblem
 from placement.planning.search.draft import Draft
 from placement.planning.search.task import Task
 from placement.results import Stop

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ckt_core import Runner
+from placement.arrays import Ints, Mask
 from placement.auditing.certificate import Certifier
 from placement.model.meters import units_of
-from placement.model.problem import Ints, Mask, Problem
+from placement.model.problem import Problem
 from placement.model.substations import alone, at_best, owners, parts_of
 from placement.planning.bounds.pool import CutPool
 from placement.planning.search.sweep import thin_in_blocks

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from placement.arrays import Floats
 from placement.auditing.advice import USUAL_WITHIN
 from placement.auditing.quality import deviations
-from placement.model.problem import Floats, Problem
+from placement.model.problem import Problem
 from placement.presenting.explain import Loss
 from placement.presenting.limits import asked, error, limit_of
 from placement.presenting.precision_words import after

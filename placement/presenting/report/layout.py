@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from placement.model.problem import Ints
+from placement.arrays import Ints
 from placement.presenting.report.schematic import Points, draw, typical_length
 
 GOLDEN_TURN = np.pi * (3 - np.sqrt(5))

@@ -11,7 +11,7 @@ from scipy import fft, sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from placement.model.problem import Floats, Ints
+from placement.arrays import Floats, Ints
 
 Points = NDArray[np.complex128]
 
