@@ -43,7 +43,7 @@ class HittingSets:
                 return
             if solver.is_hard:  # one long solve proves more than several short ones
                 affordable = (effort.work - effort.used) / max(task.work - before, 1)
-                solver.nodes = min(int(solver.nodes * min(max(affordable, 1), MORE_NODES)), 2**30)
+                solver.nodes = int(min(max(solver.nodes * min(affordable, MORE_NODES), 1), 2**30))
             known, holds, before = len(solver.cuts), not solver.cut_off(x), task.work
             if holds or before >= self._mending_due or (effort.spent and self.best is None):
                 self._take(x if holds else solver.joined(self.best, x))
