@@ -140,3 +140,12 @@ def test_a_seed_gives_one_design_with_any_number_of_jobs(strategy, monkeypatch):
         assert (one.steps, one.lower_bound, one.stop) == (two.steps, two.lower_bound, two.stop), (
             seed
         )
+
+
+def test_offering_to_harden_does_not_raise_the_cost(monkeypatch):
+    monkeypatch.setattr("placement.planning.strategies.auto.PROOF_WORK", 0)
+    rtus = {"network": "case30", "meters": "none", "candidates": "full-both-ends"}
+    rtus |= {"units": "by-bus", "costs": {"unit": 5}, "target": {"k": 2, "of": "units"}}
+    plain = placement.design(rtus, iterations=0)
+    offered = placement.design(rtus | {"harden": {"meter": 1.5, "unit": 3}}, iterations=0)
+    assert offered.met and offered.cost <= plain.cost

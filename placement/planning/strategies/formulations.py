@@ -22,8 +22,8 @@ ROUNDS, ROUNDS_OF_CUTS = 8, 4
 
 
 def by_formulation(task: Task) -> bool:
-    """Solve the question's formulation. Returns whether it has one, which then leaves nothing for
-    other constructions to do."""
+    """Solve the question's formulation. Returns whether that gave a design; a basis counts only
+    if it is proved cheapest."""
     pool, problem = task.pool, task.problem
     if task.over or (problem.has_sites and pool.in_lots):
         pass

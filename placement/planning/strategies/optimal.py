@@ -10,8 +10,11 @@ import numpy as np
 
 from ckt_core import Program, Row, branch_and_cut
 from placement.arrays import Floats, Mask
+from placement.auditing.certificate import Certifier
+from placement.model.problem import Problem
 from placement.planning.bounds.costs import cost_vector, fee_links, solver_bound, with_fees
 from placement.planning.bounds.covers import FeeCuts
+from placement.planning.bounds.pool import CutPool
 from placement.planning.bounds.relaxation import ROUNDINGS, tightener
 from placement.planning.search.objectives import QUICK_K
 from placement.planning.search.task import Task
@@ -22,10 +25,10 @@ from placement.planning.strategies.territory import by_parts
 from placement.results import Stop
 
 # In steps of about a nanosecond:
-COVERING = 2.7e10  # for an expansion
+COVERING, FIRST_SHARE = 2.7e10, 0.1  # for an expansion; and its share before any local search
 CALL_WORK, ITERATION_WORK = 20_000, 150  # for each item, of a call for cuts and of a simplex step
 CUTS_PER_CALL = 20  # they take about as long as the call itself
-FIRST_SHARE, NARROW = 0.1, 0.15  # of that effort; and the gap that is then left to the covers
+NARROW = 0.15  # the gap up to which a design from covers spares the other constructions
 NODE_WORK = 3e6
 SEARCH_SHARE = 0.2  # of a time limit, at most, for a local search that SCIP follows
 
@@ -46,10 +49,24 @@ def warm_up(task: Task) -> None:
     work = COVERING * covers
     by_hitting_sets(task, task.effort(work * FIRST_SHARE, 0.3))
     if not (covers and task.gap <= NARROW):
-        if pool.limits or not by_formulation(task):
+        if pool.limits or not by_formulation(task) or task.gap > NARROW:
             construct(task, by_short_cuts)
+        _without_hardening(task)
         improve(task, usual_effort(task), 0.3 if covers else 0.7 if pool.limits else SEARCH_SHARE)
     by_hitting_sets(task, task.effort(work * (1 - FIRST_SHARE)))
+
+
+def _without_hardening(task: Task) -> None:
+    """The constructions lean on twins, and single moves seldom undo that. So where the gap is wide,
+    also design as if no hardening were on offer."""
+    problem, runner = task.problem, task.runner.limited(task.runner.remaining / 3).quiet()
+    if not problem.twins or task.over or task.gap <= NARROW:
+        return
+    plain = Certifier(Problem(problem.scenario, problem.scenario.candidates, problem.clock), runner)
+    if plain.certify(plain.everything).met:
+        warm_up(other := Task(CutPool(plain), runner, task.iterations, task.grace))
+        choice = np.append(other.best, np.zeros(problem.is_twin.sum(), bool))
+        task.submit(choice & task.certifier.everything | task.pool.forced)
 
 
 def prove(task: Task, work: float) -> None:
