@@ -32,7 +32,7 @@ BATCHES = 12  # what is left to buy in bulk, over what is bought at once
 TRIES, PROOFS = 6, 4  # limits, for the sweeps and for the covers
 CERTIFICATES = 40  # the least effort of the covers for one limit
 # In steps of about a nanosecond:
-SWAPPING, PER_SWAP = 2e9, 5e5  # at the most, and for each swap that is possible
+SWAPPING, PER_SWAP = 1.3e9, 5e5  # at the most, and for each swap that is possible
 SWEEPING, COVERING = 8e9, 3e8  # for all the limits, and for one
 
 
