@@ -78,16 +78,8 @@ def test_deviations(dense_buses, monkeypatch):
         expected = np.concatenate(dense.deviations(estimator.meters))
         assert np.concatenate(estimator.deviation) == pytest.approx(expected, **CLOSE), seed
         assert estimator.error < 1e-5
-
-
-@pytest.mark.parametrize("dense_buses", [0, 60])
-def test_extended_precision_gives_the_same_variances(dense_buses, monkeypatch):
-    monkeypatch.setattr(quantities, "DENSE_STATES", dense_buses)
-    for seed in range(CASES):
-        estimator, _, dense, _ = draw(seed, most_buses=25)
-        expected = np.concatenate(dense.deviations(estimator.meters))
-        found = estimator.extended.variances(np.arange(len(expected)))
-        assert np.sqrt(found) == pytest.approx(expected, rel=1e-6, abs=1e-7), seed
+        longer = estimator.extended.variances(np.arange(len(expected)))
+        assert np.sqrt(longer) == pytest.approx(expected, rel=1e-6, abs=1e-7), seed
 
 
 def test_every_limit_violation_is_found_and_is_one():
