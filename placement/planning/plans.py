@@ -1,4 +1,4 @@
-"""A strategy's outcome as plain values, and the problem that its items are numbered in."""
+"""Plans, and the problem that a plan's items are numbered in."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from placement.scenario import Scenario
 
 
 class Plan(NamedTuple):
-    """It can be saved, or sent between machines.
+    """A strategy's outcome as plain values, so that it can be saved or sent between machines.
 
     Attributes:
         k: the first requirement's k that it was made for.

@@ -58,7 +58,7 @@ class Exchange(_DraftMove):
         near = self._at.take(problem.buses_near(problem.bus[first], 24 if large else 10)).item
         core = near[: len(near) // 3]
         drawn = core[rng.random(len(core)) < 0.7 * large]
-        added = np.union1d(first, np.intersect1d(drawn, spare))
+        added = np.union1d(first, drawn[self.task.pool.movable[drawn] & ~before[drawn]])
         draft.add(added.tolist())
 
         held, fee_items = near[before[near] & ~self.task.pool.forced[near]], problem.fee_items

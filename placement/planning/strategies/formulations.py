@@ -86,8 +86,8 @@ def _by_fees(task: Task) -> None:
     if task.runner.stopped:
         return
     x, fees = _solved(task, fee_cover(pool, task.runner), "Choosing units", PART_GAP)
-    task.note_bound(round_up(problem, fees + task.basis[1]))
     if x is not None:
+        task.note_bound(round_up(problem, fees + task.basis[1]))
         paid = items_paid_for(pool, x)
         task.submit(paid)
         task.submit(task.thin(paid, task.kind_by_kind(paid)))

@@ -48,7 +48,9 @@ class HittingSets:
             if holds or before >= self._mending_due or (effort.spent and self.best is None):
                 self._take(x if holds else solver.joined(self.best, x))
                 self._mending_due = 2 * task.work - before
-            effort.work, is_first = effort.work + effort.used * is_first, False
+            if is_first:
+                effort.work += effort.used
+                is_first = False
             if len(solver.cuts) == known and holds and not solver.is_hard:
                 return
 

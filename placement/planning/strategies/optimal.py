@@ -59,9 +59,10 @@ def warm_up(task: Task) -> None:
 def _without_hardening(task: Task) -> None:
     """The constructions lean on twins, and single moves seldom undo that. So where the gap is wide,
     also design as if no hardening were on offer."""
-    problem, runner = task.problem, task.runner.limited(task.runner.remaining / 3).quiet()
+    problem = task.problem
     if not problem.twins or task.over or task.gap <= NARROW:
         return
+    runner = task.runner.limited(task.runner.remaining / 3).quiet()
     plain = Certifier(Problem(problem.scenario, problem.scenario.candidates, problem.clock), runner)
     if plain.certify(plain.everything).met:
         warm_up(other := Task(CutPool(plain), runner, task.iterations, task.grace))
